@@ -9,7 +9,7 @@ from typing import Protocol
 import structlog
 
 from wakesurvey.daemon.bus import Client, CursorLost, DaemonUnreachable, Message, RequestRefused
-from wakesurvey.daemon.bus.wire import SURVEY, Map
+from wakesurvey.daemon.domain.topics import SURVEY, Map
 
 _CHECK_IN_S = 1.0
 _RETRY_S = 0.25

@@ -2,12 +2,12 @@
 
 import structlog
 
-from wakesurvey.daemon.alert_desk import AlertDesk, Change
-from wakesurvey.daemon.bus.alert import Alert, Severity, rule_of
-from wakesurvey.daemon.bus.wire import ALERTS, CONTROL, NS, Map
+from wakesurvey.daemon.alerts.lifecycle import AlertDesk, Change
+from wakesurvey.daemon.alerts.webhook import Webhook
 from wakesurvey.daemon.conductor import Conductor
+from wakesurvey.daemon.domain.alert import Alert, Severity, rule_of
+from wakesurvey.daemon.domain.topics import ALERTS, CONTROL, NS, Map
 from wakesurvey.daemon.survey.inputs import ProofFailed
-from wakesurvey.daemon.webhook import Webhook
 
 _FRESH_REAL_S = 30.0
 

@@ -7,33 +7,34 @@ from functools import partial
 
 import structlog
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import Probe, topics_of
-from wakesurvey.daemon.bus.wire import ANGLES, NS, POSITION, SURVEY, Map, unpack
-from wakesurvey.daemon.datum_validity import DatumValidity
-from wakesurvey.daemon.drive import ROTARY, TRAVERSE, Drive
-from wakesurvey.daemon.flow_watch import FlowWatch
+from wakesurvey.daemon.acquisition.flow_watch import FlowWatch
+from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
+from wakesurvey.daemon.acquisition.speed_gaps import SpeedGaps
+from wakesurvey.daemon.acquisition.supervision import MOST_LAGS, Channel
+from wakesurvey.daemon.acquisition.water import Water
+from wakesurvey.daemon.bus.wire import unpack
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SURVEY, Map
 from wakesurvey.daemon.forecaster import Forecaster
-from wakesurvey.daemon.journal import Journal
-from wakesurvey.daemon.motion import UNTURNED, Motion
-from wakesurvey.daemon.outbox import Outbox
-from wakesurvey.daemon.rig import Rig
-from wakesurvey.daemon.rig_changes import drive_changes
-from wakesurvey.daemon.slow_channels import longest_pause_s
-from wakesurvey.daemon.speed_gaps import SpeedGaps
-from wakesurvey.daemon.supervision import MOST_LAGS, Channel
+from wakesurvey.daemon.journal.database import Journal
+from wakesurvey.daemon.journal.outbox import Outbox
+from wakesurvey.daemon.motion.commands import UNTURNED, Motion
+from wakesurvey.daemon.motion.drive import ROTARY, TRAVERSE, Drive
+from wakesurvey.daemon.rig.changes import drive_changes
+from wakesurvey.daemon.rig.datum_validity import DatumValidity
+from wakesurvey.daemon.rig.file import Rig
+from wakesurvey.daemon.safety.swept_volume import Sweep, sweep_for
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.odometer import Odometer
 from wakesurvey.daemon.survey.runs import usual_length
 from wakesurvey.daemon.survey.state import Run, Settings, restored
-from wakesurvey.daemon.survey.sweep import Sweep, sweep_for
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import travel_of
-from wakesurvey.daemon.survey.workspace import UnsafeMove, Workspace
-from wakesurvey.daemon.water import Water
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.stream import Prompter, Recorder
 

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
-from wakesurvey.daemon.bus.probes import Probe, topics_of
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import Map
-from wakesurvey.daemon.rig import Instruments, RigFile
-from wakesurvey.daemon.survey.forecast import Setting, forecast_rest
+from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.planning.forecast import Setting, forecast_rest
+from wakesurvey.daemon.rig.file import Instruments, RigFile
 from wakesurvey.daemon.survey.state import Settings, State
 from wakesurvey.daemon.survey.travel import travel_of
 

@@ -5,12 +5,12 @@ import time
 from dataclasses import dataclass
 
 from wakesurvey.daemon.alerting import Alerting
-from wakesurvey.daemon.bus.alert import listed, rule_of
-from wakesurvey.daemon.bus.wire import ALERTS, CONSUMERS, NS, STATISTICS, STORAGE, Map
+from wakesurvey.daemon.alerts.webhook import Webhook
 from wakesurvey.daemon.conductor import Conductor
-from wakesurvey.daemon.journal_folder import EARLIER
+from wakesurvey.daemon.domain.alert import listed, rule_of
+from wakesurvey.daemon.domain.topics import ALERTS, CONSUMERS, NS, STATISTICS, STORAGE, Map
+from wakesurvey.daemon.journal.folder import EARLIER
 from wakesurvey.daemon.survey import still_water
-from wakesurvey.daemon.webhook import Webhook
 from wakesurvey.devices.clock import TOLERANCE
 
 CONSUMER_SILENCE_S = 5.0

@@ -3,9 +3,9 @@
 import sqlite3
 from collections import deque
 
-from wakesurvey.daemon.bus.wire import NS, STORAGE
 from wakesurvey.daemon.conductor import Conductor
-from wakesurvey.daemon.journal import JournalDamaged
+from wakesurvey.daemon.domain.topics import NS, STORAGE
+from wakesurvey.daemon.journal.database import JournalDamaged
 
 _PAUSE_KEPT = 3600 * NS
 _STEPS_PER_RETENTION = 1000

@@ -14,6 +14,8 @@ import structlog
 import zmq
 import zmq.asyncio
 
+from wakesurvey.daemon.acquisition.supervision import pump
+from wakesurvey.daemon.alerts.webhook import Webhook, webhook_url
 from wakesurvey.daemon.bus.errors import RequestRefused
 from wakesurvey.daemon.bus.keyfile import KeyFile
 from wakesurvey.daemon.bus.wire import HEARTBEAT_S, split_address
@@ -23,17 +25,15 @@ from wakesurvey.daemon.control.guards import LARGEST_REQUEST
 from wakesurvey.daemon.control.keyring import Keyring
 from wakesurvey.daemon.control.revocation import drop_revoked
 from wakesurvey.daemon.control.server import RequestServer
-from wakesurvey.daemon.disk import daemon_lock, refuse_network_share
 from wakesurvey.daemon.health import Health
-from wakesurvey.daemon.journal import Journal
-from wakesurvey.daemon.journal_folder import MarkFile, has_open_survey, open_journal
-from wakesurvey.daemon.outbox import Outbox
+from wakesurvey.daemon.journal.database import Journal
+from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
+from wakesurvey.daemon.journal.folder import MarkFile, has_open_survey, open_journal
+from wakesurvey.daemon.journal.outbox import Outbox
+from wakesurvey.daemon.journal.timeline import starting_clock
 from wakesurvey.daemon.pruning import Pruning
-from wakesurvey.daemon.rig import Rig
-from wakesurvey.daemon.supervision import pump
+from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.daemon.survey import inputs
-from wakesurvey.daemon.timeline import starting_clock
-from wakesurvey.daemon.webhook import Webhook, webhook_url
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 

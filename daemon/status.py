@@ -2,13 +2,13 @@
 
 import math
 
-from wakesurvey.daemon.bus.models import ROTARY_AXES
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.slow import SlowChannel
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.acquisition.supervision import Channel
 from wakesurvey.daemon.conductor import Conductor
+from wakesurvey.daemon.domain.models import ROTARY_AXES
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.slow import SlowChannel
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.health import Health
-from wakesurvey.daemon.supervision import Channel
 from wakesurvey.daemon.survey.readiness import readiness
 from wakesurvey.daemon.survey.state import State, phase
 

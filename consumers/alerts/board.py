@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from wakesurvey.daemon.bus.alert import Alert, Severity, rule_of
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.alert import Alert, Severity, rule_of
+from wakesurvey.daemon.domain.topics import Map
 
 
 class Board:

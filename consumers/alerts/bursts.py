@@ -13,10 +13,10 @@ from wakesurvey.consumers.alerts.noise import FEWEST_BURSTS, Noise, velocity
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.weights import FEWEST_PER_TIME_SCALE, memory
 from wakesurvey.consumers.reduction.beams import signed_spacing
-from wakesurvey.daemon.bus.ldv_probe import LdvProbe, Optics
-from wakesurvey.daemon.bus.models import Channel
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.models import Channel
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, Optics
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS
 
 KEYS = ("rate:", "clipped:", "fringes:", "weights:")
 _RATE_OVER_S = 3.0

@@ -8,10 +8,10 @@ from pydantic import BaseModel, Field, ValidationError
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings
 from wakesurvey.consumers.analysis.water import viscosity
-from wakesurvey.daemon.bus.plan import Particulars
-from wakesurvey.daemon.bus.probes import Probe
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.plan import Particulars
+from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS
 
 KEYS = ("due", "concerns", "reynolds")
 _NEAR_SHARE = 0.2

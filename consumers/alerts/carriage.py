@@ -7,10 +7,10 @@ import numpy as np
 from wakesurvey.consumers.alerts import unseen
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.reduction.pass_speed import FEWEST_READINGS, ripple_of, steady_readings
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.quantities import speed_text
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.quantities import speed_text
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 KEYS = ("speed", "ripple")
 _WRONG_SPEED_FOR = 5 * NS

@@ -8,11 +8,11 @@ import structlog
 from wakesurvey.consumers.alerts.rules import TOPICS, Watch
 from wakesurvey.consumers.session import Session, report_stale
 from wakesurvey.daemon.bus import Cursor, CursorLost, DaemonUnreachable, Message, RequestRefused
-from wakesurvey.daemon.bus.alert import Alert
-from wakesurvey.daemon.bus.events import parse_event
-from wakesurvey.daemon.bus.record import fold_all
-from wakesurvey.daemon.bus.verdict import Verdict
-from wakesurvey.daemon.bus.wire import ALERTS, HEARTBEAT, SPEED, STATISTICS, SURVEY, VERDICTS
+from wakesurvey.daemon.domain.alert import Alert
+from wakesurvey.daemon.domain.events import parse_event
+from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.topics import ALERTS, HEARTBEAT, SPEED, STATISTICS, SURVEY, VERDICTS
+from wakesurvey.daemon.domain.verdict import Verdict
 
 log = structlog.get_logger()
 

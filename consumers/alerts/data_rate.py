@@ -12,8 +12,8 @@ from scipy.special import stdtrit
 
 from wakesurvey.consumers.alerts.gathering import Gathered
 from wakesurvey.consumers.alerts.noise import velocity
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS
 
 RECENT_PASSES = 10
 _ALIKE = 0.04

@@ -5,10 +5,10 @@ from collections import deque
 import numpy as np
 
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.models import Position
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.models import Position
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 KEYS = ("encoder",)
 _RECENT_BLOCKS = 16

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from pydantic import BaseModel, Field, ValidationError
 
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import Map
 
 _Vector = tuple[float | None, float | None, float | None]
 

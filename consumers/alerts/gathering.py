@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wakesurvey.daemon.bus.models import Channel
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS, Samples, no_samples
+from wakesurvey.daemon.domain.models import Channel
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS, Samples, no_samples
 
 MOST_KEPT = 16_384
 _BURST = np.dtype([("time", "<i8"), ("value", "<f8"), ("before", "<f8"), ("gap", "<f8")])

@@ -7,8 +7,8 @@ from wakesurvey.consumers.alerts.finals import Final
 from wakesurvey.consumers.alerts.holes import REPAIR, has_fault
 from wakesurvey.consumers.reduction.leaks import MOST_SPEED_ERROR
 from wakesurvey.consumers.reduction.proofs import CALM_SPEED, FITS_NO_FLOW, POINTS_IN_A_ROW, misfit_allowance
-from wakesurvey.daemon.bus.calm import is_calm
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.calmest_place import is_calm
+from wakesurvey.daemon.domain.record import Record
 
 KEYS = ("range", "misfit", "free-stream")
 _IN_CALM_FLOW = 0.75

@@ -8,9 +8,9 @@ from wakesurvey.consumers.alerts.board import Board, dotted, keyed
 from wakesurvey.consumers.alerts.signals import piled_at_top
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.reduction.pressures import transducers_of
-from wakesurvey.daemon.bus.pitot_probe import HOLES, PitotProbe
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 KEYS = ("saturated:", "blocked:", "slow:", "span")
 REPAIR = "Run `wakesurvey purge`, then `wakesurvey redo` the points since it began."

@@ -13,10 +13,10 @@ from wakesurvey.consumers.analysis.ldv.optics import velocity_from_frequency
 from wakesurvey.consumers.folder.calibrations import FreeStreamCalibration
 from wakesurvey.consumers.reduction.beams import signed_spacing
 from wakesurvey.consumers.reduction.records import cited
-from wakesurvey.daemon.bus.ldv_probe import LdvProbe, Optics
-from wakesurvey.daemon.bus.models import Channel
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import Samples
+from wakesurvey.daemon.domain.models import Channel
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, Optics
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import Samples
 
 KEYS = ("noise:", "spikes:")
 FEWEST_BURSTS = 100

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Window
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Window
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 KEYS = ("pairs",)
 _LEAST_GAP_S = 3.0

@@ -10,10 +10,10 @@ from wakesurvey.consumers.alerts.neighbours import Neighbours, Reading
 from wakesurvey.consumers.alerts.unseen import has_dipped, went_unseen
 from wakesurvey.consumers.alerts.verdict import PassFacts, done_in, verdict_on, windows_in
 from wakesurvey.consumers.reduction.pass_speed import pass_speed, steady_spans
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.verdict import Verdict
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS, Samples
+from wakesurvey.daemon.domain.verdict import Verdict
 
 _FIGURES_WITHIN_REAL_S = 3.0
 _SPOILING = (

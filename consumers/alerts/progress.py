@@ -1,9 +1,9 @@
 """A survey that is not getting on: paused, waiting for the operator or a zero, or wasting its passes."""
 
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS
 
 KEYS = ("paused", "zero", "windows", "dwell", "idle")
 _FAILURES_IN_A_ROW = 3

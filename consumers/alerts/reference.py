@@ -8,8 +8,8 @@ from wakesurvey.consumers.alerts.board import Board, dotted, keyed
 from wakesurvey.consumers.alerts.finals import Final, means
 from wakesurvey.consumers.alerts.holes import REPAIR, has_fault, hole_name
 from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.daemon.bus.pitot_probe import HOLES
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.probes.pitot import HOLES
+from wakesurvey.daemon.domain.record import Record
 
 KEYS = ("reference", "leak:")
 _INTERVALS = 2

@@ -23,12 +23,22 @@ from wakesurvey.consumers.alerts.gathering import Gathered
 from wakesurvey.consumers.alerts.passes import Passes
 from wakesurvey.consumers.alerts.service import Service
 from wakesurvey.consumers.reduction.figures import Stretch
-from wakesurvey.daemon.bus import Message, events
-from wakesurvey.daemon.bus.alert import Alert
-from wakesurvey.daemon.bus.record import Record, Window, fold
-from wakesurvey.daemon.bus.recordings import LOST
-from wakesurvey.daemon.bus.verdict import Verdict
-from wakesurvey.daemon.bus.wire import DEVICE, HEARTBEAT, POSITION, SPEED, STATISTICS, STORAGE, SURVEY, Map
+from wakesurvey.daemon.bus import Message
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.alert import Alert
+from wakesurvey.daemon.domain.record import Record, Window, fold
+from wakesurvey.daemon.domain.recordings import LOST
+from wakesurvey.daemon.domain.topics import (
+    DEVICE,
+    HEARTBEAT,
+    POSITION,
+    SPEED,
+    STATISTICS,
+    STORAGE,
+    SURVEY,
+    Map,
+)
+from wakesurvey.daemon.domain.verdict import Verdict
 
 TOPICS = (HEARTBEAT, DEVICE, SURVEY, STORAGE, STATISTICS, SPEED, POSITION, LOST, "ldv", "pressure", "camera")
 _OF_A_SURVEY = tuple(

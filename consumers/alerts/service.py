@@ -1,9 +1,10 @@
 """Instruments that are down or skipping, and disks that are filling."""
 
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.daemon.bus.recordings import CAMERA
-from wakesurvey.daemon.bus.slow import is_slow
-from wakesurvey.daemon.bus.wire import NS, STORAGE, Map, is_under
+from wakesurvey.daemon.bus.wire import is_under
+from wakesurvey.daemon.domain.recordings import CAMERA
+from wakesurvey.daemon.domain.slow import is_slow
+from wakesurvey.daemon.domain.topics import NS, STORAGE, Map
 
 _MISSED_STANDS_FOR = 60 * NS
 _DISK_CLEARS_AT = 1.2

@@ -9,8 +9,8 @@ from wakesurvey.consumers.alerts.finals import Final
 from wakesurvey.consumers.alerts.holes import REPAIR, has_fault
 from wakesurvey.consumers.reduction.leaks import Sighting, unprovable
 from wakesurvey.consumers.reduction.proofs import Failure, Proofs, is_vouched_for
-from wakesurvey.daemon.bus.alert import listed
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.alert import listed
+from wakesurvey.daemon.domain.record import Record
 
 KEYS = ("proof", "reads-low", "unproved")
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Pass, Record
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Pass, Record
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 ADVICE = "Look for a busy PC, or a fault in the speed's link."
 _MOST_SILENT_SHARE = 0.25

@@ -9,12 +9,12 @@ from wakesurvey.consumers.alerts.data_rate import RECENT_PASSES, Rate
 from wakesurvey.consumers.alerts.neighbours import Oddity
 from wakesurvey.consumers.reduction.pass_speed import PassSpeed, Span
 from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.alert import listed
-from wakesurvey.daemon.bus.quantities import speed_text
-from wakesurvey.daemon.bus.record import Pass, Record, Window
-from wakesurvey.daemon.bus.verdict import Level, Verdict
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.alert import listed
+from wakesurvey.daemon.domain.quantities import speed_text
+from wakesurvey.daemon.domain.record import Pass, Record, Window
+from wakesurvey.daemon.domain.topics import NS
+from wakesurvey.daemon.domain.verdict import Level, Verdict
 
 _SHORT_WAIT = 0.98
 _FALLING = -0.2

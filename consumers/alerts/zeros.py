@@ -10,9 +10,9 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.pressures import zero_of
 from wakesurvey.consumers.reduction.water import water_density
-from wakesurvey.daemon.bus.pitot_probe import HOLES, PitotProbe
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS
 
 KEYS = ("bubble:", "drift")
 _DRIFT_OVER = 1800 * NS

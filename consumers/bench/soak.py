@@ -19,7 +19,7 @@ from wakesurvey.consumers.cli import examples
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.daemon.bus import BlockingClient
-from wakesurvey.daemon.bus.wire import CONSUMERS
+from wakesurvey.daemon.domain.topics import CONSUMERS
 from wakesurvey.daemon.launch.children import COMMAND, Child
 
 RATE = 1e6

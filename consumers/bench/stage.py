@@ -15,7 +15,7 @@ import tomli_w
 from wakesurvey.consumers.bench import workers
 from wakesurvey.consumers.cli import examples
 from wakesurvey.daemon.bus import BlockingClient
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.launch.children import Child
 from wakesurvey.devices.sim import control
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from wakesurvey.consumers.folder.importer import OfflineBus
 from wakesurvey.consumers.folder.writer import FolderWriter
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.wire import NS, SPEED, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 
 TOPIC = "ldv.a"
 WAKE_FRACTION = 0.344

@@ -11,8 +11,8 @@ from wakesurvey.consumers.bench import wake_bursts
 from wakesurvey.consumers.bench.figure import Figure
 from wakesurvey.consumers.bench.virtual_survey import Outcome, run_survey
 from wakesurvey.consumers.bench.wake_bursts import TANK, Troubles
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.topics import Map
 
 PEER = (
     "Peer: the same state machine and statistics, with 10 s at every point, no check points and no reference."

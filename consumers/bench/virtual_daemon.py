@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection, Mapping
 
 from wakesurvey.consumers.folder.importer import OfflineBus
 from wakesurvey.consumers.statistics.live import LiveStatistics
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.models import Angles, Position
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import ANGLES, NS, POSITION, SPEED, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.models import Angles, Position
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED, Samples
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.state import Settings, State

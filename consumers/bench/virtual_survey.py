@@ -12,15 +12,15 @@ from wakesurvey.consumers.reduction.figures import REPEATABILITY, Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
 from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.consumers.reduction.survey import Reduced, assemble
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import LdvProbe
-from wakesurvey.daemon.bus.wire import NS, SPEED, Samples
-from wakesurvey.daemon.survey.forecast import Setting, forecast_plan, forecast_rest
-from wakesurvey.daemon.survey.grids import grid_points
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import LdvProbe
+from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
+from wakesurvey.daemon.planning.forecast import Setting, forecast_plan, forecast_rest
+from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.survey.state import Settings
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import Travel
 
 PASS_S, MOVE_S = 30.0, 1.5

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain.topics import NS, Samples
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.wake import true_wake
 

@@ -19,7 +19,7 @@ import zmq
 from wakesurvey.consumers.bench.source import Load, LoadSource
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.service import serve
 
 TOPIC = "ldv.a"

@@ -11,13 +11,13 @@ import typer
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.options import Address, Key, connect, length, position, quantity
-from wakesurvey.daemon.bus import quantities
-from wakesurvey.daemon.bus.models import parse_toml
 from wakesurvey.daemon.bus.requests import local_user
-from wakesurvey.daemon.bus.wire import SURVEY, Map
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.models import parse_toml
+from wakesurvey.daemon.domain.topics import SURVEY, Map
 
 if TYPE_CHECKING:
-    from wakesurvey.daemon.bus.probes import Probe
+    from wakesurvey.daemon.domain.probes import Probe
 
 NONE_OPEN = "no survey is open; name a finished one with --survey FOLDER"
 Reason = Annotated[str, typer.Option(help="Why, for the record.")]
@@ -163,8 +163,8 @@ def calibration(
     """
     from wakesurvey.consumers.folder import open_survey
     from wakesurvey.consumers.reduction.records import check_records
-    from wakesurvey.daemon.bus.amendments import require_key
-    from wakesurvey.devices.tables import read_text
+    from wakesurvey.daemon.domain.amendments import require_key
+    from wakesurvey.devices.files.tables import read_text
 
     text = read_text(file)
     probe = open_survey(folder).record.opened.probe if folder else _open_probe(address, key)
@@ -176,8 +176,8 @@ def calibration(
 
 
 def _open_probe(address: str | None, key: Path | None) -> "Probe":
-    from wakesurvey.daemon.bus.events import parse_event
-    from wakesurvey.daemon.bus.record import fold_all
+    from wakesurvey.daemon.domain.events import parse_event
+    from wakesurvey.daemon.domain.record import fold_all
 
     with connect(address, key) as daemon:
         record = fold_all(parse_event(message.event) for message in daemon.history(SURVEY))
@@ -240,12 +240,12 @@ def amend(asked: Map, folder: Path | None, address: str | None, key: Path | None
 def _amend_folder(asked: Map, folder: Path) -> None:
     from wakesurvey.consumers.folder import open_survey
     from wakesurvey.consumers.folder.writer import write_amendment
-    from wakesurvey.daemon.bus.amendments import draft_amendment
-    from wakesurvey.daemon.bus.events import dump_event
-    from wakesurvey.daemon.bus.probes import is_mounted
-    from wakesurvey.daemon.survey.sweep import sweep_for
-    from wakesurvey.daemon.survey.volumes import NO_TRAVEL, MotionConfig
-    from wakesurvey.daemon.survey.workspace import Workspace
+    from wakesurvey.daemon.domain.amendments import draft_amendment
+    from wakesurvey.daemon.domain.events import dump_event
+    from wakesurvey.daemon.domain.probes import is_mounted
+    from wakesurvey.daemon.safety.swept_volume import sweep_for
+    from wakesurvey.daemon.safety.volumes import NO_TRAVEL, MotionConfig
+    from wakesurvey.daemon.safety.workspace import Workspace
 
     survey = open_survey(folder)
     when = max(time.time_ns(), survey.history[-1].time + 1)

@@ -9,7 +9,7 @@ import typer
 
 from wakesurvey.consumers.cli.calibrate_job import Job
 from wakesurvey.consumers.cli.calibrate_readings import Quantity, Row, open_table
-from wakesurvey.daemon.bus.quantities import SPEED
+from wakesurvey.daemon.domain.quantities import SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.folder.calibrations import FreeStreamCalibration
@@ -68,7 +68,7 @@ def free_stream(
 
 
 def _names(channels: str | None, readings: Path | None) -> list[str]:
-    from wakesurvey.devices.table_cells import split_title
+    from wakesurvey.devices.files.cells import split_title
 
     if channels:
         names = [name.strip() for name in channels.split(",")]

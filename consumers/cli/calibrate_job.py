@@ -49,7 +49,7 @@ class Job:
         from pydantic import ValidationError
 
         from wakesurvey.consumers.folder.calibrations import Record
-        from wakesurvey.daemon.bus.models import explain
+        from wakesurvey.daemon.domain.models import explain
 
         if self.output and self.output.exists():
             raise ValueError(f"{self.output}: exists already, and surveys may cite it; choose another name")
@@ -142,6 +142,6 @@ def guided(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_record(path: Path) -> "Calibration":
     from wakesurvey.consumers.folder.calibrations import parse_calibration
-    from wakesurvey.devices.tables import read_text
+    from wakesurvey.devices.files.tables import read_text
 
     return parse_calibration(read_text(path), str(path))

@@ -10,7 +10,7 @@ from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate_job import Job, read_record
 from wakesurvey.consumers.cli.calibrate_readings import FRACTION, FREQUENCY, LENGTH, Quantity, Row, parse_row
 from wakesurvey.consumers.cli.ldv_live import Live, Seconds, live_channel
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.folder.calibrations import FringeCalibration

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from wakesurvey.consumers.cli.options import printable
-from wakesurvey.daemon.bus import BusError, quantities
+from wakesurvey.daemon.bus import BusError
+from wakesurvey.daemon.domain import quantities
 
 if TYPE_CHECKING:
-    from wakesurvey.devices.tables import Table
+    from wakesurvey.devices.files.tables import Table
 
 MAX_READINGS = 1000
 LENGTH = quantities.LENGTH | {"nm": 1e-9}
@@ -63,7 +64,7 @@ class Quantity:
         return value
 
     def column(self, table: "Table") -> Row:
-        from wakesurvey.devices.tables import plain_unit
+        from wakesurvey.devices.files.tables import plain_unit
 
         if self.optional and not table.has(self.name):
             return [math.nan] * len(table)
@@ -85,7 +86,7 @@ class Quantity:
 
 
 def open_table(path: Path) -> "Table":
-    from wakesurvey.devices.tables import read_table
+    from wakesurvey.devices.files.tables import read_table
 
     table = read_table(path)
     if not 0 < len(table) <= MAX_READINGS:

@@ -14,8 +14,9 @@ from wakesurvey.consumers.cli.calibrate_job import Job
 from wakesurvey.consumers.cli.calibrate_readings import FRACTION, PRESSURE, Quantity, Row, open_table, say
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.bus.quantities import DURATION
-from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS, Map
+from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.daemon.domain.quantities import DURATION
+from wakesurvey.daemon.domain.topics import Map
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.folder.calibrations import TransducerCalibration

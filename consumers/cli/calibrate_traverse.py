@@ -12,7 +12,7 @@ from wakesurvey.consumers.cli.calibrate_readings import ANGLE, FRACTION, LENGTH,
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.motion import Axis, Triple
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.folder.calibrations import AlignmentCalibration, BendingCalibration

@@ -3,7 +3,7 @@
 import traceback
 from pathlib import Path
 
-from wakesurvey.daemon.rig import Device, Rig
+from wakesurvey.daemon.rig.file import Device, Rig
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
 from wakesurvey.devices.wire_log import WireLog
 

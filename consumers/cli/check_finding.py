@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 
 class Finding(NamedTuple):

@@ -12,10 +12,10 @@ import numpy as np
 from wakesurvey.consumers.cli.check_advice import REPORT, Listener, advice_for, unforeseen
 from wakesurvey.consumers.cli.check_finding import Finding
 from wakesurvey.consumers.cli.check_readings import Heard, judge_drive, judge_samples
+from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
 from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.bus.wire import ANGLES, NS, POSITION
-from wakesurvey.daemon.rig import Device, Instruments, Rig
-from wakesurvey.daemon.slow_channels import longest_pause_s
+from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION
+from wakesurvey.daemon.rig.file import Device, Instruments, Rig
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError, LinkLost

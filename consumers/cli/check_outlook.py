@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wakesurvey.consumers.cli.watch import forecast_text
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import Probe
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.domain.topics import Map
 
 _KINDS = (".png", ".svg", ".pdf")
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import Probe, check_components, is_mounted
-from wakesurvey.daemon.rig import RigFile
-from wakesurvey.daemon.survey.sweep import sweep_for
-from wakesurvey.daemon.survey.workspace import Workspace
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe, check_components, is_mounted
+from wakesurvey.daemon.rig.file import RigFile
+from wakesurvey.daemon.safety.swept_volume import sweep_for
+from wakesurvey.daemon.safety.workspace import Workspace
 
 
 def check_path(

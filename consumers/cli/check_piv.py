@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from wakesurvey.daemon.bus.plan import CutsGrid, Plan
-from wakesurvey.daemon.bus.probes import PivProbe
-from wakesurvey.daemon.bus.stations import sheets_of
+from wakesurvey.daemon.domain.plan import CutsGrid, Plan
+from wakesurvey.daemon.domain.probes import PivProbe
+from wakesurvey.daemon.domain.stations import sheets_of
 
 _LEAST_SHIFT_PX = 2.0
 

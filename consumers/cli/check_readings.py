@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.cli.check_finding import Finding, warning
 from wakesurvey.consumers.cli.commission_verdicts import shown
-from wakesurvey.daemon.bus.probes import channels_of
-from wakesurvey.daemon.bus.quantities import speed_text
-from wakesurvey.daemon.bus.slow import reading_text
-from wakesurvey.daemon.bus.wire import NS, POSITION, Map
-from wakesurvey.daemon.drive import is_settable
-from wakesurvey.daemon.rig import Rig
-from wakesurvey.daemon.slow_channels import slow_channel
+from wakesurvey.daemon.acquisition.slow_channels import slow_channel
+from wakesurvey.daemon.domain.probes import channels_of
+from wakesurvey.daemon.domain.quantities import speed_text
+from wakesurvey.daemon.domain.slow import reading_text
+from wakesurvey.daemon.domain.topics import NS, POSITION, Map
+from wakesurvey.daemon.motion.drive import is_settable
+from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.slow import UNITS
 from wakesurvey.devices.stream import Recorder, Samples, SampleSource

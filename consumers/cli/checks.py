@@ -23,21 +23,21 @@ from wakesurvey.consumers.reduction.records import Texts, cited, read_record
 from wakesurvey.consumers.report.plan_conformity import against_procedure
 from wakesurvey.consumers.report.plan_warnings import shortcomings
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import Probe, topics_of
-from wakesurvey.daemon.bus.wire import Map
-from wakesurvey.daemon.disk import daemon_lock, refuse_network_share
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.forecaster import setting_of
-from wakesurvey.daemon.rig import Instruments, Rig
-from wakesurvey.daemon.survey.forecast import forecast_plan, prices
-from wakesurvey.daemon.survey.grids import grid_points
-from wakesurvey.daemon.survey.preflight import choose_probe, probe_named
-from wakesurvey.daemon.survey.workspace import Workspace
+from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
+from wakesurvey.daemon.planning.forecast import forecast_plan, prices
+from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.planning.preflight import choose_probe, probe_named
+from wakesurvey.daemon.rig.file import Instruments, Rig
+from wakesurvey.daemon.safety.workspace import Workspace
 from wakesurvey.devices.carriage import SpeedLimited
 from wakesurvey.devices.clock import Clock
-from wakesurvey.devices.tables import read_text
+from wakesurvey.devices.files.tables import read_text
 
 
 def run_checks(

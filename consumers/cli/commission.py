@@ -38,8 +38,8 @@ def commission(
     """
     from wakesurvey.consumers.cli.commission_session import run_session
     from wakesurvey.consumers.cli.commission_verdicts import exit_code, published, summary
-    from wakesurvey.daemon.bus.datum import Datum
-    from wakesurvey.daemon.rig import load_rig
+    from wakesurvey.daemon.domain.datum import Datum
+    from wakesurvey.daemon.rig.file import load_rig
 
     datum = Datum.model_validate({"origin": (0, 0, 0)} | turning(signs, None, None))
     verdicts, interrupted = run_session(load_rig(rig), [part.value for part in only or ()], datum.signs)

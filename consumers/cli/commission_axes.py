@@ -10,9 +10,9 @@ from wakesurvey.consumers.cli.commission_dialogue import Operator, Skipped
 from wakesurvey.consumers.cli.commission_drive import LINEAR, Kind, Mover, WouldNotStart, slowed
 from wakesurvey.consumers.cli.commission_trial import Seen, Trial, Uneven
 from wakesurvey.consumers.cli.commission_verdicts import Change, Figure, Verdict, rounded_up, roundest, shown
-from wakesurvey.daemon.journal import Journal
-from wakesurvey.daemon.rig import Device, Rig
-from wakesurvey.daemon.survey.detours import moved
+from wakesurvey.daemon.journal.database import Journal
+from wakesurvey.daemon.rig.file import Device, Rig
+from wakesurvey.daemon.safety.detours import moved
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import LinkLost, Refused
 from wakesurvey.devices.traverse import LimitAware, Remembering

@@ -7,10 +7,10 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 from wakesurvey.consumers.cli.commission_verdicts import shown
-from wakesurvey.daemon import drive
-from wakesurvey.daemon.bus import quantities
-from wakesurvey.daemon.bus.wire import NS
-from wakesurvey.daemon.survey.detours import farthest_axis, moved
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.topics import NS
+from wakesurvey.daemon.motion import drive
+from wakesurvey.daemon.safety.detours import farthest_axis, moved
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.errors import DeviceError, LinkLost, Refused

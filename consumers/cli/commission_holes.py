@@ -9,7 +9,7 @@ import numpy as np
 from wakesurvey.consumers.cli.commission_dialogue import Operator, Skipped
 from wakesurvey.consumers.cli.commission_samples import Sampler, mean_of
 from wakesurvey.consumers.cli.commission_verdicts import Change, Figure, Verdict, shown
-from wakesurvey.daemon.bus.pitot_probe import HOLES, PitotProbe
+from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 
 _AVERAGE_S = 1.0
 _LEAST_PA = 20.0

@@ -6,7 +6,7 @@ from contextlib import aclosing, asynccontextmanager
 
 import numpy as np
 
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import LinkLost
 from wakesurvey.devices.stream import Samples, SampleSource

@@ -20,9 +20,10 @@ from wakesurvey.consumers.cli.commission_samples import sampling
 from wakesurvey.consumers.cli.commission_speed import confirm_speed
 from wakesurvey.consumers.cli.commission_verdicts import Verdict
 from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.bus.wire import ANGLES, POSITION, SPEED, split_address
-from wakesurvey.daemon.disk import daemon_lock
-from wakesurvey.daemon.rig import Rig
+from wakesurvey.daemon.bus.wire import split_address
+from wakesurvey.daemon.domain.topics import ANGLES, POSITION, SPEED
+from wakesurvey.daemon.journal.disk import daemon_lock
+from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError
 from wakesurvey.devices.traverse import HandCranked

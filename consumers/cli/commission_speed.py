@@ -6,9 +6,9 @@ from wakesurvey.consumers.cli.calibrate_readings import Quantity
 from wakesurvey.consumers.cli.commission_dialogue import Operator, Skipped
 from wakesurvey.consumers.cli.commission_samples import Sampler, mean_of
 from wakesurvey.consumers.cli.commission_verdicts import Change, Figure, Verdict, roundest, shown
-from wakesurvey.daemon.bus import quantities
-from wakesurvey.daemon.bus.wire import SPEED, Map
-from wakesurvey.daemon.rig import Rig
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.topics import SPEED, Map
+from wakesurvey.daemon.rig.file import Rig
 
 _AVERAGE_S = 3.0
 _UNSTEADY = 0.05

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 State = Literal["right", "wrong", "open", "none"]
 _HEADINGS: dict[State, str] = {

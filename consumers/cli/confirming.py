@@ -7,7 +7,7 @@ import typer
 
 from wakesurvey.consumers.cli.options import printable
 from wakesurvey.daemon.bus import BlockingClient, RequestRefused
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 Yes = Annotated[
     bool, typer.Option("--yes", help="Answer yes to the daemon's question. Read it first, without this.")

@@ -15,12 +15,12 @@ from wakesurvey.consumers.console.desk import Desk
 from wakesurvey.consumers.console.server import serving
 from wakesurvey.consumers.report.plan_warnings import shortcomings
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.models import explain
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import setup_names
-from wakesurvey.daemon.console_settings import ConsoleConfig
-from wakesurvey.daemon.rig import Rig
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.models import explain
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import setup_names
+from wakesurvey.daemon.rig.console_settings import ConsoleConfig
+from wakesurvey.daemon.rig.file import Rig
 
 _EVERY_NETWORK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from wakesurvey.daemon.bus import BusError, Client, DaemonUnreachable, RequestRefused
-from wakesurvey.daemon.bus.wire import CONSUMERS, NS, SURVEY, Map
+from wakesurvey.daemon.domain.topics import CONSUMERS, NS, SURVEY, Map
 from wakesurvey.devices.sim import control
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from contextlib import aclosing, suppress
 from wakesurvey.consumers.cli.demo_attendant import say
 from wakesurvey.consumers.cli.demo_operator import Operator
 from wakesurvey.daemon.bus import BusError, RequestRefused
-from wakesurvey.daemon.bus.wire import STORAGE, SURVEY, Map
+from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
 
 _REACTION_S = 0.6
 

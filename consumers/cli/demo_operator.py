@@ -15,7 +15,7 @@ from wakesurvey.consumers.cli.example_probes import SETUPS, SHEETS, Disc, Kind
 from wakesurvey.consumers.cli.plans import load_plan
 from wakesurvey.consumers.cli.progress import follow_survey
 from wakesurvey.daemon.bus import Client, Cursor
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.sim.settings import TankSettings
 
 _ZERO = {"duration": 2.0, "wait": 1.0}
@@ -35,7 +35,7 @@ def cite_closing_passes(survey: Path, work: Path) -> None:
     """Amend the finished Pitot survey with the free-stream passes that followed it."""
     from wakesurvey.consumers.folder import open_survey
     from wakesurvey.consumers.folder.writer import write_amendment
-    from wakesurvey.daemon.bus.amendments import draft_amendment
+    from wakesurvey.daemon.domain.amendments import draft_amendment
 
     stored, text = open_survey(survey), (work / "free-stream.json").read_text(encoding="utf-8")
     asked = {"type": "correct_calibration", "calibration": text, "key": "free_stream"}

@@ -8,8 +8,9 @@ from contextlib import suppress
 from wakesurvey.consumers.cli.demo_attendant import Attendant, say
 from wakesurvey.consumers.cli.demo_processes import Processes
 from wakesurvey.daemon.bus import BusError
-from wakesurvey.daemon.bus.recordings import CAMERA
-from wakesurvey.daemon.bus.wire import NS, Map, is_under
+from wakesurvey.daemon.bus.wire import is_under
+from wakesurvey.daemon.domain.recordings import CAMERA
+from wakesurvey.daemon.domain.topics import NS, Map
 
 MOST_LAG_S = 3.0
 """Simulated seconds. A point waits for several replies, so at this lag a pass still holds one or two."""

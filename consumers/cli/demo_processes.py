@@ -9,7 +9,7 @@ from pathlib import Path
 
 import tomli_w
 
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.launch.children import Child
 from wakesurvey.daemon.launch.stack import Stack, running_stack
 from wakesurvey.devices.sim.settings import TankSettings

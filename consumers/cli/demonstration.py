@@ -18,7 +18,7 @@ from wakesurvey.consumers.cli.demo_processes import running_demo
 from wakesurvey.consumers.cli.example_probes import Disc, Kind
 from wakesurvey.consumers.cli.results import print_outcome
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.launch.output import restore_output
 from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped
 from wakesurvey.daemon.launch.stack import unless_stopped

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wakesurvey.consumers.cli.commented import driver_table, table
-from wakesurvey.daemon.bus.ldv_probe import LdvProbe, LdvSetup, Optics
-from wakesurvey.daemon.bus.pitot_probe import HOLES, PitotProbe, RakeHead
-from wakesurvey.daemon.bus.piv_probe import Correlation, PivProbe, Sheet
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup, Optics
+from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe, RakeHead
+from wakesurvey.daemon.domain.probes.piv import Correlation, PivProbe, Sheet
 
 Kind = Literal["ldv", "pitot", "setups", "rake", "piv"]
 CALIBRATION = "probe.csv"

@@ -6,12 +6,12 @@ from pydantic import BaseModel
 
 from wakesurvey.consumers.cli.commented import driver_table, table
 from wakesurvey.consumers.cli.example_probes import CALIBRATION, Disc, Kind, probe_tables
-from wakesurvey.daemon.alert_settings import AlertConfig
-from wakesurvey.daemon.bus import plan
-from wakesurvey.daemon.console_settings import ConsoleConfig
-from wakesurvey.daemon.rig import RigFile, ServiceConfig, SimulationConfig
-from wakesurvey.daemon.survey.towing import Towing
-from wakesurvey.daemon.survey.volumes import CylinderVolume, MotionConfig, RotaryLimits
+from wakesurvey.daemon.alerts.settings import AlertConfig
+from wakesurvey.daemon.domain import plan
+from wakesurvey.daemon.rig.console_settings import ConsoleConfig
+from wakesurvey.daemon.rig.file import RigFile, ServiceConfig, SimulationConfig
+from wakesurvey.daemon.safety.volumes import CylinderVolume, MotionConfig, RotaryLimits
+from wakesurvey.daemon.survey.tank_settings import Towing
 
 __all__ = ["CALIBRATION", "PORTS", "plan_text", "rig_text", "survey_grid"]
 

@@ -6,7 +6,7 @@ from typing import Self
 
 from wakesurvey.consumers.cli.watch import hand_move_text
 from wakesurvey.daemon.bus import BusError, Client
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 
 class HandMoves:

@@ -11,8 +11,8 @@ from wakesurvey.consumers.folder.imported import Instrument, used_channels
 from wakesurvey.consumers.folder.placing import Placed
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.reduction.beams import beams_of
-from wakesurvey.daemon.bus.events import Opened, Point
-from wakesurvey.daemon.bus.ldv_probe import LdvSetup
+from wakesurvey.daemon.domain.events import Opened, Point
+from wakesurvey.daemon.domain.probes.ldv import LdvSetup
 
 _NEAR_RADII = 1.5
 _THICKEST_RADII = 0.5

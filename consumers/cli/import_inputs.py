@@ -11,14 +11,14 @@ from wakesurvey.consumers.folder.calibrations import AlignmentCalibration, parse
 from wakesurvey.consumers.folder.imported import Instrument
 from wakesurvey.consumers.folder.placing import Placed
 from wakesurvey.consumers.reduction.records import check_records
-from wakesurvey.daemon.bus import quantities
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.models import explain, read_toml
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.wire import Map
-from wakesurvey.daemon.rig import Rig, RigFile
-from wakesurvey.daemon.survey.volumes import NO_TRAVEL
-from wakesurvey.devices.tables import read_text
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.models import explain, read_toml
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.rig.file import Rig, RigFile
+from wakesurvey.daemon.safety.volumes import NO_TRAVEL
+from wakesurvey.devices.files.tables import read_text
 
 _NO_DEVICES: Map = {"motion": {"limits": NO_TRAVEL}, "traverse": {}, "carriage": {}}
 

@@ -12,7 +12,7 @@ import typer
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable
 from wakesurvey.consumers.cli.results import print_outcome
-from wakesurvey.daemon.bus import quantities
+from wakesurvey.daemon.domain import quantities
 
 _MOST_NAMED = 20
 _MOST_SPEED_U95 = 0.2

@@ -83,7 +83,7 @@ def control(
 
 def _keyring(path: Path) -> "Keyring":
     from wakesurvey.daemon.control.keyring import Keyring
-    from wakesurvey.daemon.rig import load_rig
+    from wakesurvey.daemon.rig.file import load_rig
 
     folder = load_rig(path).file.service.keys
     if folder is None:

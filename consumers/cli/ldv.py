@@ -9,7 +9,7 @@ import typer
 from wakesurvey.consumers.cli.ldv_budget import budget
 from wakesurvey.consumers.cli.ldv_bursts import bursts
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
-from wakesurvey.daemon.bus import quantities
+from wakesurvey.daemon.domain import quantities
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.ldv.summary import Summary

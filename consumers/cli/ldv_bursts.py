@@ -8,7 +8,7 @@ import typer
 
 from wakesurvey.consumers.cli.calibrate_readings import FREQUENCY, LENGTH, Quantity
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.field import Floats
@@ -46,7 +46,7 @@ def bursts(
     """
     from pydantic import ValidationError
 
-    from wakesurvey.daemon.bus.models import explain
+    from wakesurvey.daemon.domain.models import explain
     from wakesurvey.devices.ldv.signal_bursts import SignalBursts
     from wakesurvey.devices.ldv.signal_files import SignalFileConfig, open_signal
 

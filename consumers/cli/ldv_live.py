@@ -12,8 +12,9 @@ from wakesurvey.consumers.cli.calibrate_job import Job
 from wakesurvey.consumers.cli.calibrate_readings import Quantity, say
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.bus.quantities import DURATION
-from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS, NS
+from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.daemon.domain.quantities import DURATION
+from wakesurvey.daemon.domain.topics import NS
 
 Live = Annotated[
     str | None, typer.Option(help="Read this channel, such as a.u, through the daemon. It must be in Hz.")

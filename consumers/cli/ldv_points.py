@@ -17,8 +17,8 @@ from wakesurvey.consumers.reduction.beams import Beam, beams_of
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import stream_direction
 from wakesurvey.consumers.reduction.stretches import stretches_of
-from wakesurvey.daemon.bus.probes import LdvProbe
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain.probes import LdvProbe
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 _PAUSE_WINDOWS = 100
 """The time put between windows, in lengths of the longest. No lag spans it, and the weights see a pause."""

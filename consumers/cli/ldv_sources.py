@@ -7,7 +7,7 @@ from pathlib import Path
 from wakesurvey.consumers.analysis.ldv.moments import Estimate
 from wakesurvey.consumers.analysis.ldv.outliers import Rule
 from wakesurvey.consumers.analysis.ldv.summary import Bursts, Summary, summarise
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.ldv.exports import read_runs
 from wakesurvey.devices.ldv.exports.recordings import run_labels
 

@@ -22,7 +22,7 @@ from wakesurvey.consumers.cli.options import (
 )
 from wakesurvey.consumers.cli.watch import hand_move_text, where
 from wakesurvey.daemon.bus import BlockingClient, RequestRefused
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 _POLL_S = 0.05
 Triple = tuple[str, str, str]
@@ -162,7 +162,7 @@ def align(
 
     Example: wakesurvey align --at 30mm 0 0 --tilt 3deg
     """
-    from wakesurvey.daemon.bus.datum import Datum
+    from wakesurvey.daemon.domain.datum import Datum
 
     if at and origin:
         raise ValueError("give --at or --origin, not both")

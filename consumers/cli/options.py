@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.daemon.bus import BlockingClient, quantities
+from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.daemon.domain import quantities
 
 Address = Annotated[
     str | None,

@@ -24,7 +24,7 @@ from wakesurvey.consumers.folder.probe_calibration import (
 from wakesurvey.consumers.formats.aeroprobe import is_aeroprobe, parse_aeroprobe
 from wakesurvey.consumers.formats.pitot_calibration import Readings
 from wakesurvey.consumers.report.probe import PAGE_TITLE, error_text, probe_facts, render_probe_page
-from wakesurvey.devices.tables import read_text
+from wakesurvey.devices.files.tables import read_text
 
 _MOST_STRAYS_SHOWN = 40
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from wakesurvey.consumers.analysis import water
 from wakesurvey.consumers.cli.options import quantity
 from wakesurvey.consumers.formats.pitot_calibration import PASCALS, Columns, parse_column_map, parse_columns
-from wakesurvey.daemon.bus import quantities
-from wakesurvey.devices.tables import plain_unit
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.devices.files.tables import plain_unit
 
 _WIDEST_HEAD_M = 0.2
 

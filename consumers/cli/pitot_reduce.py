@@ -30,7 +30,7 @@ from wakesurvey.consumers.folder.probe_calibration import ProbeCalibration, pars
 from wakesurvey.consumers.formats.pitot_calibration import Columns
 from wakesurvey.consumers.formats.pitot_flow import TITLES, write_flow
 from wakesurvey.consumers.formats.pitot_zeros import find_zeros
-from wakesurvey.devices.tables import read_text
+from wakesurvey.devices.files.tables import read_text
 
 _STANDARD_C = 15.0
 _LIGHTEST_WATER = 990.0

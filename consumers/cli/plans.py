@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from wakesurvey.daemon.bus.models import read_toml
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.plan_text import plan_from_text
-from wakesurvey.daemon.survey.grids import grid_places
-from wakesurvey.devices.tables import read_table
+from wakesurvey.daemon.domain.models import read_toml
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.plan_text import plan_from_text
+from wakesurvey.daemon.planning.grids import grid_places
+from wakesurvey.devices.files.tables import read_table
 
 
 def load_plan(path: Path) -> Plan:

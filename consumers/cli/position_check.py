@@ -10,7 +10,7 @@ import typer
 from wakesurvey.consumers.cli.amend import Folder
 from wakesurvey.consumers.cli.options import Address, Key, connect, printable
 from wakesurvey.daemon.bus.requests import local_user
-from wakesurvey.daemon.bus.wire import STORAGE, Map
+from wakesurvey.daemon.domain.topics import STORAGE, Map
 
 
 def requeue(
@@ -29,7 +29,7 @@ def requeue(
     from wakesurvey.consumers.folder.files import folder_lock
     from wakesurvey.consumers.folder.verify import number_ranges
     from wakesurvey.consumers.folder.writer import write_amendment
-    from wakesurvey.daemon.bus.drift import requeuing
+    from wakesurvey.daemon.domain.drift import requeuing
 
     wanted = open_survey(folder).record.opened.survey if folder else None
     if folder:
@@ -63,7 +63,7 @@ def print_check(result: Map, status: Map) -> None:
 
 def _findings(result: Map, status: Map) -> Iterator[str]:
     from wakesurvey.consumers.folder.verify import number_ranges
-    from wakesurvey.daemon.bus.drift import Drift
+    from wakesurvey.daemon.domain.drift import Drift
 
     yield f"The position check {'passed' if result['good'] else 'FAILED'}. Each axis read, less where it was:"
     for axis, figures in sorted(result["axes"].items(), key=lambda each: (len(each[0]) > 1, each[0])):

@@ -12,8 +12,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from wakesurvey.consumers.cli.hand_moves import HandMoves
 from wakesurvey.consumers.cli.options import printable
 from wakesurvey.daemon.bus import Client, Cursor, RequestRefused
-from wakesurvey.daemon.bus.alert import in_words
-from wakesurvey.daemon.bus.wire import ALERTS, HEARTBEAT, STORAGE, SURVEY, VERDICTS, Map
+from wakesurvey.daemon.domain.alert import in_words
+from wakesurvey.daemon.domain.topics import ALERTS, HEARTBEAT, STORAGE, SURVEY, VERDICTS, Map
 
 Answer = Callable[[str], Awaitable[None]]
 _CHECKING_S = 0.2

@@ -11,7 +11,7 @@ import typer
 from wakesurvey.consumers.cli.job_progress import shown_job
 from wakesurvey.consumers.cli.options import AsJson, FolderArgument, print_json, printable
 from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 _LOOK, _WAKE = "The page (kept in the folder)", "The wake (kept in the folder)"
 

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from wakesurvey.daemon.bus.wire import Map
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.sim.models import MODELS, model_named
 
 

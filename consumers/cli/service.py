@@ -15,8 +15,8 @@ from wakesurvey.consumers.cli.options import Address, Key, RigArgument, length
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.session import Consumer
-    from wakesurvey.daemon.bus.probes import Probe
-    from wakesurvey.daemon.rig import Rig
+    from wakesurvey.daemon.domain.probes import Probe
+    from wakesurvey.daemon.rig.file import Rig
 
 
 class ConsumerName(StrEnum):
@@ -28,8 +28,8 @@ class ConsumerName(StrEnum):
 
 def checked_rig(path: Path) -> "Rig":
     """Load a rig, and see that its calibrations can be used. The daemon itself only passes them on."""
-    from wakesurvey.daemon.rig import load_rig
-    from wakesurvey.devices.tables import read_text
+    from wakesurvey.daemon.rig.file import load_rig
+    from wakesurvey.devices.files.tables import read_text
 
     rig = load_rig(path)
     for probe in rig.file.probes.values():
@@ -158,7 +158,7 @@ def consume(
     if name is not ConsumerName.console and any(value is not None for value in listening.values()):
         raise ValueError("--host, --port and --tokens are the console's")
     if rig:
-        from wakesurvey.daemon.rig import load_rig
+        from wakesurvey.daemon.rig.file import load_rig
 
         loaded = load_rig(rig)
         rig_address, rig_key = local_access(loaded)
@@ -234,7 +234,7 @@ def sim(
     from pydantic import ValidationError
 
     from wakesurvey.consumers.cli.rig_to_tank import apply_setting, settings_for
-    from wakesurvey.daemon.bus.models import explain
+    from wakesurvey.daemon.domain.models import explain
     from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped
     from wakesurvey.daemon.launch.stack import unless_stopped
     from wakesurvey.devices.sim.settings import TankSettings

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from wakesurvey.consumers.cli.options import Address, Key, connect, printable
-from wakesurvey.daemon.bus.wire import HEARTBEAT, Map
+from wakesurvey.daemon.domain.topics import HEARTBEAT, Map
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

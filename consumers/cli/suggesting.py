@@ -7,10 +7,10 @@ import typer
 
 from wakesurvey.consumers.cli.amend import NONE_OPEN, Folder, amend
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
-from wakesurvey.daemon.bus.wire import STATISTICS, SURVEY, Map
+from wakesurvey.daemon.domain.topics import STATISTICS, SURVEY, Map
 
 if TYPE_CHECKING:
-    from wakesurvey.daemon.bus.record import Record
+    from wakesurvey.daemon.domain.record import Record
 
 
 def suggest(
@@ -47,8 +47,8 @@ def suggest(
 
 
 def _live(address: str | None, key: Path | None) -> tuple["Record", dict[int, Map]]:
-    from wakesurvey.daemon.bus.events import parse_event
-    from wakesurvey.daemon.bus.record import fold_all
+    from wakesurvey.daemon.domain.events import parse_event
+    from wakesurvey.daemon.domain.record import fold_all
 
     with connect(address, key) as daemon:
         record = fold_all(parse_event(message.event) for message in daemon.history(SURVEY))

@@ -12,13 +12,15 @@ from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.options import Address, Key, connect, length, position, printable, quantity
 from wakesurvey.consumers.cli.results import print_outcome
 from wakesurvey.consumers.cli.watch import absent_consumers
-from wakesurvey.daemon.bus import BlockingClient, Client, Cursor, quantities
+from wakesurvey.daemon.bus import BlockingClient, Client, Cursor
 from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS, STORAGE, SURVEY, Map
+from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
 
 if TYPE_CHECKING:
-    from wakesurvey.daemon.bus.plan import Plan
-    from wakesurvey.daemon.bus.record import Record
+    from wakesurvey.daemon.domain.plan import Plan
+    from wakesurvey.daemon.domain.record import Record
 
 Detach = Annotated[
     bool, typer.Option("--detach", help="Return at once, instead of following it to the report.")
@@ -56,9 +58,9 @@ def run(
     """
     from wakesurvey.consumers.cli.plans import load_plan
     from wakesurvey.consumers.report.plan_warnings import shortcomings
-    from wakesurvey.daemon.bus.conditions import survey_name
-    from wakesurvey.daemon.bus.stations import numbered
-    from wakesurvey.daemon.survey.grids import grid_places
+    from wakesurvey.daemon.domain.conditions import survey_name
+    from wakesurvey.daemon.domain.stations import numbered
+    from wakesurvey.daemon.planning.grids import grid_places
 
     loaded = load_plan(plan)
     for shortcoming in shortcomings(loaded, numbered({"position": place} for place in grid_places(loaded))):
@@ -93,8 +95,8 @@ def condition(
 
     Example: wakesurvey condition ballast --draught 210mm --trim 40mm --at 30mm 0 0
     """
-    from wakesurvey.daemon.bus.conditions import needs_aligning, next_condition, survey_name
-    from wakesurvey.daemon.bus.datum import Datum
+    from wakesurvey.daemon.domain.conditions import needs_aligning, next_condition, survey_name
+    from wakesurvey.daemon.domain.datum import Datum
 
     given = {
         "condition": name,
@@ -129,8 +131,8 @@ def condition(
 
 def _earlier_survey(folder: Path | None, daemon: BlockingClient) -> "Record":
     from wakesurvey.consumers.folder import open_survey
-    from wakesurvey.daemon.bus.events import parse_event
-    from wakesurvey.daemon.bus.record import fold_all
+    from wakesurvey.daemon.domain.events import parse_event
+    from wakesurvey.daemon.domain.record import fold_all
 
     if folder:
         return open_survey(folder).record
@@ -245,7 +247,7 @@ def _warn_of_absent_consumers(status: Map) -> None:
 
 def _history(folder: Path, daemon: BlockingClient) -> Map:
     from wakesurvey.consumers.folder import open_survey
-    from wakesurvey.daemon.bus.events import dump_event
+    from wakesurvey.daemon.domain.events import dump_event
 
     survey = open_survey(folder)
     if survey.events("import"):

@@ -8,7 +8,7 @@ import typer
 from wakesurvey.consumers.cli import wake_numbers
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
 from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.daemon.bus.quantities import FRACTION
+from wakesurvey.daemon.domain.quantities import FRACTION
 
 EXIT_CODES = {"FAIL": 3, "CANNOT_TELL": 4}
 _MOST_FILES = 30

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 import typer
 
 from wakesurvey.consumers.cli.options import angle, quantity
-from wakesurvey.daemon.bus import quantities
+from wakesurvey.daemon.domain import quantities
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.convention import AngleConvention
@@ -181,7 +181,7 @@ def _reading(typed: WakeOptions) -> "Reading":
 
 
 def _slope(flag: str, text: str | None) -> float | None:
-    from wakesurvey.daemon.bus.datum import MAX_ANGLE
+    from wakesurvey.daemon.domain.datum import MAX_ANGLE
 
     if not text:
         return None

@@ -10,7 +10,7 @@ from wakesurvey.consumers.cli.options import AsJson, print_json, printable
 from wakesurvey.consumers.cli.wake_numbers import CONTRACTED, hub_ratio, number
 from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake, with_reading_flags
 from wakesurvey.consumers.cli.wake_tunnel import tunnel
-from wakesurvey.daemon.bus.quantities import LENGTH, SPEED
+from wakesurvey.daemon.domain.quantities import LENGTH, SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.scaling import Number

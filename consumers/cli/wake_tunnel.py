@@ -8,7 +8,7 @@ import typer
 from wakesurvey.consumers.cli import wake_numbers
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable
 from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.daemon.bus.quantities import LENGTH, SPEED
+from wakesurvey.daemon.domain.quantities import LENGTH, SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.scaling import Number

@@ -12,9 +12,10 @@ import typer
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json, printable
 from wakesurvey.consumers.cli.sign import sign_for
 from wakesurvey.daemon.bus import Message
-from wakesurvey.daemon.bus.quantities import speed_text
-from wakesurvey.daemon.bus.slow import reading_text
-from wakesurvey.daemon.bus.wire import CONSUMERS, HEARTBEAT, STORAGE, Map, is_under
+from wakesurvey.daemon.bus.wire import is_under
+from wakesurvey.daemon.domain.quantities import speed_text
+from wakesurvey.daemon.domain.slow import reading_text
+from wakesurvey.daemon.domain.topics import CONSUMERS, HEARTBEAT, STORAGE, Map
 
 _USUAL_TOPICS = (
     "survey",
@@ -156,7 +157,7 @@ def _alerts(alerts: list[Map]) -> Iterator[tuple[str, str]]:
     if not alerts:
         return
     # Only now, since pydantic comes with it and `status` should be quick.
-    from wakesurvey.daemon.bus.alert import folded, in_words
+    from wakesurvey.daemon.domain.alert import folded, in_words
 
     for alert, others in folded(alerts):
         seen = f", acknowledged by {alert['acknowledged']}" if alert.get("acknowledged") else ""

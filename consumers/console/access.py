@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from wakesurvey.daemon.bus.models import read_toml
+from wakesurvey.daemon.domain.models import read_toml
 
 Role = Literal["operator", "observer"]
 _ROLES: tuple[Role, ...] = ("operator", "observer")

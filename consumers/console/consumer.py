@@ -20,11 +20,11 @@ from wakesurvey.consumers.console.picture import Picture, stated
 from wakesurvey.consumers.session import Session, report_stale
 from wakesurvey.consumers.statistics.live import plain
 from wakesurvey.daemon.bus import Cursor, Message
-from wakesurvey.daemon.bus.drift import Drift
-from wakesurvey.daemon.bus.quantities import speed_text
-from wakesurvey.daemon.bus.slow import reading_text
 from wakesurvey.daemon.bus.subscription import STALE_S
-from wakesurvey.daemon.bus.wire import HEARTBEAT, SPEED, STATISTICS, STORAGE, SURVEY, VERDICTS, Map
+from wakesurvey.daemon.domain.drift import Drift
+from wakesurvey.daemon.domain.quantities import speed_text
+from wakesurvey.daemon.domain.slow import reading_text
+from wakesurvey.daemon.domain.topics import HEARTBEAT, SPEED, STATISTICS, STORAGE, SURVEY, VERDICTS, Map
 
 _TOPICS = (HEARTBEAT, SURVEY, STATISTICS, VERDICTS, STORAGE, SPEED, "ldv", "pressure", "camera")
 _MOST_REPORTS = 10

@@ -13,9 +13,9 @@ from wakesurvey.consumers.console import surveys
 from wakesurvey.consumers.console.consumer import Console
 from wakesurvey.consumers.console.seats import Seat, Seats
 from wakesurvey.daemon.bus import BusError, Client
-from wakesurvey.daemon.bus.models import Model, explain
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.models import Model, explain
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import Map
 
 FRESH_S = 3.0
 _USUAL_S = 6.0

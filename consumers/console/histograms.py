@@ -12,9 +12,9 @@ from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.ldv import series_of
 from wakesurvey.consumers.reduction.point import stream_direction
 from wakesurvey.daemon.bus import Message
-from wakesurvey.daemon.bus.probes import LdvProbe, PitotProbe
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import SPEED, Map, Samples, no_samples
+from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import SPEED, Map, Samples, no_samples
 
 _MOST_SAMPLES = 20_000
 """Of one stream in one window. The latest are kept."""

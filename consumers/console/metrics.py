@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from wakesurvey.consumers.console.consumer import Console
-from wakesurvey.daemon.bus.wire import CONSUMERS, Map
+from wakesurvey.daemon.domain.topics import CONSUMERS, Map
 
 _Family = type[GaugeMetricFamily] | type[CounterMetricFamily]
 

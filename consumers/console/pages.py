@@ -17,7 +17,7 @@ from wakesurvey.consumers.console.access import Allowance
 from wakesurvey.consumers.console.desk import Desk
 from wakesurvey.consumers.console.seats import Seat
 from wakesurvey.daemon.bus import BusError, RequestRefused
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 MOST_PAGES = 32
 LARGEST_MESSAGE = 2 << 20

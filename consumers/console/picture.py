@@ -9,9 +9,10 @@ from wakesurvey.consumers.console.board import Board
 from wakesurvey.consumers.console.histograms import RecentSamples
 from wakesurvey.consumers.report.logbook import logbook
 from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.daemon.bus import Message, events
-from wakesurvey.daemon.bus.record import Record, fold
-from wakesurvey.daemon.bus.wire import NS, STATISTICS, SURVEY, VERDICTS, Map
+from wakesurvey.daemon.bus import Message
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.topics import NS, STATISTICS, SURVEY, VERDICTS, Map
 
 _MOST_STEPS = 200
 

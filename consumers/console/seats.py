@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from wakesurvey.consumers.console.access import Role
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.subscription import STALE_S
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,14 @@ from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.files import folder_lock
 from wakesurvey.consumers.statistics.suggestions import suggest_points
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.bus.conditions import needs_aligning, next_condition, survey_name
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.events import PassKind, Point, SurveyId, dump_event
-from wakesurvey.daemon.bus.models import Line, Model, Position
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.plan_text import plan_from_text
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.conditions import needs_aligning, next_condition, survey_name
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.events import PassKind, Point, SurveyId, dump_event
+from wakesurvey.daemon.domain.models import Line, Model, Position
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.plan_text import plan_from_text
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import Map
 
 _SUGGESTIONS = 10
 

@@ -23,7 +23,7 @@ from wakesurvey.consumers.folder.calibrations import (
     as_readings,
     months_after,
 )
-from wakesurvey.daemon.bus.datum import MAX_ANGLE, Datum, Sign
+from wakesurvey.daemon.domain.datum import MAX_ANGLE, Datum, Sign
 
 _LEAST_GROWTH = 1e-3
 _WHOLE_TRAVEL_M = 100.0

@@ -20,8 +20,8 @@ from wakesurvey.consumers.analysis.ldv.bending import Polynomial
 from wakesurvey.consumers.analysis.ldv.calibration import free_stream_response
 from wakesurvey.consumers.folder.files import write_whole
 from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.daemon.bus.datum import Sign
-from wakesurvey.daemon.bus.models import Line, Model, Position, Text, explain
+from wakesurvey.daemon.domain.datum import Sign
+from wakesurvey.daemon.domain.models import Line, Model, Position, Text, explain
 
 FORMAT = 1
 MAX_CHARACTERS = 16 << 20

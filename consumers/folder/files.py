@@ -10,7 +10,7 @@ from pathlib import Path
 
 import filelock
 
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 FORMAT = 1
 DRAFT = ".draft"

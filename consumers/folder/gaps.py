@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.wire import SURVEY, Map
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.topics import SURVEY, Map
 
 AUTHOR = "wakesurvey"
 

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from wakesurvey.consumers.folder.placing import Placed
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.ldv_probe import LdvProbe, LdvSetup
-from wakesurvey.daemon.bus.models import Position
-from wakesurvey.daemon.bus.plan import Reference
-from wakesurvey.daemon.bus.stations import seen_by
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.models import Position
+from wakesurvey.daemon.domain.plan import Reference
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup
+from wakesurvey.daemon.domain.stations import seen_by
 
 SAME_PLACE_M = 5e-5
 """More than an encoder's jitter, and less than the finest grid's step."""

@@ -15,12 +15,12 @@ from pydantic import ValidationError
 from wakesurvey.consumers.folder.grouping import aimed_at
 from wakesurvey.consumers.folder.importer import seconds_of
 from wakesurvey.consumers.folder.placing import Placed
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.models import explain
-from wakesurvey.daemon.bus.plan import MAX_POINTS, Dwell, ListedGrid, Plan
-from wakesurvey.daemon.bus.probes import LdvProbe, check_components
 from wakesurvey.daemon.bus.requests import local_user
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.models import explain
+from wakesurvey.daemon.domain.plan import MAX_POINTS, Dwell, ListedGrid, Plan
+from wakesurvey.daemon.domain.probes import LdvProbe, check_components
 from wakesurvey.devices.ldv.exports import Channel
 from wakesurvey.devices.ldv.exports.recordings import Recording
 

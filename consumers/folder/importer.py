@@ -16,10 +16,12 @@ import numpy as np
 from wakesurvey.consumers.folder.files import DRAFT, sync_folder, write_whole
 from wakesurvey.consumers.folder.placing import Placed
 from wakesurvey.consumers.folder.writer import FolderWriter
-from wakesurvey.daemon.bus import Message, events
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.probes import LdvProbe, channels_of
-from wakesurvey.daemon.bus.wire import NS, SPEED, SURVEY, Map, Samples, pack
+from wakesurvey.daemon.bus import Message
+from wakesurvey.daemon.bus.wire import pack
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.probes import LdvProbe, channels_of
+from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map, Samples
 from wakesurvey.devices.ldv.exports import BurstFile, Channel, burst_rows
 from wakesurvey.devices.ldv.exports.recordings import Recording
 from wakesurvey.devices.ldv.exports.rows import ROW_UNITS

@@ -15,8 +15,8 @@ import numpy as np
 
 from wakesurvey.consumers.folder.files import FORMAT, write_checked, write_whole
 from wakesurvey.daemon.bus import Message
-from wakesurvey.daemon.bus.events import Opened
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.events import Opened
+from wakesurvey.daemon.domain.topics import Map
 
 
 def index_path(folder: Path, number: int) -> Path:

@@ -6,10 +6,10 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from wakesurvey.daemon.bus import quantities
-from wakesurvey.daemon.bus.models import Position
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.models import Position
+from wakesurvey.devices.files.tables import Table, plain_unit, read_table
 from wakesurvey.devices.ldv.exports.recordings import Recording
-from wakesurvey.devices.tables import Table, plain_unit, read_table
 
 _FARTHEST_M = 100.0
 _SPEEDS_M_S = (0.05, 60.0)

@@ -14,10 +14,10 @@ import numpy as np
 from wakesurvey.consumers.folder.files import read_checked
 from wakesurvey.consumers.folder.gaps import rejections
 from wakesurvey.consumers.folder.parts import index_path, part_numbers, samples_path
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.events import Step
-from wakesurvey.daemon.bus.record import Record, checked_record
-from wakesurvey.daemon.bus.wire import SURVEY, Map, Samples, no_samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.events import Step
+from wakesurvey.daemon.domain.record import Record, checked_record
+from wakesurvey.daemon.domain.topics import SURVEY, Map, Samples, no_samples
 
 _END_OF_TIME = 2**63 - 1
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wakesurvey.consumers.folder.reader import DamagedFile, Survey
-from wakesurvey.daemon.bus.record import Window
-from wakesurvey.daemon.bus.recordings import references, taken_within
+from wakesurvey.daemon.domain.record import Window
+from wakesurvey.daemon.domain.recordings import references, taken_within
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from wakesurvey.consumers.analysis.wake.compare_region import Criteria
 from wakesurvey.consumers.analysis.wake.scaling_method import ScalingInputs
 from wakesurvey.consumers.folder.files import drafting, write_whole
 from wakesurvey.consumers.formats.wake_files import write_wake_netcdf
-from wakesurvey.daemon.bus.models import Line, Model, explain, read_toml
+from wakesurvey.daemon.domain.models import Line, Model, explain, read_toml
 
 SCALING, COMPARISON, TARGET = "scaling.toml", "comparison.toml", "comparison-target.nc"
 _FORMAT = 1

@@ -13,10 +13,11 @@ from wakesurvey.consumers.folder.gaps import follows_on, missing_within, reopens
 from wakesurvey.consumers.folder.parts import copies, index_path, part_numbers, samples_path
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.folder.recordings import file_damage
-from wakesurvey.daemon.bus.models import parse_toml
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.recordings import CAMERA, has_references, references
-from wakesurvey.daemon.bus.wire import DEVICE, NS, SPEED, Map, is_under
+from wakesurvey.daemon.bus.wire import is_under
+from wakesurvey.daemon.domain.models import parse_toml
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.recordings import CAMERA, has_references, references
+from wakesurvey.daemon.domain.topics import DEVICE, NS, SPEED, Map
 
 _MOST_NAMED = 20
 

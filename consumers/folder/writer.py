@@ -20,10 +20,11 @@ from wakesurvey.consumers.folder.files import (
     write_whole,
 )
 from wakesurvey.consumers.folder.parts import copies, index_path, part_numbers, samples_path, write_part
-from wakesurvey.daemon.bus import Message, events
-from wakesurvey.daemon.bus.recordings import RECORDINGS
+from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.subscription import JournalWentBack
-from wakesurvey.daemon.bus.wire import SURVEY, Map
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.recordings import RECORDINGS
+from wakesurvey.daemon.domain.topics import SURVEY, Map
 
 
 class FolderWriter:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.formats.pitot_calibration import Columns, Readings, parse_column_map
-from wakesurvey.devices.tables import parse_lines, split_lines
+from wakesurvey.devices.files.tables import parse_lines, split_lines
 
 # P2, P4, P3 and P5 face the flow at a roll of 0°, 90°, 180° and −90°. All are read from static.
 _COLUMNS = parse_column_map(

@@ -13,8 +13,8 @@ from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.bias import EVEN_PHASES
 from wakesurvey.consumers.analysis.ldv.budget.setup import AXES, Choices, Component, Range, Setup
 from wakesurvey.consumers.formats.budget_presets import PRESETS
-from wakesurvey.daemon.bus import quantities
-from wakesurvey.daemon.bus.models import Fraction, Length, Line, Model, Speed, explain, in_units, read_toml
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.models import Fraction, Length, Line, Model, Speed, explain, in_units, read_toml
 
 FORMAT = 1
 _WATER_INDEX = 1.333

@@ -11,7 +11,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.pitot.angles import CONVENTIONS, Mask, angles_of
 from wakesurvey.consumers.analysis.pitot.rows import MOST_ROWS
 from wakesurvey.consumers.formats.no_value import no_value
-from wakesurvey.devices.tables import Table, flag_sense, parse_lines, plain_unit, split_lines
+from wakesurvey.devices.files.tables import Table, flag_sense, parse_lines, plain_unit, split_lines
 
 PRESSURES = ("p_centre", "p_top", "p_bottom", "p_port", "p_starboard")
 COLUMNS = ("yaw", "pitch", *PRESSURES, "q", "p_static")

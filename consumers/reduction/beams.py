@@ -14,9 +14,9 @@ from wakesurvey.consumers.folder.calibrations import (
     Response,
 )
 from wakesurvey.consumers.reduction.records import Texts, cited
-from wakesurvey.daemon.bus.ldv_probe import LdvProbe, LdvSetup, Optics
-from wakesurvey.daemon.bus.models import Channel
-from wakesurvey.daemon.bus.wire import Samples
+from wakesurvey.daemon.domain.models import Channel
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup, Optics
+from wakesurvey.daemon.domain.topics import Samples
 
 STREAM = np.array([1.0, 0.0, 0.0])
 _PARAXIAL = 0.05

@@ -22,10 +22,10 @@ from wakesurvey.consumers.reduction.point import PointResult, reduce_point, stre
 from wakesurvey.consumers.reduction.pressures import Zeros, roll_of, zeroed
 from wakesurvey.consumers.reduction.stretches import measured_points, zeros_of
 from wakesurvey.consumers.reduction.water import water_density
-from wakesurvey.daemon.bus.plan import CalibrationGrid
-from wakesurvey.daemon.bus.probes import PitotProbe
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.plan import CalibrationGrid
+from wakesurvey.daemon.domain.probes import PitotProbe
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS
 
 _Passes = dict[str, list[tuple[float, float, float, float]]]
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.daemon.bus.probes import measured_axes
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.probes import measured_axes
+from wakesurvey.daemon.domain.record import Record
 
 
 def over_tolerance(record: Record, result: PointResult) -> float:

@@ -9,7 +9,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.surface import Surface
 from wakesurvey.consumers.reduction.places import misplacing
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.record import Record
 
 _STEP = 0.03
 """In radii, either way: small beside a grid's cell, yet it keeps one point's noise from making a cliff."""

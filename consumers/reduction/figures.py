@@ -10,8 +10,8 @@ from wakesurvey.consumers.analysis import merge
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.reduction.reading import SAMPLING, Key, Reading
 from wakesurvey.consumers.reduction.turbulence import turbulence_of
-from wakesurvey.daemon.bus.record import Window
-from wakesurvey.daemon.bus.wire import NS, SPEED, Map, Samples
+from wakesurvey.daemon.domain.record import Window
+from wakesurvey.daemon.domain.topics import NS, SPEED, Map, Samples
 
 REPEATABILITY = "repeatability"
 _INDEPENDENT = SAMPLING | {REPEATABILITY}

@@ -10,8 +10,8 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.folder.calibrations import FreeStreamCalibration
 from wakesurvey.consumers.reduction.leaks import MOST_SPEED_ERROR
 from wakesurvey.consumers.reduction.records import Texts, cited
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS
 
 _MOST_MISALIGNMENT = 0.2
 

@@ -19,8 +19,8 @@ from wakesurvey.consumers.analysis.uncertainty import Statistics, series_statist
 from wakesurvey.consumers.reduction.beams import Beam
 from wakesurvey.consumers.reduction.figures import Measurement, Stretch
 from wakesurvey.consumers.reduction.reading import Reading
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.wire import NS, Map, Samples
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.topics import NS, Map, Samples
 
 _NEAR_TOLERANCE = 0.7
 """A channel whose interval is a smaller share of the tolerance did not decide when its point ended."""

@@ -12,8 +12,8 @@ from wakesurvey.consumers.reduction.beams import Beam, half_angle_in_water
 from wakesurvey.consumers.reduction.figures import Figures
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
 from wakesurvey.consumers.reduction.reading import Reading
-from wakesurvey.daemon.bus.probes import LdvProbe
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.probes import LdvProbe
+from wakesurvey.daemon.domain.record import Record
 
 _SIGMAS = 1.96
 _AT_ONCE = 500

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.daemon.bus.calm import calm_bearing, calmness, is_calm
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.calmest_place import calm_bearing, calmness, is_calm
+from wakesurvey.daemon.domain.record import Record
 
 MOST_SPEED_ERROR = 0.05
 """A head that is further out has a fault to mend, not an error to allow for."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 Span = tuple[int, int]
 FEWEST_READINGS = 10

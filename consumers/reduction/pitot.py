@@ -21,8 +21,8 @@ from wakesurvey.consumers.reduction.pressures import Zeros, roll_of, transducers
 from wakesurvey.consumers.reduction.reading import Reading
 from wakesurvey.consumers.reduction.records import Texts, head_calibration
 from wakesurvey.consumers.reduction.water import density_error, water_density, water_temperature
-from wakesurvey.daemon.bus.probes import PitotProbe
-from wakesurvey.daemon.bus.record import Record, Window
+from wakesurvey.daemon.domain.probes import PitotProbe
+from wakesurvey.daemon.domain.record import Record, Window
 
 _TURBULENCE_TRUSTED, _WITH_GUESSED_LAG = 0.5, 1.0
 """The share of that correction which stays in the budget: real tubes are not quite a first-order lag."""

@@ -13,7 +13,7 @@ from wakesurvey.consumers.reduction.leaks import Change, Level, Levels, Sighting
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
 from wakesurvey.consumers.reduction.proofs import CAUSES, Proofs
 from wakesurvey.consumers.reduction.set_aside import Doubt, doubts
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.record import Record
 
 LEAKS = "leaks"
 WITHHELD = "withheld"

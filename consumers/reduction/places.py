@@ -9,7 +9,7 @@ from wakesurvey.consumers.folder.calibrations import BendingCalibration
 from wakesurvey.consumers.reduction.beams import refraction
 from wakesurvey.consumers.reduction.pressures import roll_of
 from wakesurvey.consumers.reduction.records import cited
-from wakesurvey.daemon.bus.record import Record, Window
+from wakesurvey.daemon.domain.record import Record, Window
 
 
 def true_place(record: Record, part: str, window: Window) -> Floats:

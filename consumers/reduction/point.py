@@ -13,10 +13,10 @@ from wakesurvey.consumers.reduction.ldv import reduce_ldv
 from wakesurvey.consumers.reduction.places import true_place
 from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.consumers.reduction.reading import Reading
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.probes import Probe
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import Map
 
 SHAFT_ANGLE = "shaft angle"
 _FIRST_LOOK = 1.3

@@ -13,9 +13,9 @@ from wakesurvey.consumers.folder.calibrations import Transducer, TransducerCalib
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.records import Texts, cited
 from wakesurvey.consumers.reduction.water import water_density
-from wakesurvey.daemon.bus.pitot_probe import HOLES, PitotProbe
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS, Samples
+from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS, Samples
 
 _GRAVITY = 9.80665
 _AIR_DENSITY = 1.2

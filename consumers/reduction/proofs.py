@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from wakesurvey.consumers.reduction.leaks import MOST_SPEED_ERROR, Level, Levels, Sighting
-from wakesurvey.daemon.bus.calm import is_calm
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.calmest_place import is_calm
+from wakesurvey.daemon.domain.record import Record
 
 Kind = Literal["no flow", "low", "misfit", "fell", "rose"]
 CAUSES: dict[Kind, str] = {

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, TypeVar
 
 from wakesurvey.consumers.folder import calibrations
-from wakesurvey.daemon.bus.probes import Probe
+from wakesurvey.daemon.domain.probes import Probe
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.folder.probe_calibration import ProbeCalibration

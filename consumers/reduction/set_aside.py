@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from wakesurvey.consumers.reduction.leaks import Change, Sighting, change_between
 from wakesurvey.consumers.reduction.proofs import STEADY_FLOW, has_disagreed, is_vouched_for
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.record import Record
 
 
 @dataclass(frozen=True)

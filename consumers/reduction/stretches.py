@@ -7,9 +7,9 @@ import numpy as np
 from wakesurvey.consumers.folder.reader import DamagedFile, Survey
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.pressures import Zeros, zero_of
-from wakesurvey.daemon.bus.plan import Steady
-from wakesurvey.daemon.bus.record import Window
-from wakesurvey.daemon.bus.wire import NS, SPEED, Samples, no_samples
+from wakesurvey.daemon.domain.plan import Steady
+from wakesurvey.daemon.domain.record import Window
+from wakesurvey.daemon.domain.topics import NS, SPEED, Samples, no_samples
 
 
 def zeros_of(survey: Survey) -> Zeros:

@@ -17,7 +17,7 @@ from wakesurvey.consumers.reduction.pitot_field import correct_shear, proved, si
 from wakesurvey.consumers.reduction.point import PointResult, reduce_point
 from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.consumers.reduction.stretches import earlier_visits, measured_points, zeros_of
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.record import Record
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from statistics import fmean
 
 from wakesurvey.consumers.analysis.water import density
-from wakesurvey.daemon.bus.record import Record, Window
+from wakesurvey.daemon.domain.record import Record, Window
 
 _NUDGE_K = 0.01
 

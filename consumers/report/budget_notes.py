@@ -7,7 +7,7 @@ from wakesurvey.consumers.analysis.ldv.budget.errors import FAST, Seeding
 from wakesurvey.consumers.reduction.free_stream import has_closing_passes
 from wakesurvey.consumers.report.evidence import Evidence
 from wakesurvey.consumers.report.wording import listed
-from wakesurvey.daemon.bus.probes import LdvProbe, PitotProbe
+from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe
 
 _NEEDS = {
     "noise": ("fringe_spacing", "fringes_timed", "snr"),

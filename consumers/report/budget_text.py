@@ -10,7 +10,7 @@ from wakesurvey.consumers.analysis.ldv.budget.forecast import Forecast
 from wakesurvey.consumers.analysis.ldv.budget.maps import ErrorMap
 from wakesurvey.consumers.analysis.ldv.budget.setup import Setup
 from wakesurvey.consumers.report.rounding import fixed
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 MEANING = (
     "Every error is one standard deviation of a point's mean, in % of the tow speed, as in Fry's report. "

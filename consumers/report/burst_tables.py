@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from wakesurvey.consumers.analysis.ldv.moments import UNKNOWN, Estimate, turbulence_intensity
 from wakesurvey.consumers.analysis.ldv.summary import ChannelSummary, Summary
 from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 
 def summary_map(summary: Summary, speed: float | None, curves: bool) -> Map:

@@ -7,7 +7,7 @@ from pathlib import Path
 from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.folder.parts import index_path
 from wakesurvey.consumers.report.evidence import Evidence
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 
 def checksums(evidence: Evidence) -> Iterator[tuple[str, str]]:

@@ -16,7 +16,7 @@ from wakesurvey.consumers.report import comparison_figures as figures
 from wakesurvey.consumers.report import comparison_text as text
 from wakesurvey.consumers.report.sections import Picture, Section, Table
 from wakesurvey.consumers.report.study import keys, text_lines
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 _KEYS = ("vx", "vt", "vr")
 _MOST_MAPS = 6

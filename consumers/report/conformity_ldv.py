@@ -11,7 +11,7 @@ from wakesurvey.consumers.report.evidence import Evidence
 from wakesurvey.consumers.report.ldv_sections import WEIGHTS, data_rates
 from wakesurvey.consumers.report.sections import Requirement
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent, point_numbers
-from wakesurvey.daemon.bus.probes import LdvProbe, channels_of
+from wakesurvey.daemon.domain.probes import LdvProbe, channels_of
 
 NUMBER = "7.5-02-03-02.3"
 PROCEDURE = f"ITTC {NUMBER}, Nominal Wake Measurement by LDV Model Scale Experiments"

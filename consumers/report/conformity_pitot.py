@@ -19,7 +19,7 @@ from wakesurvey.consumers.report.evidence import Evidence
 from wakesurvey.consumers.report.pitot_sections import Head, heads_of
 from wakesurvey.consumers.report.sections import Requirement
 from wakesurvey.consumers.report.wording import counted, listed, span
-from wakesurvey.daemon.bus.probes import PitotProbe
+from wakesurvey.daemon.domain.probes import PitotProbe
 
 NUMBER = "7.5-02-03-02.4"
 PROCEDURE = f"ITTC {NUMBER}, Nominal Wake Measurement by a 5-Hole Pitot Tube"

@@ -11,9 +11,9 @@ from wakesurvey.consumers.reduction.pass_speed import Span, pass_speed, steady_s
 from wakesurvey.consumers.report.rounding import NOT_MEASURED, with_uncertainty
 from wakesurvey.consumers.report.sections import Section, Table
 from wakesurvey.consumers.report.wording import counted, listed, when
-from wakesurvey.daemon.bus.alert import rule_of
-from wakesurvey.daemon.bus.record import Pass
-from wakesurvey.daemon.bus.wire import ALERTS, CONTROL, NS, SPEED, VERDICTS, Map
+from wakesurvey.daemon.domain.alert import rule_of
+from wakesurvey.daemon.domain.record import Pass
+from wakesurvey.daemon.domain.topics import ALERTS, CONTROL, NS, SPEED, VERDICTS, Map
 
 _MOST_FAULTED = 20
 _LONGEST_MESSAGE = 160

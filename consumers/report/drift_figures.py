@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.report.plane import FONT_PT, INK, label_axes
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.topics import NS
 
 PAIRED_IN = 4.3
 """Two figures as wide as this share a row of the page."""

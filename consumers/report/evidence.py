@@ -12,9 +12,9 @@ from wakesurvey.consumers.folder import Survey, calibrations
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.records import read_record
 from wakesurvey.consumers.reduction.survey import Reduced
-from wakesurvey.daemon.bus.probes import measured_axes
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS, Map
+from wakesurvey.daemon.domain.probes import measured_axes
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS, Map
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.folder.probe_calibration import ProbeCalibration

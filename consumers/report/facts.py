@@ -21,9 +21,9 @@ from wakesurvey.consumers.report.repeat_section import repeat_section
 from wakesurvey.consumers.report.sections import Requirement, Section
 from wakesurvey.consumers.report.slow_section import slow_section, temperature_text
 from wakesurvey.consumers.report.wording import counted, listed, span, stated, steady_cut, when
-from wakesurvey.daemon.bus.models import parse_toml
-from wakesurvey.daemon.bus.plan import Particulars
-from wakesurvey.daemon.bus.probes import LdvProbe, PitotProbe
+from wakesurvey.daemon.domain.models import parse_toml
+from wakesurvey.daemon.domain.plan import Particulars
+from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe
 
 Rows = Iterator[tuple[str, str]]
 

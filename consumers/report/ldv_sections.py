@@ -16,8 +16,8 @@ from wakesurvey.consumers.report.rounding import NOT_MEASURED, with_uncertainty
 from wakesurvey.consumers.report.sampled_bursts import fringe_counts
 from wakesurvey.consumers.report.sections import Picture, Section, Table
 from wakesurvey.consumers.report.wording import COMPONENTS, listed, percent, stated
-from wakesurvey.daemon.bus.ldv_probe import LdvSetup
-from wakesurvey.daemon.bus.probes import LdvProbe, channels_of
+from wakesurvey.daemon.domain.probes import LdvProbe, channels_of
+from wakesurvey.daemon.domain.probes.ldv import LdvSetup
 
 WEIGHTS = {
     "none": "none, so velocity bias is not corrected",

@@ -19,8 +19,8 @@ from wakesurvey.consumers.report.rounding import fixed
 from wakesurvey.consumers.report.sections import Picture, Section, Table
 from wakesurvey.consumers.report.shortfalls import refusal
 from wakesurvey.consumers.report.wording import counted, listed, point_numbers, stated, when
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.probes import PitotProbe
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.probes import PitotProbe
 
 _PLUMBING = {
     "absolute": "each hole against one reference",

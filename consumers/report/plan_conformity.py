@@ -16,10 +16,10 @@ from wakesurvey.consumers.report.evidence import Evidence
 from wakesurvey.consumers.report.pitot_sections import heads_of
 from wakesurvey.consumers.report.plan_warnings import planned_field
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed
-from wakesurvey.daemon.bus.events import Opened, Point
-from wakesurvey.daemon.bus.plan import Plan, RakeGrid
-from wakesurvey.daemon.bus.probes import LdvProbe, PitotProbe, Probe, channels_of, measured_axes
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain.events import Opened, Point
+from wakesurvey.daemon.domain.plan import Plan, RakeGrid
+from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe, Probe, channels_of, measured_axes
+from wakesurvey.daemon.domain.record import Record
 
 _Line = tuple[str, str, Finding]
 """A clause, what it asks for, and the finding."""

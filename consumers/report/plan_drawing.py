@@ -14,9 +14,9 @@ from matplotlib.patches import Circle
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.report.plane import FONT_PT, INK, label_axes
 from wakesurvey.consumers.report.wording import counted
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import Probe
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
 
 _PATH, _EARLIER, _CHECK, _REFERENCE = "#3f7fba", "#b4b9c0", "#c8641b", "#1d7a4c"
 _PANEL_IN, _LEAST_WIDTH_IN = 3.9, 6.4

@@ -6,8 +6,8 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.plan import CutsGrid, Plan, PolarGrid, RakeGrid
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import CutsGrid, Plan, PolarGrid, RakeGrid
 
 
 def planned_field(points: Sequence[Point]) -> WakeField:

@@ -25,7 +25,7 @@ from wakesurvey.consumers.report.document import Condition, ReportFacts, render_
 from wakesurvey.consumers.report.facts import report_facts
 from wakesurvey.consumers.report.scaling import sections_from_folder
 from wakesurvey.consumers.report.style import KEPT, Choices, Settings, choose
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.reduction.piv.reduced import PivReduced

@@ -6,7 +6,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.reduction.beams import Beam, signed_spacing
 from wakesurvey.consumers.reduction.stretches import measured_points
 from wakesurvey.consumers.report.evidence import Evidence
-from wakesurvey.daemon.bus.wire import Samples
+from wakesurvey.daemon.domain.topics import Samples
 
 _POINTS_COUNTED = 16
 _BURSTS_COUNTED = 2000

@@ -7,7 +7,7 @@ from wakesurvey.consumers.analysis.wake.scaling_field import FADING
 from wakesurvey.consumers.analysis.wake.scaling_method import Scaling
 from wakesurvey.consumers.report.sections import Table
 from wakesurvey.consumers.report.study import figure, given, keys
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 CROSS_FLOW = (
     "The cross flow is not scaled: Vy and Vz are the model's at the same place, so the field does not keep "

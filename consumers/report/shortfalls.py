@@ -13,9 +13,9 @@ from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.proofs import FITS_NO_FLOW
 from wakesurvey.consumers.report.evidence import Evidence
 from wakesurvey.consumers.report.wording import listed, point_numbers
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS
 
 _MOST_OUTAGES = 20
 _SLOWEST, _FASTEST = 0.2, 1.5

@@ -10,8 +10,8 @@ from wakesurvey.consumers.reduction.water import measured_temperatures, used_win
 from wakesurvey.consumers.report.rounding import NOT_MEASURED, decimals_for, with_uncertainty
 from wakesurvey.consumers.report.sections import Section, Table
 from wakesurvey.consumers.report.wording import counted, span, stated
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.slow import SlowChannel
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.slow import SlowChannel
 
 
 def temperature_text(record: Record) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from wakesurvey.consumers.analysis.wake.scaling import Number
 from wakesurvey.consumers.report.rounding import NOT_MEASURED, fixed, with_uncertainty
 from wakesurvey.consumers.report.sections import Section, Table
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 AS_GIVEN = "Every ± is a 95 % interval. An input given without one is taken as exact."
 _KIND = "After ITTC 7.5-02-03-02.5, Experimental Wake Scaling Methods"

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.report.rounding import decimals_for, fixed, uncertainty
-from wakesurvey.daemon.bus.plan import Steady
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.plan import Steady
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS
 
 COMPONENTS = ("Vx", "Vy", "Vz")
 _LEAST_PERCENT = 0.001

@@ -11,10 +11,10 @@ from wakesurvey.consumers.statistics.earlier import Earlier
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.statistics.owed import owed
 from wakesurvey.daemon.bus import Cursor, CursorLost, Message
-from wakesurvey.daemon.bus.alert import Alert
-from wakesurvey.daemon.bus.events import parse_event
-from wakesurvey.daemon.bus.record import fold_all
-from wakesurvey.daemon.bus.wire import ALERTS, HEARTBEAT, NS, SPEED, STATISTICS, SURVEY, Map
+from wakesurvey.daemon.domain.alert import Alert
+from wakesurvey.daemon.domain.events import parse_event
+from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.topics import ALERTS, HEARTBEAT, NS, SPEED, STATISTICS, SURVEY, Map
 
 _SHOW_EVERY_REAL_S = 0.5
 _REST_PER_WORK = 3

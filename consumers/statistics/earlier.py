@@ -9,8 +9,8 @@ from wakesurvey.consumers.folder import Survey, open_survey
 from wakesurvey.consumers.session import Session
 from wakesurvey.consumers.statistics.held import Blocks
 from wakesurvey.daemon.bus import Cursor, CursorLost, Message
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import SPEED, STORAGE, SURVEY
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import SPEED, STORAGE, SURVEY
 
 
 class Earlier:

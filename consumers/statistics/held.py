@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wakesurvey.consumers.reduction.figures import Stretch
-from wakesurvey.daemon.bus.record import Window
-from wakesurvey.daemon.bus.wire import Samples, no_samples
+from wakesurvey.daemon.domain.record import Window
+from wakesurvey.daemon.domain.topics import Samples, no_samples
 
 _MOST_INTERIM_SAMPLES = 200_000
 """Past this an interim figure takes every nth sample, which keeps it prompt and widens its interval."""

@@ -14,9 +14,10 @@ from wakesurvey.consumers.reduction.point import reduce_point
 from wakesurvey.consumers.reduction.pressures import Zero, Zeros, zero_of
 from wakesurvey.consumers.statistics.held import Blocks, Held, thinning
 from wakesurvey.consumers.statistics.pairs import counted_pairs
-from wakesurvey.daemon.bus import Message, events
-from wakesurvey.daemon.bus.record import Record, Window, fold
-from wakesurvey.daemon.bus.wire import NS, SPEED, SURVEY, Map
+from wakesurvey.daemon.bus import Message
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record, Window, fold
+from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map
 
 _LOOK_EVERY_S, _LONGEST_UNSEEN_S = 0.25, 2.0
 _UNSEEN_SHARE = 0.25

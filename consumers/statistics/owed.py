@@ -6,8 +6,8 @@ from contextlib import aclosing
 from wakesurvey.consumers.session import Session
 from wakesurvey.consumers.statistics.live import compared_with
 from wakesurvey.daemon.bus import Message
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import STATISTICS
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import STATISTICS
 
 _CORRECTIONS = ("correct_datum", "correct_calibration")
 

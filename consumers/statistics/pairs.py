@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakesurvey.consumers.reduction.figures import Stretch
-from wakesurvey.daemon.bus.probes import PivProbe
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.recordings import taken_within
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.probes import PivProbe
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.recordings import taken_within
+from wakesurvey.daemon.domain.topics import Map
 
 
 def counted_pairs(record: Record, probe: PivProbe, point: int, stretches: Sequence[Stretch]) -> Map:

@@ -8,10 +8,10 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.refine import Gap, worst_gaps
-from wakesurvey.daemon.bus.models import Position
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.stations import fields_at
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.models import Position
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.stations import fields_at
+from wakesurvey.daemon.domain.topics import Map
 
 MOST_SUGGESTIONS = 200
 _REACH = 1.05

@@ -24,10 +24,10 @@ from wakesurvey.consumers.storage.open_folder import FolderEmptied
 from wakesurvey.consumers.storage.second_copy import SecondCopy
 from wakesurvey.consumers.storage.store import Store, opening
 from wakesurvey.daemon.bus import BusError, Cursor, CursorLost, Message
-from wakesurvey.daemon.bus.events import dump_event
-from wakesurvey.daemon.bus.recordings import LOST
 from wakesurvey.daemon.bus.subscription import JournalWentBack, Salvaging
-from wakesurvey.daemon.bus.wire import HEARTBEAT, NS, STORAGE, Map
+from wakesurvey.daemon.domain.events import dump_event
+from wakesurvey.daemon.domain.recordings import LOST
+from wakesurvey.daemon.domain.topics import HEARTBEAT, NS, STORAGE, Map
 
 _RETRY_S = _CHECK_EVERY_S = 1.0
 HUNG_S = 60.0

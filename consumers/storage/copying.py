@@ -13,7 +13,7 @@ from wakesurvey.consumers.folder.contents import CONTENTS, Contents, read_conten
 from wakesurvey.consumers.folder.files import DRAFT, drafting, read_checked, sync_folder
 from wakesurvey.consumers.folder.parts import index_path
 from wakesurvey.consumers.folder.reader import open_survey
-from wakesurvey.daemon.bus.recordings import RECORDINGS
+from wakesurvey.daemon.domain.recordings import RECORDINGS
 
 _CHUNK = 1 << 20
 _COARSEST_CLOCK_NS = 2 * 10**9  # FAT's

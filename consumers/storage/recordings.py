@@ -8,8 +8,8 @@ from pathlib import Path
 from wakesurvey.consumers.folder.files import drafting, sync_folder
 from wakesurvey.consumers.folder.recordings import file_damage
 from wakesurvey.daemon.bus import Message
-from wakesurvey.daemon.bus.recordings import RECORDINGS, Reference, references
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.recordings import RECORDINGS, Reference, references
+from wakesurvey.daemon.domain.topics import Map
 
 _MOST_BYTES = 256 << 20
 _GONE = "was gone before it could be stored"

@@ -12,7 +12,7 @@ import structlog
 
 from wakesurvey.consumers.folder.files import DRAFT, read_checked, write_checked
 from wakesurvey.consumers.storage.copying import Stamp, copy_file, finished_files, stamp, was_copied
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 LOOK_EVERY_S = 1.0
 RETRY_S = 5.0

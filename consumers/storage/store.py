@@ -17,10 +17,12 @@ from wakesurvey.consumers.folder.writer import FolderWriter, write_amendment
 from wakesurvey.consumers.storage.idle import expired, in_order_of_use
 from wakesurvey.consumers.storage.open_folder import Extent, FolderEmptied, extent_of, require_folder
 from wakesurvey.consumers.storage.recordings import keep_files, sync_names
-from wakesurvey.daemon.bus import Cursor, Message, events
-from wakesurvey.daemon.bus.drift import POSITION_CHECK
-from wakesurvey.daemon.bus.recordings import has_references
-from wakesurvey.daemon.bus.wire import CONTROL, DEVICE, NS, SURVEY, Fields, Map
+from wakesurvey.daemon.bus import Cursor, Message
+from wakesurvey.daemon.bus.wire import Fields
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.drift import POSITION_CHECK
+from wakesurvey.daemon.domain.recordings import has_references
+from wakesurvey.daemon.domain.topics import CONTROL, DEVICE, NS, SURVEY, Map
 
 PART_BYTES = 32 << 20
 PART_S = 60.0

@@ -1,4 +1,4 @@
-"""The wire format, the client, and the types of plans and events.
+"""The wire format and the clients.
 
 Importing this is cheap: numpy loads with the first block of samples, and pydantic not at all.
 """

@@ -7,7 +7,8 @@ from collections.abc import AsyncGenerator, Coroutine, Generator, Mapping
 from typing import Any, Self, TypeVar
 
 from wakesurvey.daemon.bus.client import Client
-from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS, Map, Message
+from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS, Message
+from wakesurvey.daemon.domain.topics import Map
 
 T = TypeVar("T")
 

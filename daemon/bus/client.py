@@ -8,7 +8,8 @@ from typing import Self
 from wakesurvey.daemon.bus.keyfile import KeyFile
 from wakesurvey.daemon.bus.requests import Requester, local_user
 from wakesurvey.daemon.bus.subscription import Start, Subscription
-from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS, Map, Message
+from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS, Message
+from wakesurvey.daemon.domain.topics import Map
 
 
 class Client:

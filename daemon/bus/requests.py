@@ -12,7 +12,8 @@ import zmq.asyncio
 
 from wakesurvey.daemon.bus.errors import DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.bus.keyfile import KeyFile
-from wakesurvey.daemon.bus.wire import Map, pack, split_address, unpack
+from wakesurvey.daemon.bus.wire import pack, split_address, unpack
+from wakesurvey.daemon.domain.topics import Map
 
 NEEDS_NO_TOKEN = frozenset({"hello", "status", "replay", "stop"})
 _TOKEN_REUSE_S = 1.0

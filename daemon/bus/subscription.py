@@ -13,7 +13,8 @@ import zmq.asyncio
 
 from wakesurvey.daemon.bus.errors import CursorLost, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.bus.requests import Requester
-from wakesurvey.daemon.bus.wire import HEARTBEAT, HEARTBEAT_S, Cursor, Map, Message, is_under, topic_frame
+from wakesurvey.daemon.bus.wire import HEARTBEAT_S, Cursor, Message, is_under, topic_frame
+from wakesurvey.daemon.domain.topics import HEARTBEAT, Map
 
 STALE_S = 5 * HEARTBEAT_S
 _BUSY_WAIT_S = 0.05

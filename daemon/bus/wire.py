@@ -3,35 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import msgpack
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+from wakesurvey.daemon.domain.topics import Map, Samples
 
 FORMAT = 1
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5570"
 HEARTBEAT_S = 0.5
-NS = 1_000_000_000
-
-HEARTBEAT = "heartbeat"
-SURVEY = "survey"
-DEVICE = "device"
-CONTROL = "control"
-STATISTICS = "statistics"
-ALERTS = "alerts"
-STORAGE = "storage"
-VERDICTS = "verdicts"
-SPEED = "carriage.speed"
-POSITION = "traverse.position"
-ANGLES = "rotary.angles"
-CONSUMERS = (STORAGE, STATISTICS, ALERTS)
 
 Buffer = bytes | memoryview
-Map = dict[str, Any]
 Fields = Sequence[Sequence[str]]
-Samples: TypeAlias = "NDArray[Any]"
 
 
 def pack(value: object) -> bytes:
@@ -66,12 +49,6 @@ def _dtype(fields: tuple[tuple[str, str], ...]) -> Any:
     import numpy as np
 
     return np.dtype(list(fields))
-
-
-def no_samples() -> Samples:
-    import numpy as np
-
-    return np.empty(0, [("time", "<i8")])
 
 
 class Cursor(NamedTuple):

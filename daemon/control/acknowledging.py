@@ -1,7 +1,7 @@
 """The request `ack`."""
 
-from wakesurvey.daemon.bus.models import Line, Model
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.models import Line, Model
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.health import Health
 
 

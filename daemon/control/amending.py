@@ -3,15 +3,15 @@
 import asyncio
 from collections.abc import Sequence
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.drift import requeuing
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import CONTROL, Map
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
 from wakesurvey.daemon.control.operations import Operations
 from wakesurvey.daemon.control.turns import in_turns
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.drift import requeuing
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import CONTROL, Map
 
 # The others change where the probe may go, which only an open survey or a folder's own checks can judge.
 _WHILE_CLOSED = ("note", "reject", "restore", "skip", "redo", "requeue")

@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
-from wakesurvey.daemon.bus.datum import MAX_ANGLE, Sign
-from wakesurvey.daemon.bus.events import PassKind, Step, SurveyId
-from wakesurvey.daemon.bus.models import Angle, Coordinate, Line, Model, Name, Position, Text
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.datum import MAX_ANGLE, Sign
+from wakesurvey.daemon.domain.events import PassKind, Step, SurveyId
+from wakesurvey.daemon.domain.models import Angle, Coordinate, Line, Model, Name, Position, Text
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.topics import Map
 
 Index = Annotated[int, Field(ge=0, lt=2**63)]
 _Spread = Annotated[float, Field(ge=0, le=1)]

@@ -12,7 +12,7 @@ from weakref import WeakSet
 from pydantic import BaseModel, ValidationError
 
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.wire import CONTROL, FORMAT, Map
+from wakesurvey.daemon.bus.wire import FORMAT
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
 from wakesurvey.daemon.control.acknowledging import Ack, acknowledge
@@ -23,6 +23,7 @@ from wakesurvey.daemon.control.large import bad_arguments, packs_within, validat
 from wakesurvey.daemon.control.lease import Caller, Lease
 from wakesurvey.daemon.control.operations import Operations
 from wakesurvey.daemon.control.preview import Preview, Previews
+from wakesurvey.daemon.domain.topics import CONTROL, Map
 from wakesurvey.daemon.health import Health
 from wakesurvey.daemon.status import status
 from wakesurvey.devices.errors import DeviceError

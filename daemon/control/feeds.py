@@ -5,18 +5,19 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.alert import Alert
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.recordings import LOST
-from wakesurvey.daemon.bus.verdict import Verdict
-from wakesurvey.daemon.bus.wire import ALERTS, STATISTICS, STORAGE, VERDICTS, Map, is_under
+from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.alert import Alert
+from wakesurvey.daemon.domain.recordings import LOST
+from wakesurvey.daemon.domain.topics import ALERTS, STATISTICS, STORAGE, VERDICTS, Map
+from wakesurvey.daemon.domain.verdict import Verdict
 from wakesurvey.daemon.health import Health
-from wakesurvey.daemon.journal import JournalDamaged, start_of
-from wakesurvey.daemon.journal_folder import EARLIER, ROLLED_BACK
-from wakesurvey.daemon.salvage import salvage
+from wakesurvey.daemon.journal.database import JournalDamaged, start_of
+from wakesurvey.daemon.journal.folder import EARLIER, ROLLED_BACK
+from wakesurvey.daemon.journal.salvage import salvage
 from wakesurvey.daemon.survey import inputs
 
 REPLAY_BYTES = 2 << 20

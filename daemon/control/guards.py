@@ -8,7 +8,7 @@ from collections import OrderedDict
 import msgpack
 
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 LARGEST_REQUEST = 8 << 20
 SMALL_REQUEST = 64 << 10

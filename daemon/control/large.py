@@ -11,9 +11,9 @@ import msgpack
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.events import Step
-from wakesurvey.daemon.bus.models import explain
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.events import Step
+from wakesurvey.daemon.domain.models import explain
+from wakesurvey.daemon.domain.topics import Map
 
 _MOST_EXPLAINED = 40_000
 Arguments = TypeVar("Arguments", bound=BaseModel)

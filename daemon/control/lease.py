@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.wire import Map
-from wakesurvey.daemon.outbox import Outbox
+from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.journal.outbox import Outbox
 
 LEASE_S = 600.0
 SEAT_LEASE_S = 30.0

@@ -6,26 +6,26 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.drift import requeuing
-from wakesurvey.daemon.bus.models import ROTARY_AXES, Angles, Position
-from wakesurvey.daemon.bus.probes import check_components, is_mounted, setup_names
-from wakesurvey.daemon.bus.record import Record, checked_record
-from wakesurvey.daemon.bus.wire import NS, SPEED, Map
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments, questions
+from wakesurvey.daemon.control.position_check import PositionChecks
 from wakesurvey.daemon.control.takeover import NO_DATUM, Takeover, take_over
 from wakesurvey.daemon.control.turns import in_turns
-from wakesurvey.daemon.datum_change import change_in_words
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.datum_change import change_in_words
+from wakesurvey.daemon.domain.drift import requeuing
+from wakesurvey.daemon.domain.models import ROTARY_AXES, Angles, Position
+from wakesurvey.daemon.domain.probes import check_components, is_mounted, setup_names
+from wakesurvey.daemon.domain.record import Record, checked_record
+from wakesurvey.daemon.domain.topics import NS, SPEED, Map
 from wakesurvey.daemon.health import Health
-from wakesurvey.daemon.motion import UNTURNED
-from wakesurvey.daemon.position_check import PositionChecks
-from wakesurvey.daemon.rig_changes import require_same_rig
+from wakesurvey.daemon.motion.commands import UNTURNED
+from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.planning.preflight import choose_probe
+from wakesurvey.daemon.rig.changes import require_same_rig
 from wakesurvey.daemon.survey import inputs
-from wakesurvey.daemon.survey.grids import grid_points
-from wakesurvey.daemon.survey.preflight import choose_probe
 from wakesurvey.daemon.survey.prompts import mounting_wanted
 from wakesurvey.devices.traverse import AXES
 

@@ -3,18 +3,18 @@
 import asyncio
 from collections.abc import Sequence
 
-from wakesurvey.daemon.bus import events
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.models import Model
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.wire import Map
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
 from wakesurvey.daemon.control.operations import Operations
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.models import Model
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.forecaster import setting_of
-from wakesurvey.daemon.survey.forecast import forecast_plan, prices
-from wakesurvey.daemon.survey.grids import grid_points
-from wakesurvey.daemon.survey.preflight import probe_named
+from wakesurvey.daemon.planning.forecast import forecast_plan, prices
+from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.planning.preflight import probe_named
 
 _MOST_WAITING = 4
 

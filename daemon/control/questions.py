@@ -3,13 +3,13 @@
 A question is a refusal with the code `unconfirmed`. The client answers by asking again with `confirmed`.
 """
 
-from wakesurvey.daemon.bus.datum import Datum
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.record import Record
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control.arguments import Align, Confirmable, Resume
-from wakesurvey.daemon.datum_change import change_in_words, is_large_change
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.datum_change import change_in_words, is_large_change
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.record import Record
 
 
 async def before_homing(conductor: Conductor, asked: Confirmable) -> bool:

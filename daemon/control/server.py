@@ -8,7 +8,7 @@ import zmq
 import zmq.asyncio
 
 from wakesurvey.daemon.bus.errors import RequestRefused
-from wakesurvey.daemon.bus.wire import Map, pack
+from wakesurvey.daemon.bus.wire import pack
 from wakesurvey.daemon.control.dispatch import MAY_BE_LARGE, Dispatcher
 from wakesurvey.daemon.control.guards import (
     LARGEST_REQUEST,
@@ -20,6 +20,7 @@ from wakesurvey.daemon.control.guards import (
 from wakesurvey.daemon.control.keyring import Keyring, Member
 from wakesurvey.daemon.control.large import pack_in_pieces
 from wakesurvey.daemon.control.lease import Caller
+from wakesurvey.daemon.domain.topics import Map
 
 _MOST_IN_HAND = 128
 _MOST_ENVELOPE_FRAMES = 4

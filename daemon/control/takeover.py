@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import check_amendment
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.record import Record, fold
-from wakesurvey.daemon.bus.wire import NS, Map
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import check_amendment
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.topics import NS, Map
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.state import State
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import urlsplit
 
-from wakesurvey.daemon.bus.wire import CONSUMERS, split_address
+from wakesurvey.daemon.bus.wire import split_address
+from wakesurvey.daemon.domain.topics import CONSUMERS
 from wakesurvey.daemon.launch.children import Child
 
 T = TypeVar("T")

@@ -1,1 +1,1 @@
-"""Grids, safe motion, and the pass and point state machine. No sockets here."""
+"""The pass and point state machine. It has no clock and no socket."""

@@ -3,9 +3,9 @@
 When point after point fails the fault is the instrument's, and the survey must pause instead.
 """
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.pairs import lacks_pairs
 from wakesurvey.daemon.survey.state import Turn

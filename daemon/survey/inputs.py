@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.models import Angles, Position
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.models import Angles, Position
+from wakesurvey.daemon.domain.record import Record
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ and that nothing moves unless the survey is running.
 import copy
 import math
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Window, reopened
-from wakesurvey.daemon.bus.wire import ANGLES, NS, POSITION, SPEED
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Window, reopened
+from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED
+from wakesurvey.daemon.safety.detours import farthest_axis
+from wakesurvey.daemon.safety.swept_volume import only
 from wakesurvey.daemon.survey import inputs, proofs
-from wakesurvey.daemon.survey.detours import farthest_axis
 from wakesurvey.daemon.survey.failures import follow_samples
 from wakesurvey.daemon.survey.pairs import keeps_losing, note_pairs, rejections
 from wakesurvey.daemon.survey.passes import follow_speed, forget_speed
@@ -20,7 +21,6 @@ from wakesurvey.daemon.survey.runs import recall_last_run
 from wakesurvey.daemon.survey.schedule import choose_point, is_too_late, planned_way
 from wakesurvey.daemon.survey.state import Flow, State, Turn, sealing_topics, settling_seconds, zero_is_due
 from wakesurvey.daemon.survey.still_water import follow_flow, resume_watch
-from wakesurvey.daemon.survey.sweep import only
 from wakesurvey.daemon.survey.windows import (
     close_window,
     confirmed_to,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.inputs import SpeedRead
 
 # In m/s, since the carriage moves with no survey open too. The gap keeps noise from making runs.

@@ -1,8 +1,8 @@
 """What a camera's pairs mean for the survey: a window with none fails, and one that lost any is redone."""
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Record, Window
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.state import State, Turn
 

@@ -1,8 +1,8 @@
 """Follows the reference speed: rest, passes, and the steady part of each."""
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import Pass, Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import Pass, Record
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.inputs import SpeedRead
 from wakesurvey.daemon.survey.prompts import purge_falls_due
 from wakesurvey.daemon.survey.runs import follow_runs, with_sign

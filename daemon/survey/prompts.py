@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.models import ROTARY_AXES
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.survey.sweep import only
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.models import ROTARY_AXES
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.safety.swept_volume import only
 
 
 def mounting_wanted(record: Record) -> str:

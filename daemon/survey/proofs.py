@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.plan import MAX_POINTS
-from wakesurvey.daemon.bus.record import Record
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.plan import MAX_POINTS
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.survey.inputs import ProofFailed
 
 _AUTHOR = "wakesurvey"

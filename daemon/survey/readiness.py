@@ -1,6 +1,6 @@
 """Whether the carriage driver may start, and what the sign says."""
 
-from wakesurvey.daemon.bus.wire import NS, Map
+from wakesurvey.daemon.domain.topics import NS, Map
 from wakesurvey.daemon.survey.odometer import MOVING
 from wakesurvey.daemon.survey.runs import is_away
 from wakesurvey.daemon.survey.state import State, zero_is_due

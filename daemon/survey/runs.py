@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.inputs import SpeedRead
 from wakesurvey.daemon.survey.odometer import AT_REST, MOVING
 from wakesurvey.daemon.survey.state import Run, State

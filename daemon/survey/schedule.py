@@ -7,12 +7,12 @@ queued again. A long move to one waits for the carriage's return, when moving co
 from itertools import islice
 from statistics import median_high
 
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.record import Record
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.prompts import axes_by_hand
 from wakesurvey.daemon.survey.state import State
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 
 USEFUL_S = 0.5
 """A point may span passes, so all but a sliver of a window is of use."""

@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import Probe
-from wakesurvey.daemon.bus.record import Record, fold
-from wakesurvey.daemon.bus.wire import ANGLES, NS, POSITION, SPEED
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED
 from wakesurvey.daemon.survey.inputs import Action, Converged, Move, SpeedRead, TraverseRead
 from wakesurvey.daemon.survey.odometer import Odometer
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import Travel
 
 ZERO_EVERY_S = {"towed": 60.0, "continuous": 1800.0}

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.inputs import FlowRead, SpeedRead
 from wakesurvey.daemon.survey.odometer import MOVING
 from wakesurvey.daemon.survey.runs import is_away, longest_run, note_unseen_run

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from wakesurvey.daemon.bus.events import Point
-from wakesurvey.daemon.bus.models import Position
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.models import Position
 from wakesurvey.devices.traverse import Traverse
 
 TravelTime = Callable[[Position], float]

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.models import Angles
-from wakesurvey.daemon.bus.record import Window
-from wakesurvey.daemon.bus.wire import NS
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.models import Angles
+from wakesurvey.daemon.domain.record import Window
+from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.pairs import fault_at_sealing
 from wakesurvey.daemon.survey.state import State, Turn, sealing_topics
 

@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wakesurvey.devices import modbus, tcp
+from wakesurvey.devices import tcp
 from wakesurvey.devices.carriage import FASTEST
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.modbus_number import SMALLEST, NumberConfig
+from wakesurvey.devices.links import modbus
+from wakesurvey.devices.links.modbus_number import SMALLEST, NumberConfig
 from wakesurvey.devices.stream import Block, Column, Stream
 
 

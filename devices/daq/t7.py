@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, Iterator, Sequence
 
 from pydantic import Field
 
-from wakesurvey.devices import modbus, tcp
+from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
 from wakesurvey.devices.daq import t7_stream
@@ -17,6 +17,7 @@ from wakesurvey.devices.daq.scan import BATCH_S, Analog, Encoder, Input, Scans
 from wakesurvey.devices.daq.sources import PressureSource, SlowSource, SpeedSource
 from wakesurvey.devices.daq.t7_limits import ENCODER_LINES, SURE_EDGES_PER_S, fastest_scan_hz
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError, Refused
+from wakesurvey.devices.links import modbus
 
 _WHAT = "the LabJack T7"
 _RATE, _SCAN_LIST, _STREAM_ON = 4002, 4100, 4990

@@ -50,7 +50,7 @@ def _single_screw(settings: TankSettings, y: Floats, z: Floats) -> Floats:
 
 
 def _from_file(path: Path) -> Field:
-    from wakesurvey.devices.tables import read_table
+    from wakesurvey.devices.files.tables import read_table
 
     table = read_table(path)
     if missing := [name for name in ("y", "z", "vx") if not table.has(name)]:

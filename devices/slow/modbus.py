@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from wakesurvey.devices import modbus, tcp
+from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import Port
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.modbus_number import SMALLEST, NumberConfig
+from wakesurvey.devices.links import modbus
+from wakesurvey.devices.links.modbus_number import SMALLEST, NumberConfig
 from wakesurvey.devices.slow import SlowConfig
 from wakesurvey.devices.stream import Block
 

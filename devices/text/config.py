@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.config import Port
-from wakesurvey.devices.serial_port import SerialLine, SerialName, real_port
+from wakesurvey.devices.links.serial_port import SerialLine, SerialName, real_port
 
 
 class TextConfig(SerialLine):

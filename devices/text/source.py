@@ -7,9 +7,10 @@ from contextlib import AbstractAsyncContextManager, aclosing
 
 import numpy as np
 
-from wakesurvey.devices import serial_port, tcp, udp
+from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import LinkLost, ProtocolError
+from wakesurvey.devices.links import serial_port, udp
 from wakesurvey.devices.scaling import Scaling
 from wakesurvey.devices.stream import Block
 from wakesurvey.devices.text.arrivals import Arrivals

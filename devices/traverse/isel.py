@@ -14,7 +14,7 @@ from typing import Any
 
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError, LinkLost, Refused
-from wakesurvey.devices.serial_port import open_port
+from wakesurvey.devices.links.serial_port import open_port
 from wakesurvey.devices.traverse import AXES, Position, Reading, TraverseLink
 from wakesurvey.devices.traverse.isel_config import SLOWEST, IselConfig
 from wakesurvey.devices.traverse.isel_line import (

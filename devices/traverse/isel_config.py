@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from wakesurvey.devices.serial_port import SerialConfig
+from wakesurvey.devices.links.serial_port import SerialConfig
 from wakesurvey.devices.tcp import Timeout
 from wakesurvey.devices.traverse import AXES, Position
 

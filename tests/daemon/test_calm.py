@@ -10,7 +10,7 @@ from support.towing_tank import survey
 from wakesurvey.consumers.cli.sign import sign_for
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.state import restored
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 
 
 @pytest.mark.parametrize(("speed", "wait"), [(0.5, 150), (1, 300), (2, 600), (3, 900), (5, 900)])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from support import until
-from wakesurvey.daemon.disk import refuse_network_share
-from wakesurvey.daemon.journal import Journal
-from wakesurvey.daemon.outbox import Outbox
-from wakesurvey.daemon.stamping import Stamper
+from wakesurvey.daemon.journal.database import Journal
+from wakesurvey.daemon.journal.disk import refuse_network_share
+from wakesurvey.daemon.journal.outbox import Outbox
+from wakesurvey.daemon.journal.stamping import Stamper
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.stream import Block, Column, Stream
 

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from wakesurvey.daemon.journal import JournalDamaged
-from wakesurvey.daemon.journal_folder import EARLIER, NAME, MarkFile, open_journal
-from wakesurvey.daemon.outbox import Outbox
-from wakesurvey.daemon.salvage import salvage
+from wakesurvey.daemon.journal.database import JournalDamaged
+from wakesurvey.daemon.journal.folder import EARLIER, NAME, MarkFile, open_journal
+from wakesurvey.daemon.journal.outbox import Outbox
+from wakesurvey.daemon.journal.salvage import salvage
 from wakesurvey.devices.clock import Clock
 
 PAGE, COUNT, TOPICS = 16384, 120, ("a", "b")

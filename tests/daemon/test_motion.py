@@ -9,7 +9,7 @@ import trimesh
 from support import until
 from support.day import Day, plan
 from wakesurvey.daemon.bus import RequestRefused
-from wakesurvey.daemon.survey.workspace import Workspace
+from wakesurvey.daemon.safety.workspace import Workspace
 from wakesurvey.devices.sim import control
 from wakesurvey.devices.sim.truth import read_truth
 

@@ -17,10 +17,10 @@ from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.report.logbook import logbook
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.bus import RequestRefused
-from wakesurvey.daemon.bus.events import parse_event
-from wakesurvey.daemon.bus.record import fold_all
-from wakesurvey.daemon.edges import Edge
-from wakesurvey.daemon.homing import Homing
+from wakesurvey.daemon.domain.events import parse_event
+from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.motion.home_switch import Edge
+from wakesurvey.daemon.motion.homing import Homing
 from wakesurvey.devices.traverse.galil_link import _GalilLink
 
 TUNNEL = {"facility": "continuous"}

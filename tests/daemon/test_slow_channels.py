@@ -9,10 +9,10 @@ from support.day import Day, merged, plan
 from support.wire import HOST, refusing_port
 from wakesurvey.consumers.cli import examples, watch
 from wakesurvey.consumers.cli.rig_to_tank import settings_for
-from wakesurvey.daemon.bus.slow import SlowChannel
-from wakesurvey.daemon.rig import load_rig
-from wakesurvey.daemon.slow_channels import longest_pause_s
-from wakesurvey.daemon.water import Water
+from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
+from wakesurvey.daemon.acquisition.water import Water
+from wakesurvey.daemon.domain.slow import SlowChannel
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.tank import Tank

@@ -2,7 +2,7 @@
 
 import pytest
 
-from wakesurvey.daemon.speed_gaps import SpeedGaps
+from wakesurvey.daemon.acquisition.speed_gaps import SpeedGaps
 from wakesurvey.daemon.survey.inputs import SpeedRead
 
 

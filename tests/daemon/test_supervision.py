@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.supervision import Channel, pump
+from wakesurvey.daemon.acquisition.supervision import Channel, pump
+from wakesurvey.daemon.domain import events
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.stream import Block, Column, Stream
 

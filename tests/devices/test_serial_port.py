@@ -7,7 +7,7 @@ import pytest
 
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.errors import LinkLost
-from wakesurvey.devices.serial_port import SerialLine, open_port, real_port
+from wakesurvey.devices.links.serial_port import SerialLine, open_port, real_port
 from wakesurvey.devices.sim.link import Faults
 from wakesurvey.devices.sim.pty_port import PtyPort
 

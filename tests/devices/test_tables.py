@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakesurvey.devices import tables
-from wakesurvey.devices.tables import parse_table, read_table
+from wakesurvey.devices.files import tables
+from wakesurvey.devices.files.tables import parse_table, read_table
 
 SAVED = {
     "clean": "y,z,vx\n0.5,-1.25,1200.5\n2,3,0.125\n",

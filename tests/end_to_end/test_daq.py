@@ -18,9 +18,9 @@ from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.session import run_consumer
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.bus.plan import RakeGrid
-from wakesurvey.daemon.rig import load_rig
-from wakesurvey.daemon.survey.grids import grid_points
+from wakesurvey.daemon.domain.plan import RakeGrid
+from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.sim.wake import true_wake
 
 CALM = {"turbulence_outside": 0.002, "turbulence_core": 0.002, "pass_scatter": 0.007}

@@ -8,8 +8,8 @@ import pytest
 
 from support import until
 from support.day import Day, plan
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import fold_all
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import fold_all
 from wakesurvey.devices.sim.timeline import Timeline
 from wakesurvey.devices.sim.truth import read_truth
 from wakesurvey.devices.sim.vendor import Vendor

@@ -10,8 +10,8 @@ from wakesurvey.consumers.cli.rig_to_tank import settings_for
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.recordings import recordings_of
 from wakesurvey.consumers.folder.verify import verify
-from wakesurvey.daemon.rig import load_rig
-from wakesurvey.daemon.survey.preflight import choose_probe
+from wakesurvey.daemon.planning.preflight import choose_probe
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.wake import true_wake

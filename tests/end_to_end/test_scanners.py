@@ -21,10 +21,10 @@ from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.reduction import records
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.storage.consumer import Storage
+from wakesurvey.devices.files.tables import read_text
 from wakesurvey.devices.sim import control
 from wakesurvey.devices.sim.probe import write_probe_calibration
 from wakesurvey.devices.sim.wake import true_wake
-from wakesurvey.devices.tables import read_text
 
 CALM = {"turbulence_outside": 0.002, "turbulence_core": 0.002}
 NO_REPORT = [sys.executable, "-S", "-c", "print('{}')"]

@@ -8,8 +8,8 @@ import tomli_w
 from support import until
 from support.day import Day, merged, plan
 from wakesurvey.daemon.bus import RequestRefused
-from wakesurvey.daemon.rig import load_rig
-from wakesurvey.daemon.switch_search import Search
+from wakesurvey.daemon.motion.switch_search import Search
+from wakesurvey.daemon.rig.file import load_rig
 
 TUNNEL = {"facility": "continuous"}
 PATIENT = {"service": {"silence_s": 60.0}}

@@ -11,7 +11,7 @@ from support import until
 from support.audit import audit
 from support.day import Day, plan, wakesurvey
 from support.length import long, skip_the_rest
-from wakesurvey.daemon import outbox
+from wakesurvey.daemon.journal import outbox
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="limits another process's file size")
 

@@ -11,7 +11,7 @@ from support.length import long
 from support.tasks import running
 from wakesurvey.consumers.alerts.consumer import Alerts
 from wakesurvey.consumers.statistics.consumer import Statistics
-from wakesurvey.daemon.bus.events import dump_event
+from wakesurvey.daemon.domain.events import dump_event
 from wakesurvey.devices.sim.wake import true_wake
 
 PLACES = [[0.0, 0.07, -0.1], [0.0, 0.08, -0.1], [0.0, 0.09, -0.1]]

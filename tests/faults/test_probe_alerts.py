@@ -10,8 +10,8 @@ from wakesurvey.consumers.alerts.consumer import Alerts
 from wakesurvey.consumers.cli.example_probes import HEAD_DIAMETER, Disc, head_file
 from wakesurvey.consumers.reduction.records import read_record
 from wakesurvey.consumers.statistics.consumer import Statistics
+from wakesurvey.devices.files.tables import read_text
 from wakesurvey.devices.sim.probe import write_probe_calibration
-from wakesurvey.devices.tables import read_text
 
 HEADS = Disc().heads
 RAKE = {"rake": list(HEADS.values()), "head_diameter": HEAD_DIAMETER, "origin": (0.0, 0.0, 0.0)}

@@ -18,7 +18,7 @@ from support.audit import audit
 from support.day import Day, plan, wakesurvey
 from support.length import LONG, long, skip_the_rest
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.bus.wire import CONSUMERS
+from wakesurvey.daemon.domain.topics import CONSUMERS
 from wakesurvey.daemon.launch.children import COMMAND
 
 KILLS = int(os.environ.get("WAKESURVEY_KILLS", "8" if LONG else "4"))

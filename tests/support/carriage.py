@@ -1,12 +1,12 @@
 """A carriage that is driven second by second, with the state machine and a Pitot that feels the truth."""
 
 from support.records import S
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.readiness import readiness
 from wakesurvey.daemon.survey.state import Settings, State
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 
 TOWING = Towing(calm_water=[[1, "5min"], [3, 900]])
 UP = frozenset({"ldv.a", "pressure.s", "carriage.speed", "traverse.position"})

@@ -13,7 +13,7 @@ from support.day import merged
 from wakesurvey.consumers.cli import examples
 from wakesurvey.consumers.cli.commission_session import Session
 from wakesurvey.consumers.cli.commission_verdicts import summary
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.sim import control
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.tank import Tank

@@ -14,7 +14,7 @@ from support import until
 from wakesurvey.consumers.cli.console import console_settings, open_console
 from wakesurvey.consumers.session import run_consumer
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.rig.file import load_rig
 
 needs_chromium = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 _KEEP_TO_ITSELF = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]

@@ -14,10 +14,10 @@ from support import until
 from wakesurvey.consumers.cli import examples
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.daemon.bus import Client, DaemonUnreachable, RequestRefused
-from wakesurvey.daemon.bus.wire import CONSUMERS
 from wakesurvey.daemon.control.keyring import Keyring
+from wakesurvey.daemon.domain.topics import CONSUMERS
 from wakesurvey.daemon.launch.children import COMMAND, Child
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.service import serve
 from wakesurvey.devices.sim import control
 from wakesurvey.devices.sim.probe import write_probe_calibration

@@ -7,7 +7,7 @@ from support.records import S, began, opened, window
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
 from wakesurvey.consumers.reduction.pressures import Zeros
-from wakesurvey.daemon.bus.record import fold_all
+from wakesurvey.daemon.domain.record import fold_all
 
 MEAN, RMS, CORRELATION = np.array([0.6, 0.05]), np.array([0.08, 0.05]), -0.4
 SECONDS, RATE_HZ, TIME_SCALE_S, _STEP_S = 10, 300, 0.03, 0.001

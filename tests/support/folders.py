@@ -7,7 +7,7 @@ from support.records import Bus, S, began, store_all
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 TIMES = np.arange(0, 40, 0.01)
 

@@ -10,7 +10,7 @@ from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
 from wakesurvey.consumers.analysis.piv.time_median import through_time
 from wakesurvey.consumers.cli import examples
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 from wakesurvey.devices.sim.carriage import Carriage
 from wakesurvey.devices.sim.flow import Flow
 from wakesurvey.devices.sim.models.camera import tiff

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from support.piv import CAMERA, announce
 from support.records import Bus, S, began, done, grid, opened, store_all, window
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 RADIUS, SPEED = 0.125, 2.0
 PARTICULARS = {"speed": SPEED, "propeller_radius": RADIUS, "hub_radius": 0.025}

@@ -5,10 +5,11 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from support.day import plan
-from wakesurvey.daemon.bus import Message, events
-from wakesurvey.daemon.bus.plan import Plan
-from wakesurvey.daemon.bus.probes import Probe
-from wakesurvey.daemon.survey.grids import grid_points
+from wakesurvey.daemon.bus import Message
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.planning.grids import grid_points
 
 S = 10**9
 LDV = {"kind": "ldv", "components": {"x": "a.u"}}

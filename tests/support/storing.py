@@ -10,7 +10,7 @@ from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.session import run_consumer
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.daemon.bus import Client, RequestRefused
-from wakesurvey.daemon.bus.events import dump_event
+from wakesurvey.daemon.domain.events import dump_event
 
 
 def close_plan(points, dwell=3.0):

@@ -4,10 +4,10 @@ import math
 import random
 
 from support.records import S, grid, opened
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.plan import Dwell
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.plan import Dwell
+from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.survey import inputs
-from wakesurvey.daemon.survey.grids import grid_points
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.state import Settings, State
 from wakesurvey.daemon.survey.travel import Travel

@@ -21,11 +21,11 @@ from wakesurvey.consumers.cli.plans import load_plan
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.writer import FolderWriter
 from wakesurvey.consumers.report.calibration_run import calibration_files
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.wire import NS, SPEED
-from wakesurvey.daemon.rig import load_rig
-from wakesurvey.daemon.survey.grids import grid_points
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.topics import NS, SPEED
+from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.survey.state import Settings
 from wakesurvey.daemon.survey.travel import Travel
 from wakesurvey.devices.sim.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE

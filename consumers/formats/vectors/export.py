@@ -9,7 +9,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.vectors import Flags
 from wakesurvey.consumers.formats.no_value import no_value
 from wakesurvey.consumers.formats.vectors.titles import FLAGS, meaning, renamed, split
-from wakesurvey.devices.tables import Table
+from wakesurvey.devices.files.tables import Table
 
 _BLANKS = {"inf", "-inf", "+inf", "infinity", "-infinity"}
 

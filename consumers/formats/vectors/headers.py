@@ -3,7 +3,7 @@
 import re
 
 from wakesurvey.consumers.formats.vectors.untitled import first_row, line_with, untitled
-from wakesurvey.devices.tables import Table, parse_lines
+from wakesurvey.devices.files.tables import Table, parse_lines
 
 DAVIS = r"#\s*DaVis\b"
 TECPLOT = r"\bVARIABLES\s*="

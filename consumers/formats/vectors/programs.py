@@ -13,7 +13,7 @@ from wakesurvey.consumers.formats.vectors.untitled import (
     line_with,
     untitled,
 )
-from wakesurvey.devices.tables import Table, parse_lines
+from wakesurvey.devices.files.tables import Table, parse_lines
 
 _MARKS = {
     "davis": rf"{DAVIS}|\bisValid\b|\bVelocity u \[",

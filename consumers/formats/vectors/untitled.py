@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from wakesurvey.consumers.formats.vectors.titles import meaning
-from wakesurvey.devices.tables import Table, parse_lines
+from wakesurvey.devices.files.tables import Table, parse_lines
 
 HEAD_LINES = 60
 _NUMBER = re.compile(r"[+-]?(\d*[.,]?\d+[.,]?(e[+-]?\d+)?|nan|inf)|", re.IGNORECASE)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.wakes.titles import unit_word
-from wakesurvey.devices.tables import Table
+from wakesurvey.devices.files.tables import Table
 
 BLANKS = {
     *("-", "--", "---", "–", "—", "*", "inf", "-inf"),

@@ -19,7 +19,7 @@ from wakesurvey.consumers.formats.wakes.labels import (
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source
 from wakesurvey.consumers.formats.wakes.titles import FILLED, VELOCITIES, Named, unit_word
-from wakesurvey.devices.tables import parse_lines
+from wakesurvey.devices.files.tables import parse_lines
 
 _MOST_LINES = 5000
 _MOST_CELLS = 500_000

@@ -28,7 +28,7 @@ from wakesurvey.consumers.formats.wakes.tecplot import from_tecplot, with_unmeas
 from wakesurvey.consumers.formats.wakes.tecplot_zones import is_tecplot, parse_tecplot
 from wakesurvey.consumers.formats.wakes.validity import SHOWN
 from wakesurvey.consumers.formats.wakes.workbook import NOT_COMPUTED, read_sheets
-from wakesurvey.devices.tables import Table, parse_lines, read_text, split_lines
+from wakesurvey.devices.files.tables import Table, parse_lines, read_text, split_lines
 
 STALE = "An amendment is newer than wake.nc; run `wakesurvey report` to take it in."
 _UNREADABLE = {

@@ -11,7 +11,7 @@ from wakesurvey.consumers.formats.wakes.cells import around
 from wakesurvey.consumers.formats.wakes.names import listed
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source, from_table
-from wakesurvey.devices.tables import parse_lines
+from wakesurvey.devices.files.tables import parse_lines
 
 _MOST_LINES = 100_000
 _VALUE = r"(?P<value>-?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?)(?![\d.]|[\s,;|]+[-.\d])"

@@ -7,7 +7,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import Source
-from wakesurvey.daemon.bus.datum import Datum
+from wakesurvey.daemon.domain.datum import Datum
 
 _UPRIGHT = math.radians(0.1)
 """A plane that slopes less than this is upright."""

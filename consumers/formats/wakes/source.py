@@ -17,7 +17,7 @@ from wakesurvey.consumers.formats.wakes.names import SKIP, lacking, listed, reco
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.titles import CARRIAGE, FILLED, SPREADS, VELOCITIES, Named, read_title
 from wakesurvey.consumers.formats.wakes.validity import read_flags
-from wakesurvey.devices.tables import Table
+from wakesurvey.devices.files.tables import Table
 
 _STEADY = 0.01
 """A carriage's speed scatters by less than this share of itself, and a wake by more."""

@@ -15,7 +15,7 @@ from wakesurvey.consumers.formats.wakes.source import Source, from_table, wake_t
 from wakesurvey.consumers.formats.wakes.tecplot_zones import Dataset, Zone
 from wakesurvey.consumers.formats.wakes.titles import CARRIAGE, bare, read_title
 from wakesurvey.consumers.formats.wakes.validity import flag_kind
-from wakesurvey.devices.tables import Table, may_be_flag
+from wakesurvey.devices.files.tables import Table, may_be_flag
 
 
 def from_tecplot(data: Dataset, name: str, stated: Reading, remarks: Sequence[str] = ()) -> Source:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.formats.wakes.names import listed
 from wakesurvey.consumers.formats.wakes.titles import bare
-from wakesurvey.devices.tables import TRUTHS, Table, condemns, flag_sense
+from wakesurvey.devices.files.tables import TRUTHS, Table, condemns, flag_sense
 
 SHOWN = "shown"
 """The value of --valid that leaves out what a workbook hides or strikes out."""

@@ -12,7 +12,7 @@ from wakesurvey.consumers.formats.wakes.positions import Positions, turning
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.consumers.formats.wakes.titles import FILLED, SPREADS, VELOCITIES
-from wakesurvey.daemon.bus import quantities
+from wakesurvey.daemon.domain import quantities
 
 SPEED = {**quantities.SPEED, "cm/s": 0.01, "ft/s": 0.3048}
 _FASTEST_RATIO = 1.25

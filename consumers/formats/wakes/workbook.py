@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from wakesurvey.consumers.formats.wakes.cells import UNITS
-from wakesurvey.devices.tables import split_lines
+from wakesurvey.devices.files.tables import split_lines
 
 _MOST_UNPACKED = 64 * 2**20
 _MOST_ROWS = 100_000

@@ -21,7 +21,7 @@ from wakesurvey.consumers.formats.masks import polygon_mask
 from wakesurvey.consumers.formats.vectors import read_vectors
 from wakesurvey.consumers.reduction.piv import cache
 from wakesurvey.consumers.reduction.piv.campaign import Setup, Source
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 _USUAL_SIZE, _LARGEST_SIZE = 24, 48
 _SHA256_DIGITS = 64

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.folder.files import DRAFT, drafting
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 FORMAT = 1
 _ABANDONED_S = 3600

@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.correlation import Correlation
 from wakesurvey.consumers.analysis.piv.perspective import NEAREST_VIEWS, Lens
-from wakesurvey.daemon.bus.models import Line
-from wakesurvey.daemon.bus.piv_probe import Sheet
-from wakesurvey.daemon.bus.plan import Particulars
+from wakesurvey.daemon.domain.models import Line
+from wakesurvey.daemon.domain.plan import Particulars
+from wakesurvey.daemon.domain.probes.piv import Sheet
 
 CACHE = "piv-cache"
 LIMITS = (

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, StringConstraints, ValidationError, model_validator
 
 from wakesurvey.consumers.reduction.piv.campaign import CACHE, Campaign, Run, Setup, Source, Station
-from wakesurvey.daemon.bus.models import (
+from wakesurvey.daemon.domain.models import (
     Coordinate,
     Fraction,
     Length,
@@ -24,7 +24,7 @@ from wakesurvey.daemon.bus.models import (
     explain,
     read_toml,
 )
-from wakesurvey.daemon.bus.plan import Particulars
+from wakesurvey.daemon.domain.plan import Particulars
 
 MOST_MAPS = 1_000_000
 _Pattern = Annotated[str, StringConstraints(max_length=200)]

@@ -13,11 +13,11 @@ from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.piv.campaign import CACHE, Campaign, Run, Setup, Source, Station
 from wakesurvey.consumers.reduction.point import to_propeller
 from wakesurvey.consumers.reduction.stretches import measured_points
-from wakesurvey.daemon.bus.events import Opened
-from wakesurvey.daemon.bus.models import Length, Model, Name, explain, read_toml
-from wakesurvey.daemon.bus.piv_probe import PivProbe
-from wakesurvey.daemon.bus.plan import CutsGrid
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.events import Opened
+from wakesurvey.daemon.domain.models import Length, Model, Name, explain, read_toml
+from wakesurvey.daemon.domain.plan import CutsGrid
+from wakesurvey.daemon.domain.probes.piv import PivProbe
+from wakesurvey.daemon.domain.topics import Map
 
 SETTINGS = "piv.toml"
 _SAME_PLACE_M = 0.00025

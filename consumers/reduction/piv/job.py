@@ -13,7 +13,7 @@ from wakesurvey.consumers.reduction.piv.campaign import Campaign, Source, Statio
 from wakesurvey.consumers.reduction.piv.cluster import on_cluster
 from wakesurvey.consumers.reduction.piv.workers import Job, cores, on_cores
 from wakesurvey.consumers.reduction.piv.zones import Series, Zone, ZoneTask, load_zone, make_zone
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 _FEWEST_FOR_PROCESSES = 40
 """Fewer maps are done before a worker would have started."""

@@ -17,7 +17,7 @@ from wakesurvey.consumers.analysis.piv.vectors import Flags
 from wakesurvey.consumers.reduction.piv import cache
 from wakesurvey.consumers.reduction.piv.batches import mask_of
 from wakesurvey.consumers.reduction.piv.campaign import Setup
-from wakesurvey.daemon.bus.wire import Map
+from wakesurvey.daemon.domain.topics import Map
 
 FATES = ("valid", "masked", "in the map", "through time")
 """What becomes of a vector: it counts, or one of three things sets it aside."""

@@ -6,10 +6,10 @@ Each layout has a module here, and `read_runs` chooses among them. See docs/burs
 from collections.abc import Sequence
 from pathlib import Path
 
+from wakesurvey.devices.files.tables import read_text, split_lines
 from wakesurvey.devices.ldv.exports import dantec, headerless, mse, tsi
 from wakesurvey.devices.ldv.exports.bursts import BurstFile, Channel, NotBursts
 from wakesurvey.devices.ldv.exports.rows import burst_rows
-from wakesurvey.devices.tables import read_text, split_lines
 
 __all__ = ["BurstFile", "Channel", "NotBursts", "burst_rows", "read_bursts", "read_runs"]
 

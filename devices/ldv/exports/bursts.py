@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.devices.tables import Floats, Table, flag_sense
+from wakesurvey.devices.files.tables import Floats, Table, flag_sense
 
 UNITS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6}
 UNITS_PER_RADIAN = {"rad": 1.0, **dict.fromkeys(("deg", "degree", "degrees", "°"), 180 / math.pi)}

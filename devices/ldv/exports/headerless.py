@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
+from wakesurvey.devices.files.cells import plain_unit, split_title
+from wakesurvey.devices.files.tables import Table, flag_sense, parse_lines
 from wakesurvey.devices.ldv.exports.bursts import (
     HEADER_LINES,
     UNITS_PER_METRE_PER_SECOND,
@@ -13,8 +15,6 @@ from wakesurvey.devices.ldv.exports.bursts import (
     Source,
     read_group,
 )
-from wakesurvey.devices.table_cells import plain_unit, split_title
-from wakesurvey.devices.tables import Table, flag_sense, parse_lines
 
 _OTHER_SPEEDS = ("ft/s", "in/s", "km/h", "kn", "khz", "mhz")
 

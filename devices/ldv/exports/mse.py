@@ -7,6 +7,8 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
+from wakesurvey.devices.files.layout import is_blank
+from wakesurvey.devices.files.tables import Floats, parse_lines, read_text, split_lines
 from wakesurvey.devices.ldv.exports.bursts import (
     BurstFile,
     Channel,
@@ -15,8 +17,6 @@ from wakesurvey.devices.ldv.exports.bursts import (
     natural_order,
     read_group,
 )
-from wakesurvey.devices.table_layout import is_blank
-from wakesurvey.devices.tables import Floats, parse_lines, read_text, split_lines
 
 _TITLES = ("time [ms]", "time [us]", "speed [m/s]", "SNR")
 _STATION_TITLES = ("index", "x", "y", "z", "mean", "rms")

@@ -2,6 +2,9 @@
 
 import re
 
+from wakesurvey.devices.files.cells import plain_unit, split_title
+from wakesurvey.devices.files.layout import SEPARATORS, is_blank
+from wakesurvey.devices.files.tables import Table, parse_lines
 from wakesurvey.devices.ldv.exports.bursts import (
     HEADER_LINES,
     UNITS_PER_RADIAN,
@@ -13,9 +16,6 @@ from wakesurvey.devices.ldv.exports.bursts import (
     read_group,
     sharing_times,
 )
-from wakesurvey.devices.table_cells import plain_unit, split_title
-from wakesurvey.devices.table_layout import SEPARATORS, is_blank
-from wakesurvey.devices.tables import Table, parse_lines
 
 _MOST_RUNS = 10_000
 _TITLES = re.compile(r"velocity[a-z _]{0,12}ch\.?[ _]*\d[ _]*[\[(]", re.IGNORECASE)

@@ -12,9 +12,9 @@ import numpy as np
 
 from wakesurvey.consumers.alerts.rules import Watch
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.daemon.alert_settings import AlertConfig
+from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.bus import Message
-from wakesurvey.daemon.bus.wire import ANGLES
+from wakesurvey.daemon.domain.topics import ANGLES
 
 
 def messages(survey):

@@ -10,8 +10,9 @@ import pytest
 
 from support import until
 from support.day import Day
-from wakesurvey.daemon import health, webhook
-from wakesurvey.daemon.alert_settings import AlertConfig
+from wakesurvey.daemon import health
+from wakesurvey.daemon.alerts import webhook
+from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.bus import RequestRefused
 
 

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 from support import REPOSITORY
 from support.records import S
 from wakesurvey.consumers.alerts import rules
-from wakesurvey.daemon.alert_desk import AlertDesk
-from wakesurvey.daemon.alert_rules import RULES
-from wakesurvey.daemon.alert_settings import AlertConfig
-from wakesurvey.daemon.bus.alert import Alert, folded
-from wakesurvey.daemon.bus.models import explain
+from wakesurvey.daemon.alerts.lifecycle import AlertDesk
+from wakesurvey.daemon.alerts.rules import RULES
+from wakesurvey.daemon.alerts.settings import AlertConfig
+from wakesurvey.daemon.domain.alert import Alert, folded
+from wakesurvey.daemon.domain.models import explain
 
 
 class Story:

@@ -11,9 +11,9 @@ from support.records import PITOT, Bus, began, done, opened, window
 from wakesurvey.consumers.alerts.rules import Watch
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.statistics.owed import owed
-from wakesurvey.daemon.alert_settings import AlertConfig
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import fold_all
+from wakesurvey.daemon.alerts.settings import AlertConfig
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import fold_all
 
 STATUS = {"settings": AlertConfig().model_dump() | {"late": []}, "alerts": []}
 Q = 0.5 * 999.1026 * 2.0**2

@@ -5,7 +5,7 @@ from support.records import Bus, began, done, opened, window
 from wakesurvey.consumers.alerts.rules import Watch
 from wakesurvey.consumers.console.picture import Picture
 from wakesurvey.consumers.statistics.live import LiveStatistics
-from wakesurvey.daemon.alert_settings import AlertConfig
+from wakesurvey.daemon.alerts.settings import AlertConfig
 
 
 def two_points(*last_pairs):

@@ -12,9 +12,9 @@ from support.records import LDV, PITOT, Bus, S, began, done, opened, window
 from wakesurvey.consumers.alerts import signals
 from wakesurvey.consumers.alerts.gathering import MOST_KEPT, Share
 from wakesurvey.consumers.alerts.rules import Watch
-from wakesurvey.daemon.alert_settings import AlertConfig
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import fold_all
+from wakesurvey.daemon.alerts.settings import AlertConfig
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import fold_all
 from wakesurvey.devices.ldv.exports import read_bursts
 
 STATUS = {"settings": AlertConfig().model_dump() | {"late": []}, "alerts": []}

@@ -9,9 +9,9 @@ from wakesurvey.consumers.alerts.rules import TOPICS, Watch
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.report.day_sections import day_sections
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.alert_settings import AlertConfig
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.bus.wire import is_under
+from wakesurvey.daemon.domain import events
 
 STATUS = {"settings": AlertConfig().published() | {"late": []}, "alerts": []}
 

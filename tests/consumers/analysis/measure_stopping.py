@@ -9,8 +9,8 @@ import numpy as np
 from measure_coverage import biased_bursts, heading, row, series
 
 from wakesurvey.consumers.analysis.uncertainty import series_statistics
-from wakesurvey.daemon.bus.dwell_model import dwell_needed
-from wakesurvey.daemon.bus.plan import Dwell
+from wakesurvey.daemon.domain.dwell_model import dwell_needed
+from wakesurvey.daemon.domain.plan import Dwell
 
 TOLERANCE = 0.01
 # Name, rms over the tolerance, samples a second, time scale [s], options.

@@ -16,8 +16,8 @@ from wakesurvey.consumers.cli.check_instruments import try_instruments
 from wakesurvey.consumers.cli.checks import run_checks
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.cli.rig_to_tank import apply_setting
-from wakesurvey.daemon.bus.wire import ANGLES, POSITION
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.domain.topics import ANGLES, POSITION
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.pressure.mps4264 import Mps4264
 

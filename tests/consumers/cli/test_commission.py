@@ -19,9 +19,9 @@ from wakesurvey.consumers.cli.commission_dialogue import Operator
 from wakesurvey.consumers.cli.commission_holes import Head
 from wakesurvey.consumers.cli.commission_ladder import Ladder, Rung
 from wakesurvey.consumers.cli.commission_verdicts import exit_code
-from wakesurvey.daemon.bus.pitot_probe import PitotProbe
-from wakesurvey.daemon.disk import daemon_lock
-from wakesurvey.daemon.journal import Journal
+from wakesurvey.daemon.domain.probes.pitot import PitotProbe
+from wakesurvey.daemon.journal.database import Journal
+from wakesurvey.daemon.journal.disk import daemon_lock
 from wakesurvey.daemon.launch.children import COMMAND
 from wakesurvey.devices.errors import LinkLost, Refused
 from wakesurvey.devices.traverse import galil_link

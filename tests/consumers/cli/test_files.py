@@ -20,7 +20,7 @@ from wakesurvey.consumers.cli.plans import load_plan
 from wakesurvey.consumers.report.plan_conformity import against_procedure
 from wakesurvey.consumers.report.plan_drawing import plan_figure
 from wakesurvey.consumers.report.plan_warnings import shortcomings
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
 
 RIG, PLAN = examples.rig_text("ldv"), examples.plan_text()

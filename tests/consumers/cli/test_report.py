@@ -12,7 +12,7 @@ from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.folder.writer import write_amendment
 from wakesurvey.consumers.report import outline
 from wakesurvey.consumers.report.style import choose
-from wakesurvey.daemon.bus.events import Note
+from wakesurvey.daemon.domain.events import Note
 
 
 @pytest.fixture

@@ -19,7 +19,7 @@ from wakesurvey.consumers.formats.wakes.load import read_wake
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.report.scaling import sections_from_folder
 from wakesurvey.consumers.report.sections import Picture
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 SHIP = "--thrust-deduction 0.2 --form-factor 0.1 --ship-length 230m --model-reynolds 1e7 --ship-reynolds 2e9"
 FIELD = sampled(polar(5, 20, 0.2, 1.0), polynomial, common=0.005)

@@ -85,7 +85,7 @@ async def test_a_duplicate_has_no_control_and_each_loser_is_told(tmp_path, monke
         console_of(day) as url,
         chromium() as browser,
     ):
-        monkeypatch.setattr("wakesurvey.daemon.motion.JOG_QUIET_S", 60.0)
+        monkeypatch.setattr("wakesurvey.daemon.motion.commands.JOG_QUIET_S", 60.0)
         first = await operator_at(await browser.new_context(viewport=TABLET), url)
         await first.take_control("ann")
         async with first.page.expect_popup() as opening:  # It copies sessionStorage, as duplicating does.

@@ -9,7 +9,8 @@ import pytest
 from support.records import RAKE, S, done, grid, opened, window
 from wakesurvey.consumers.console.board import Board
 from wakesurvey.consumers.console.picture import Picture
-from wakesurvey.daemon.bus import Message, events
+from wakesurvey.daemon.bus import Message
+from wakesurvey.daemon.domain import events
 
 SIGNED = {"time": 0, "author": "test", "reason": "why"}
 

@@ -8,8 +8,8 @@ from wakesurvey.consumers.folder import calibrating as fits
 from wakesurvey.consumers.folder import calibrating_optics as optics
 from wakesurvey.consumers.folder.calibrations import free_stream_calibration
 from wakesurvey.consumers.reduction.agreement import _mismatch
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.edges import Edge
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.motion.home_switch import Edge
 
 SEEDS = 1000
 

@@ -16,7 +16,7 @@ from wakesurvey.consumers.folder.calibrations import (
     parse_calibration,
     write_calibration,
 )
-from wakesurvey.daemon.bus.datum import Datum
+from wakesurvey.daemon.domain.datum import Datum
 
 INCH = 0.0254
 GRID = np.stack(np.meshgrid([0.0], *[np.linspace(-0.2, 0.2, 5)] * 2), axis=-1).reshape(-1, 3)

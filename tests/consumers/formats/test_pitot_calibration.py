@@ -9,7 +9,7 @@ from support.sphere import direction, pressures, sweep
 from wakesurvey.consumers.folder.probe_calibration import fit_table, parse_probe_calibration
 from wakesurvey.consumers.formats.aeroprobe import parse_aeroprobe
 from wakesurvey.consumers.formats.pitot_calibration import parse_column_map, parse_columns
-from wakesurvey.devices.tables import read_text
+from wakesurvey.devices.files.tables import read_text
 
 TITLES = "yaw,pitch,p_centre,p_top,p_bottom,p_port,p_starboard,q"
 ROWS = np.column_stack(sweep())

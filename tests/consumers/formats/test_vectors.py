@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from support import shared
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.vectors import read_vector_file, read_vectors, write_vectors
-from wakesurvey.devices.tables import read_table
+from wakesurvey.devices.files.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

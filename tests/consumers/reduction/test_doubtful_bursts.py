@@ -11,7 +11,7 @@ from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
 from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.consumers.reduction.survey import assemble
-from wakesurvey.daemon.bus.record import fold_all
+from wakesurvey.daemon.domain.record import fold_all
 
 SECONDS = 30
 TWO = {"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}

@@ -17,7 +17,7 @@ from wakesurvey.consumers.folder.calibrations import (
 )
 from wakesurvey.consumers.formats.survey_tables import write_by_angle
 from wakesurvey.consumers.reduction.calibration_runs import free_stream_records
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 TWO = {"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}
 ONE_WINDOW = window(1, 1, 0, 30)

@@ -6,7 +6,7 @@ import pytest
 from support.eddies import figures, trials
 from support.folders import reduced, stored
 from support.records import opened, window
-from wakesurvey.daemon.bus.datum import Datum
+from wakesurvey.daemon.domain.datum import Datum
 
 TWO = {"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}
 

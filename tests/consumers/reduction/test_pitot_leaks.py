@@ -13,8 +13,8 @@ from wakesurvey.consumers.reduction.pitot_field import DOUBTED
 from wakesurvey.consumers.reduction.records import check_records
 from wakesurvey.consumers.report.shortfalls import refusal
 from wakesurvey.consumers.statistics.live import plain
-from wakesurvey.daemon.alert_settings import AlertConfig
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.alerts.settings import AlertConfig
+from wakesurvey.daemon.domain import events
 
 Q = 0.5 * 999.1026 * 2.0**2
 CORE, SIDE, CALM = [0.0, 0.0, 0.06], [0.0, 0.0, 0.09], [0.0, 0.0, -0.14]

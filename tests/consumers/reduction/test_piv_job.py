@@ -23,7 +23,7 @@ from wakesurvey.consumers.reduction.piv.from_survey import campaign_of
 from wakesurvey.consumers.reduction.piv.reduced import reduce_campaign
 from wakesurvey.consumers.reduction.piv.workers import Job, on_cores
 from wakesurvey.consumers.report.piv.facts import file_facts
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 ALONE = Job(workers=1)
 

@@ -9,7 +9,7 @@ from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.calibrations import FreeStreamCalibration, TransducerCalibration
 from wakesurvey.consumers.reduction.calibration_runs import free_stream_records, probe_calibrations
 from wakesurvey.consumers.reduction.pressures import Zero, Zeros
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 DENSITY = 999.1026
 Q = 0.5 * DENSITY * 1.2**2

@@ -9,7 +9,7 @@ from support.day import wakesurvey
 from support.folders import TIMES, amend, calibration, field_of, sphere, stored
 from support.records import PITOT, S, done, opened, window
 from wakesurvey.consumers.report.results import write_results
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 
 def test_each_window_has_its_own_speed_and_only_sealed_valid_ones_count(tmp_path):

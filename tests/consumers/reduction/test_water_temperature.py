@@ -13,10 +13,10 @@ from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.report.facts import report_facts
 from wakesurvey.consumers.report.slow_section import temperature_text
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.alert_settings import AlertConfig
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.record import fold_all
-from wakesurvey.daemon.bus.slow import SlowChannel
+from wakesurvey.daemon.alerts.settings import AlertConfig
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.slow import SlowChannel
 
 DENSITY = {15: 999.1026, 25: 997.0476, 30: 995.6495}
 THERMOMETER = SlowChannel(topic="slow.water", field="value", unit="°C", zero=273.15, u95=0.5)

@@ -16,8 +16,8 @@ from wakesurvey.consumers.folder.writer import write_amendment
 from wakesurvey.consumers.formats.wakes.export import FORMATS
 from wakesurvey.consumers.report import outline
 from wakesurvey.consumers.report.results import write_results
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import draft_amendment
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
 
 TEXT = "M\x00" + "".join(map(chr, (*range(1, 32), *range(127, 160)))) + "\uffff\u202e $\\x{ </style> 船"
 WORDS = ("client", "model", "appendages", "stimulators", "condition", "seeding", "notes")

@@ -21,7 +21,7 @@ from wakesurvey.consumers.report.repeat_section import visits
 from wakesurvey.consumers.report.sampled_bursts import fringe_counts
 from wakesurvey.consumers.report.sections import Picture, Table
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 THREE = {"kind": "ldv", "components": {"x": "a.u", "y": "a.v", "z": "a.w"}}

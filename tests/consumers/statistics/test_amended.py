@@ -15,9 +15,10 @@ from wakesurvey.consumers.statistics.consumer import Statistics
 from wakesurvey.consumers.statistics.earlier import Earlier
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import CursorLost, events
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.record import fold, fold_all
+from wakesurvey.daemon.bus import CursorLost
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.record import fold, fold_all
 
 
 class Survey:

@@ -8,8 +8,8 @@ from scipy.interpolate import CloughTocher2DInterpolator
 
 from support.records import LDV, RAKE, done, grid, opened
 from wakesurvey.consumers.statistics.suggestions import suggest_points
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.record import fold, fold_all
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.record import fold, fold_all
 
 R = 0.125
 SQUARE = grid("cartesian", step=0.1 * R)

@@ -13,7 +13,7 @@ from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.storage.copying import copy_file
 from wakesurvey.consumers.storage.second_copy import SecondCopy
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 
 class Stored:

@@ -14,7 +14,7 @@ from wakesurvey.consumers.folder.writer import write_amendment
 from wakesurvey.consumers.storage import copying, second_copy
 from wakesurvey.consumers.storage.second_copy import SecondCopy
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 RAW = Path("hand/raw/000001.h5")
 

@@ -10,7 +10,7 @@ from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.folder.writer import write_amendment
 from wakesurvey.consumers.storage.store import Store
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 
 
 def a_day(offset=0):

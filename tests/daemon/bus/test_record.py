@@ -5,12 +5,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support.records import began, done, opened, window
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.quantities import ANGLE, LENGTH, SPEED, parse_quantity
-from wakesurvey.daemon.bus.record import Record, checked_record, fold
 from wakesurvey.daemon.bus.wire import is_under
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.quantities import ANGLE, LENGTH, SPEED, parse_quantity
+from wakesurvey.daemon.domain.record import Record, checked_record, fold
 
 HISTORY = [
     opened(points=3, probe={"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}),

@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from wakesurvey.daemon.bus.models import parse_toml
+from wakesurvey.daemon.domain.models import parse_toml
 
 KEY = ".".join(["a"] * 2000)
 RUINOUS = {

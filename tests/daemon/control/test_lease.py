@@ -65,7 +65,7 @@ async def test_a_take_over_stops_a_jog_that_the_new_holder_would_have_kept_going
         Client(day.address, author="bob") as other,
     ):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("wakesurvey.daemon.motion.JOG_QUIET_S", 60.0)
+            patch.setattr("wakesurvey.daemon.motion.commands.JOG_QUIET_S", 60.0)
             await day.client.request("jog", axis="y", distance=0.005)
         await day.wait(lambda status: status["traverse"]["moving"])
         await other.request("control", action="take", force=True)

@@ -3,7 +3,7 @@
 import threading
 
 from support.day import Day, plan
-from wakesurvey.daemon.bus import events, record
+from wakesurvey.daemon.domain import events, record
 
 
 async def test_a_long_history_is_neither_folded_nor_dumped_on_the_event_loop(tmp_path, monkeypatch):

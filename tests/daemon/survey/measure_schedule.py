@@ -12,7 +12,7 @@ import numpy as np
 
 from support.records import S
 from support.towing_tank import CARTESIAN, POLAR, Tank, survey, wake_dwells
-from wakesurvey.daemon.survey.forecast import forecast_rest
+from wakesurvey.daemon.planning.forecast import forecast_rest
 
 REFERENCE = {"place": [0, 0, -0.1], "every": 25}
 WITHOUT = {

@@ -7,10 +7,10 @@ import pytest
 from support.carriage import Carriage
 from support.records import PITOT, S, opened
 from wakesurvey.consumers.cli.sign import sign_for
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.still_water import complaint
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 
 AWAY = "the carriage is not back at the start"
 BRIEF = Towing(calm_water=[[2, 40]])

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 
 from support.piv import PIV
 from support.records import LDV, grid, opened
-from wakesurvey.daemon.bus.piv_probe import Sheet
+from wakesurvey.daemon.domain.probes.piv import Sheet
 
 
 @pytest.mark.parametrize("pixels", [100, 256, 600])

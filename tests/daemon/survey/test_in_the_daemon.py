@@ -3,7 +3,7 @@
 from support.day import Day, plan
 from support.records import grid
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.survey.workspace import UnsafeMove, Workspace
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 
 
 async def test_a_preview_says_what_run_would_do_and_does_none_of_it(tmp_path):

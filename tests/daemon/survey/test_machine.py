@@ -11,17 +11,17 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from support.records import LDV, PITOT, RAKE, SETUPS, S, grid, opened
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.plan import Reference
-from wakesurvey.daemon.bus.record import checked_record
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.plan import Reference
+from wakesurvey.daemon.domain.record import checked_record
+from wakesurvey.daemon.planning.forecast import forecast_rest
+from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.survey import inputs
-from wakesurvey.daemon.survey.forecast import forecast_rest
-from wakesurvey.daemon.survey.grids import grid_points
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.prompts import mounting_wanted
 from wakesurvey.daemon.survey.state import Settings, State, phase, restored
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import Travel
 
 TICK = S // 5

@@ -1,7 +1,7 @@
 from support.piv import CAMERA, PIV
 from support.records import S, opened
 from support.towing_tank import TICK, Tank
-from wakesurvey.daemon.bus import events
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.survey import inputs
 
 

@@ -7,13 +7,13 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 
 from support.records import HOLES, LDV, PITOT, RAKE, SETUPS, grid, opened
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.probes import Probe, check_components
-from wakesurvey.daemon.bus.record import fold
-from wakesurvey.daemon.survey.sweep import sweep_for
-from wakesurvey.daemon.survey.volumes import MotionConfig
-from wakesurvey.daemon.survey.workspace import UnsafeMove, Workspace
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.probes import Probe, check_components
+from wakesurvey.daemon.domain.record import fold
+from wakesurvey.daemon.safety.swept_volume import sweep_for
+from wakesurvey.daemon.safety.volumes import MotionConfig
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 
 CENTRE = (0.0, 0.0, 0.0)
 

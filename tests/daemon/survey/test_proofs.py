@@ -4,9 +4,9 @@ import pytest
 
 from support.carriage import Carriage
 from support.records import PITOT, RAKE, S, grid, opened
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.record import checked_record
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.record import checked_record
 from wakesurvey.daemon.survey.inputs import ProofFailed
 
 

@@ -9,12 +9,12 @@ from support import REPOSITORY
 from support.records import S, grid
 from support.towing_tank import Tank, survey
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.daemon.bus import events
-from wakesurvey.daemon.bus.amendments import draft_amendment
-from wakesurvey.daemon.bus.record import checked_record
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.record import checked_record
+from wakesurvey.daemon.planning.forecast import forecast_rest
 from wakesurvey.daemon.survey import inputs
-from wakesurvey.daemon.survey.forecast import forecast_rest
-from wakesurvey.daemon.survey.towing import Towing
+from wakesurvey.daemon.survey.tank_settings import Towing
 
 ROW = grid("listed", points=[[0, 0.005 * n, 0.1] for n in range(24)])
 FAR = {"place": [0, 0, -0.1], "every": 8}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from wakesurvey.daemon.bus.datum import Datum
-from wakesurvey.daemon.bus.pitot_probe import RakeHead
-from wakesurvey.daemon.survey import turning
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.probes.pitot import RakeHead
+from wakesurvey.daemon.safety import turning
 
 
 def any_matrix(chance):

@@ -4,8 +4,8 @@ import math
 import numpy as np
 import pytest
 
-from wakesurvey.daemon.survey.volumes import MotionConfig
-from wakesurvey.daemon.survey.workspace import UnsafeMove, Workspace
+from wakesurvey.daemon.safety.volumes import MotionConfig
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 
 LIMITS = {axis: [-0.3, 0.3] for axis in "xyz"}
 HUB = {"shape": "cylinder", "name": "hub", "start": [-1, 0, 0], "end": [1, 0, 0], "radius": 0.025}

@@ -5,9 +5,9 @@ import pytest
 import trimesh
 
 from support.hulls import ellipsoid, stl_text, write_stl
-from wakesurvey.daemon.survey import meshes
-from wakesurvey.daemon.survey.volumes import MotionConfig
-from wakesurvey.daemon.survey.workspace import UnsafeMove, Workspace
+from wakesurvey.daemon.safety import meshes
+from wakesurvey.daemon.safety.volumes import MotionConfig
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 
 SEMI_AXES = np.array([2.0, 0.5, 0.2])
 COARSE = ellipsoid(SEMI_AXES, 6, 6)

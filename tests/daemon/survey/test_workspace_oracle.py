@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from scipy.spatial.transform import Rotation
 
-from wakesurvey.daemon.survey.collision import Solid
-from wakesurvey.daemon.survey.volumes import MotionConfig
-from wakesurvey.daemon.survey.workspace import UnsafeMove, Workspace
+from wakesurvey.daemon.safety.collision import Solid
+from wakesurvey.daemon.safety.volumes import MotionConfig
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 
 CLEARANCE = 0.01
 LIMIT = 0.2

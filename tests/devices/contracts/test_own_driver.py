@@ -12,7 +12,7 @@ import tomli_w
 
 from support import REPOSITORY
 from wakesurvey.consumers.cli import examples
-from wakesurvey.daemon.rig import load_rig
+from wakesurvey.daemon.rig.file import load_rig
 
 PAGE = (REPOSITORY / "docs/own-driver.md").read_text(encoding="utf-8")
 FILES = dict(re.findall(r"`([\w/.]+)`:\n```\w+\n(.*?)```", PAGE, re.DOTALL))

@@ -10,12 +10,12 @@ from pytest import approx
 from support import until
 from support.daq import TABLES, bench, read, take
 from support.wire import until_failure
-from wakesurvey.devices import modbus
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.daq.scan import Analog, Encoder
 from wakesurvey.devices.daq.t7 import T7Pressure, T7Slow
 from wakesurvey.devices.daq.t7_stream import StreamParser, read_calibrations
 from wakesurvey.devices.errors import DeviceError, ProtocolError, Refused
+from wakesurvey.devices.links import modbus
 
 AIN, WHEEL = Analog("p1", 0, 10.0, False), Encoder("the speed", 0)
 NOMINAL = b"".join(

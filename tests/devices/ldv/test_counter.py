@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.wire import HOST, dribble, joined, serving, until_failure
-from wakesurvey.daemon.stamping import Stamper
+from wakesurvey.daemon.journal.stamping import Stamper
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.ldv.counter import Counter, WordParser

@@ -16,7 +16,7 @@ from support import until
 from support.contracts import TankCable, control, steady_tank
 from support.wire import HOST, joined, serving, until_failure
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.daemon.stamping import Stamper
+from wakesurvey.daemon.journal.stamping import Stamper
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.contracts import LdvContract, Source
 from wakesurvey.devices.ldv.burst_processor import BurstProcessor

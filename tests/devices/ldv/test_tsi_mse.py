@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from wakesurvey.devices import tables
+from wakesurvey.devices.files import tables
 from wakesurvey.devices.ldv.exports import burst_rows, parse_bursts, read_bursts, read_runs
 from wakesurvey.devices.ldv.exports.recordings import read_recordings
 

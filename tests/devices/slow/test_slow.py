@@ -3,9 +3,10 @@ import asyncio
 import pytest
 
 from support.wire import HOST, dribble, serving, until_failure
-from wakesurvey.devices import modbus, wire_log
+from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import LinkLost, ProtocolError
+from wakesurvey.devices.links import modbus
 from wakesurvey.devices.slow import SlowConfig
 from wakesurvey.devices.slow.modbus import ModbusSlow
 

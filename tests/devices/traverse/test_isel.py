@@ -12,7 +12,7 @@ from support.length import LONG
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.contracts import Mover, TraverseContract
 from wakesurvey.devices.errors import LinkLost, ProtocolError, Refused
-from wakesurvey.devices.serial_port import SerialLine, open_port
+from wakesurvey.devices.links.serial_port import SerialLine, open_port
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.tank import Tank
 from wakesurvey.devices.traverse.isel import IselTraverse

@@ -1,0 +1,1 @@
+"""Supervision of the instruments, and what the daemon itself reads from their samples."""

@@ -1,0 +1,1 @@
+"""The rules of alerts, their life cycle and the webhook."""

@@ -1,0 +1,99 @@
+"""Turns what an operator asked for into an amendment, for the daemon and for a folder alike."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.models import Model, Position, explain
+from wakesurvey.daemon.domain.plan import MAX_POINTS
+from wakesurvey.daemon.domain.probes import Probe, check_components
+from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.stations import fields_at, numbered
+from wakesurvey.daemon.domain.topics import Map
+
+
+class _Added(Model):
+    positions: tuple[Position, ...]
+
+
+def draft_amendment(record: Record, asked: Mapping[str, Any], author: str, time: int) -> events.Amendment:
+    """Return the amendment, or raise ValueError if it does not fit this survey.
+
+    `asked` is the event without its id, time and author. `add` gives bare positions, and a
+    correction of the datum or the steady cut gives only the values that change.
+    """
+    signed = {"id": os.urandom(8).hex(), "author": author, "time": time}
+    try:
+        event = events.parse_strictly(_completed(record, dict(asked)) | signed)
+    except ValidationError as error:
+        raise explain(error, "the amendment") from None
+    if not isinstance(event, events.Amended):
+        raise ValueError(f"{event.type} is not an amendment")
+    check_amendment(record, event)
+    if isinstance(event, events.Reject | events.Restore | events.Skip) and not _changes_anything(
+        record, event
+    ):
+        raise ValueError(f"there is nothing to {event.type} there")
+    return event
+
+
+def check_amendment(record: Record, event: events.Amendment) -> None:
+    match event:
+        case events.Reject() | events.Restore():
+            _require(record, event.target, event.number)
+            for number in event.also if isinstance(event, events.Reject) else ():
+                _require(record, "window", number)
+        case events.Skip() | events.Redo():
+            _require(record, "point", event.point)
+        case events.CorrectDatum():
+            _require(record, "datum", event.number)
+            check_components(record.opened.probe, event.datum)
+        case events.Add() if len(record.points) + len(event.points) > MAX_POINTS:
+            raise ValueError(f"a survey has at most {MAX_POINTS:,} points")
+        case events.CorrectCalibration():
+            require_key(record.opened.probe, event.key)
+
+
+def require_key(probe: Probe, key: str) -> None:
+    if not (keys := probe.cited()):
+        raise ValueError("this survey's probe cites no calibration file to correct")
+    if key not in keys:
+        raise ValueError(f"this survey's probe has no {key} file to correct; --as takes {', '.join(keys)}")
+
+
+def _changes_anything(record: Record, event: events.Amendment) -> bool:
+    def set_aside(each: Record) -> tuple[set[int], ...]:
+        return set(each.skipped), set(each.rejected_passes), set(each.rejected_windows)
+
+    return set_aside(fold(record, event) or record) != set_aside(record)
+
+
+def _completed(record: Record, asked: Map) -> Map:
+    match asked:
+        case {"type": "add", "points": [*positions]}:
+            if record.plan.purpose != "survey":
+                raise ValueError(f"points cannot be added to a {record.plan.purpose} plan")
+            places = _Added(positions=positions[: MAX_POINTS + 1]).positions
+            fields = [
+                each for place in places for each in fields_at(record.opened.probe, place, record.plan.setup)
+            ]
+            return {**asked, "points": numbered(fields, len(record.points) + 1)}
+        case {"type": "correct_datum", "datum": {**changes}}:
+            number = len(record.datums) if asked.get("number") is None else asked["number"]
+            _require(record, "datum", number)
+            return {**asked, "number": number, "datum": record.datums[number - 1].changed(changes)}
+        case {"type": "correct_steady", "steady": {**changes}}:
+            return {**asked, "steady": {**record.steady.model_dump(), **changes}}
+    return asked
+
+
+def _require(record: Record, kind: str, number: object) -> None:
+    count = len(
+        {"pass": record.passes, "window": record.windows, "datum": record.datums}.get(kind, record.points)
+    )
+    if not (isinstance(number, int) and 1 <= number <= count):
+        known = f"they run from 1 to {count}" if count else "there is none yet"
+        raise ValueError(f"this survey has no {kind} {number!r:.20}: {known}")

@@ -1,0 +1,201 @@
+"""An LDV as the rig describes it: its channels' optics, and the set-ups in which it is mounted."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, StringConstraints, model_validator
+
+from wakesurvey.daemon.domain.models import Axis, Channel, Fraction, Length, Line, Model, Name, Position
+
+_ChannelName = Annotated[str, StringConstraints(pattern=r"^-?[A-Za-z0-9_-]+\..+$", max_length=200)]
+_Degrees = Annotated[float, Field(ge=-360, le=360)]
+_LEAST_SPAN = 0.02
+"""Of the smallest singular value of the beams: about 1.6° between two that should differ."""
+
+
+class Optics(Model):
+    """What is left out is left out of the error budget too, and the report says so."""
+
+    gives: Literal["velocity", "frequency"] = Field(
+        default="velocity", description="velocity in m/s, or the signal's frequency in Hz, as a counter does"
+    )
+    fringe_spacing: Length | None = Field(
+        default=None, ge=1e-7, le=1e-3, description="The nominal one, which the processor works with, m"
+    )
+    shift: float = Field(
+        default=0.0, ge=-1e9, le=1e9, description="The signal's frequency in still water, Hz"
+    )
+    wavelength: Length | None = Field(default=None, ge=2e-7, le=2e-6, description="In air, m")
+    diameter: Length | None = Field(default=None, gt=0, le=0.01, description="Of the measuring volume, m")
+    fringes_timed: int | None = Field(default=None, ge=1, le=1024, description="Fewest that make a burst")
+    low_pass: float | None = Field(default=None, gt=0, le=1e9, description="The upper filter, Hz")
+    high_pass: float | None = Field(default=None, ge=0, le=1e9, description="The lower filter, Hz")
+    snr: float | None = Field(default=None, gt=1, le=1e4, description="Signal over noise, as amplitudes")
+    fringe: Line | None = Field(default=None, description="A record of the fringe spacing's calibration")
+    frequency: Line | None = Field(default=None, description="A record of the processor's calibration")
+
+    @model_validator(mode="after")
+    def _has_spacing(self) -> Self:
+        if self.fringe_spacing is None and (self.gives == "frequency" or self.fringe or self.shift):
+            raise ValueError("needs fringe_spacing, the nominal one")
+        return self
+
+
+class FlatWindow(Model):
+    """The probe is in air, and looks into the water through a flat window."""
+
+    normal: Axis = Field(description="The axis that is square to the glass")
+    index: float = Field(default=1.333, ge=1, le=2, description="The water's refractive index")
+
+
+class LdvSetup(Model):
+    components: dict[Axis, _ChannelName] = Field(
+        default_factory=dict,
+        description='PROCESSOR.CHANNEL for each of x (aft), y (starboard) and z (up); "-a.w" reverses one',
+    )
+    directions: dict[Axis, Position] = Field(
+        default_factory=dict,
+        description="For beams that are not along their axis, what each measures: { x = [0.87, 0, 0.5] }",
+    )
+    tilt_deg: tuple[_Degrees, _Degrees, _Degrees] = Field(
+        default=(0.0, 0.0, 0.0), description="Right-handed turns of the probe about x, then y, then z"
+    )
+    optical_axis: Axis | None = Field(
+        default=None, description="Which way it looks; by default along the one axis not measured, or else y"
+    )
+    sector_deg: tuple[_Degrees, _Degrees] = Field(
+        default=(0.0, 360.0), description="What it can reach: from the top, clockwise seen from astern"
+    )
+    window: FlatWindow | None = Field(default=None, description='For a probe in air: { normal = "y" }')
+    free_stream: Line | None = Field(default=None, description="A record of its free-stream passes")
+    bending: Line | None = Field(default=None, description="A record of the strut's bending")
+
+    @property
+    def channels(self) -> dict[int, Channel]:
+        """By axis: 0, 1 or 2."""
+        found = {}
+        for axis, name in sorted(self.components.items()):
+            processor, _, field = name.removeprefix("-").partition(".")
+            found["xyz".index(axis)] = Channel(f"ldv.{processor}", field, -1 if name[0] == "-" else 1)
+        return found
+
+    @property
+    def looks_along(self) -> int:
+        unmeasured = [axis for axis in "xyz" if axis not in self.components]
+        along = self.window.normal if self.window else unmeasured[0] if len(unmeasured) == 1 else "y"
+        return "xyz".index(self.optical_axis or along)
+
+    @property
+    def turn(self) -> NDArray[np.float64]:
+        """Turns a vector that is fixed to the probe by `tilt_deg`."""
+        turn = np.eye(3)
+        for axis, angle in enumerate(map(math.radians, self.tilt_deg)):
+            about, (i, j) = np.eye(3), ((axis + 1) % 3, (axis + 2) % 3)
+            about[i, i] = about[j, j] = math.cos(angle)
+            about[i, j], about[j, i] = -math.sin(angle), math.sin(angle)
+            turn = about @ turn
+        return turn
+
+    def beam(self, axis: int) -> NDArray[np.float64]:
+        """Return the unit vector that a component measures along before the probe is tilted."""
+        given = {"xyz".index(name): vector for name, vector in self.directions.items()}
+        vector = np.array(given.get(axis, np.eye(3)[axis]), np.float64)
+        return np.asarray(vector / np.linalg.norm(vector))
+
+    def reaches(self, place: Position) -> bool:
+        first, last = self.sector_deg
+        if last - first >= 360 or math.hypot(place[1], place[2]) < 1e-9:
+            return True
+        past_first = (math.degrees(math.atan2(place[1], place[2])) - first + 1e-4) % 360
+        return past_first <= (last - first) % 360 + 2e-4
+
+    @model_validator(mode="after")
+    def _can_be_solved(self) -> Self:
+        if len({channel[:2] for channel in self.channels.values()}) < len(self.components):
+            raise ValueError("two components name the same channel")
+        for axis, vector in self.directions.items():
+            if axis not in self.components or not any(vector):
+                raise ValueError(f"directions.{axis} must be a vector, for one of its components")
+        if self.window and any(self.beam(axis)["xyz".index(self.window.normal)] for axis in self.channels):
+            raise ValueError(
+                f"behind this window no beam can measure along {self.window.normal}, but by tilt_deg"
+            )
+        if axes := list(self.channels):
+            beams = np.array([(self.turn @ self.beam(axis))[axes] for axis in axes])
+            if np.linalg.svd(beams, compute_uv=False).min() < _LEAST_SPAN:
+                raise ValueError("with these directions and this tilt, its components cannot be told apart")
+        return self
+
+
+class LdvProbe(LdvSetup):
+    """It is its own one set-up, unless it has `setups`."""
+
+    kind: Literal["ldv"]
+    aligned_with: Literal["carriage", "shaft"] = Field(
+        default="carriage", description="carriage: the datum's tilt and toe turn its velocities. shaft: not"
+    )
+    scale_u95: Fraction = Field(
+        default=0.01,
+        ge=0,
+        le=0.5,
+        description="95 % uncertainty of a channel that has no record, as a fraction",
+    )
+    direction_u95_deg: float = Field(
+        default=0.6, ge=0, le=10, description="95 % uncertainty of each beam's direction"
+    )
+    position_u95: Length = Field(
+        default=0.001, ge=0, le=0.1, description="Of a datum that has none of its own: the target's hole, m"
+    )
+    volume_length: Length | None = Field(
+        default=None, ge=0, le=0.1, description="Of the measuring volume; by default from its optics, m"
+    )
+    strut_u95: Fraction = Field(
+        default=0.004, ge=0, le=0.2, description="The strut's disturbance, until free-stream passes remove it"
+    )
+    bias_left: Fraction = Field(
+        default=0.5, ge=0, le=1, description="The share of velocity bias that weights leave, as one deviation"
+    )
+    optics: dict[_ChannelName, Optics] = Field(default_factory=dict, max_length=16)
+    setups: dict[Name, LdvSetup] = Field(default_factory=dict, max_length=16)
+
+    @property
+    def parts(self) -> dict[str, LdvSetup]:
+        return self.setups or {"": self}
+
+    def channels_of(self, part: str) -> list[Channel]:
+        return list(self.parts[part].channels.values())
+
+    def optics_of(self, channel: Channel) -> Optics:
+        return self.optics.get(channel.name) or Optics()
+
+    def cited(self) -> dict[str, str | None]:
+        """Return every key that may cite a record, with its path."""
+        keys = {
+            f"optics.{name}.{key}": getattr(optics, key)
+            for name, optics in self.optics.items()
+            for key in ("fringe", "frequency")
+        }
+        for name, setup in self.parts.items():
+            keys |= {self.key(name, key): getattr(setup, key) for key in ("free_stream", "bending")}
+        return keys
+
+    def key(self, part: str, key: str) -> str:
+        return f"setups.{part}.{key}" if part else key
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        defaults = LdvSetup()
+        own = [key for key in LdvSetup.model_fields if getattr(self, key) != getattr(defaults, key)]
+        if self.setups and own:
+            raise ValueError(f"with setups, {own[0]} belongs in each of them")
+        if "default" in self.setups:
+            raise ValueError('a set-up cannot be called "default", which in a plan means all of them')
+        for name, setup in self.parts.items():
+            if not setup.components:
+                raise ValueError(f"{self.key(name, 'components')} must name at least one channel")
+        used = {channel.name for part in self.parts for channel in self.channels_of(part)}
+        if unused := sorted(set(self.optics) - used):
+            raise ValueError(f"optics names {unused[0]}, but its channels are {', '.join(sorted(used))}")
+        return self

@@ -1,0 +1,198 @@
+"""A five-hole probe or a rake of them, as the rig describes it: heads, tubes and transducers."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from wakesurvey.daemon.domain.models import Channel, Duration, Length, Line, Model, Name, Position
+
+HOLES = ("centre", "top", "bottom", "port", "starboard")
+Tap = Literal[
+    "centre", "top", "bottom", "port", "starboard", "static", "port_starboard", "bottom_top", "centre_static"
+]
+Method = Literal["spline", "horizontal-vertical", "omni", "modified"]
+_SETTLING_LAGS = 5
+"""Leaves under 1 % of a step."""
+
+# What one pascal at each transducer makes of centre, top, bottom, port, starboard and static.
+_PLUMBING: dict[str, dict[Tap, tuple[float, ...]]] = {
+    "absolute": {
+        "centre": (1, 0, 0, 0, 0, 0),
+        "top": (0, 1, 0, 0, 0, 0),
+        "bottom": (0, 0, 1, 0, 0, 0),
+        "port": (0, 0, 0, 1, 0, 0),
+        "starboard": (0, 0, 0, 0, 1, 0),
+        "static": (0, 0, 0, 0, 0, 1),
+    },
+    "to-centre": {
+        "top": (0, -1, 0, 0, 0, 0),
+        "bottom": (0, 0, -1, 0, 0, 0),
+        "port": (0, 0, 0, -1, 0, 0),
+        "starboard": (0, 0, 0, 0, -1, 0),
+        "static": (0, 0, 0, 0, 0, -1),
+    },
+    "three": {
+        "centre_static": (1, 0, 0, 0, 0, 0),
+        "bottom_top": (0, -0.5, 0.5, 0, 0, 0),
+        "port_starboard": (0, 0, 0, 0.5, -0.5, 0),
+    },
+}
+_ROLLS_DEG = {"top": 0.0, "starboard": -90.0, "bottom": 180.0, "port": 90.0}
+
+
+class PitotHead(Model):
+    holes: dict[Tap, int] = Field(
+        default_factory=dict,
+        description="The scanner's channel for centre, top, bottom, port, starboard and perhaps static",
+    )
+    calibration: Line | None = Field(
+        default=None,
+        description="From `pitot fit` or a calibration plan; or a CSV of angles, pressures and q",
+    )
+
+
+class RakeHead(PitotHead):
+    radius: Length = Field(gt=0, le=2, description="From the rake's axis, m")
+    arm_deg: float = Field(
+        default=0.0, ge=-360, le=360, description="Where it is at a roll of 0: clockwise from the top"
+    )
+    outward: Literal["top", "starboard", "bottom", "port"] = Field(
+        default="top", description="The hole that faces away from the rake's axis"
+    )
+    scanner: Name | None = Field(default=None, description="If it is not the rake's")
+    transducers: Line | None = Field(default=None, description="That scanner's record")
+
+    def place(self, roll: float) -> Position:
+        """Return where it is from the rake's centre [m] at a roll [rad]."""
+        theta = roll + math.radians(self.arm_deg)
+        return 0.0, self.radius * math.sin(theta), self.radius * math.cos(theta)
+
+
+class PitotProbe(PitotHead):
+    """It is its own one head, unless it has `heads`."""
+
+    kind: Literal["pitot"]
+    scanner: Name = Field(description="The pressure device that its tubes go to")
+    plumbing: Literal["absolute", "to-centre", "three"] = Field(
+        default="absolute",
+        description="absolute: each hole less one reference. to-centre: the centre less each other hole. "
+        "three: the differences port_starboard, bottom_top and centre_static, which `holes` then names",
+    )
+    method: Method | None = Field(
+        default=None,
+        description="spline, horizontal-vertical, omni or modified; the calibration's by default",
+    )
+    aligned_with: Literal["carriage", "shaft"] = Field(
+        default="carriage", description="carriage: the datum's tilt and toe turn its velocities. shaft: not"
+    )
+    head_diameter: Length | None = Field(
+        default=None, gt=0, le=0.1, description="For the Reynolds number and the error from shear, m"
+    )
+    hole_diameter: Length | None = Field(default=None, gt=0, le=0.02, description="m")
+    tubes: Literal["water", "air"] = Field(default="water", description="What fills them: water or air")
+    transducers_on: Literal["carriage", "traverse"] = Field(
+        default="carriage", description="carriage: at a fixed level. traverse: they rise and sink with it"
+    )
+    tube_lag: Duration = Field(
+        default=0.0, ge=0, le=120, description="The tubes' time constant, s. Measuring waits five of them"
+    )
+    transducers: Line | None = Field(default=None, description="A record of the transducers' calibration")
+    pressure_u95: float = Field(
+        default=2.0, ge=0, description="95 % uncertainty of each transducer that has no record, Pa"
+    )
+    pressure_range: float | None = Field(default=None, gt=0, description="Where the transducers saturate, Pa")
+    free_stream: Line | None = Field(default=None, description="A record of its free-stream passes")
+    direction_u95_deg: float = Field(
+        default=1.0, ge=0, le=10, description="95 % uncertainty of its yaw and pitch, without those passes"
+    )
+    roll_u95_deg: float = Field(default=0.5, ge=0, le=10, description="95 % uncertainty of its roll")
+    position_u95: Length = Field(
+        default=0.0005, ge=0, le=0.1, description="Of a head's place, if the datum has none of its own, m"
+    )
+    heads: dict[Name, RakeHead] = Field(default_factory=dict, max_length=32)
+
+    @property
+    def parts(self) -> dict[str, PitotHead]:
+        return {**self.heads} or {"": self}
+
+    @property
+    def settling(self) -> float:
+        """How long [s] the tubes need after a change."""
+        return _SETTLING_LAGS * self.tube_lag
+
+    def taps_of(self, part: str) -> dict[Tap, int]:
+        holes = self.parts[part].holes
+        return {tap: holes[tap] for tap in _PLUMBING[self.plumbing] if tap in holes}
+
+    def scanner_of(self, part: str) -> str:
+        return (self.heads[part].scanner if part else None) or self.scanner
+
+    def transducers_key(self, part: str) -> str:
+        return self.key(part, "transducers") if part and self.heads[part].scanner else "transducers"
+
+    def channels_of(self, part: str) -> list[Channel]:
+        topic = f"pressure.{self.scanner_of(part)}"
+        return [Channel(topic, f"p{number}", 1) for number in self.taps_of(part).values()]
+
+    def plumbing_of(self, part: str) -> NDArray[np.float64]:
+        """Return the matrix (channels, 6) that turns readings into the five holes and static."""
+        return np.array([_PLUMBING[self.plumbing][tap] for tap in self.taps_of(part)], np.float64)
+
+    def has_static(self, part: str) -> bool:
+        return self.plumbing == "three" or "static" in self.parts[part].holes
+
+    def turn_of(self, part: str, roll: float) -> NDArray[np.float64]:
+        """Return the matrix that turns a head's own vectors, at a roll [rad], to the unrolled frame."""
+        if head := self.heads.get(part):
+            roll += math.radians(head.arm_deg + _ROLLS_DEG[head.outward])
+        cos, sin = math.cos(roll), math.sin(roll)
+        return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
+
+    def cited(self) -> dict[str, str | None]:
+        """Return every key that may cite a record, with its path."""
+        keys = {"transducers": self.transducers, "free_stream": self.free_stream}
+        keys |= {self.key(name, "calibration"): head.calibration for name, head in self.parts.items()}
+        return keys | {
+            self.key(name, "transducers"): head.transducers
+            for name, head in self.heads.items()
+            if head.scanner
+        }
+
+    def key(self, part: str, key: str) -> str:
+        return f"heads.{part}.{key}" if part else key
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if self.heads and (self.holes or self.calibration):
+            raise ValueError("with heads, holes and calibration belong in each of them")
+        taps = _PLUMBING[self.plumbing]
+        needed = [tap for tap in taps if tap != "static"]
+        for name, head in self.parts.items():
+            if not set(needed) <= set(head.holes) <= set(taps):
+                raise ValueError(
+                    f"{self.key(name, 'holes')}: {self.plumbing} plumbing has {', '.join(needed)}"
+                    + (", and perhaps static" if "static" in taps else "")
+                )
+            if self.method == "modified" and not self.has_static(name):
+                raise ValueError(f"{self.key(name, 'holes')}: the modified method needs a static channel")
+        # One static tube may serve every head.
+        used = [
+            (self.scanner_of(name), number)
+            for name in self.parts
+            for tap, number in self.taps_of(name).items()
+            if tap != "static"
+        ]
+        static = {(self.scanner_of(name), head.holes.get("static")) for name, head in self.parts.items()}
+        if len(set(used) - static) < len(used):
+            raise ValueError("two holes name the same channel")
+        if self.plumbing == "three" and self.method not in (None, "modified"):
+            raise ValueError("three differences can be reduced by the modified method only")
+        if self.tubes == "air" and self.heads and self.head_diameter is None:
+            raise ValueError("a rake with air in its tubes needs head_diameter: its holes' depths change")
+        for name, rake_head in self.heads.items():
+            if rake_head.transducers and not rake_head.scanner:
+                raise ValueError(f"heads.{name}: only a head with its own scanner has its own transducers")
+        return self

@@ -1,0 +1,166 @@
+"""A PIV system as the rig describes it: its light sheets, and how each one's images lie in the flow."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, model_validator
+
+from wakesurvey.daemon.domain.models import Channel, Length, Model, Name, in_units
+from wakesurvey.daemon.domain.quantities import DURATION
+
+Direction = Literal["x", "-x", "y", "-y", "z", "-z"]
+_Interval = Annotated[float, in_units(DURATION | {"us": 1e-6, "µs": 1e-6})]
+_Side = Annotated[int, Field(ge=16, le=16_384)]
+_Offset = Annotated[int, Field(ge=-256, le=256)]
+_Pixel = Annotated[float, Field(ge=-1e5, le=1e5)]
+_Polygon = Annotated[tuple[tuple[_Pixel, _Pixel], ...], Field(min_length=3, max_length=1000)]
+
+
+class Correlation(Model):
+    windows: tuple[Annotated[int, Field(ge=12, le=256, multiple_of=2)], ...] = Field(
+        default=(64, 32),
+        min_length=1,
+        max_length=5,
+        description="The window's side in each pass, px. The first of several is twice the rest",
+    )
+    overlap: float = Field(default=0.5, ge=0, le=0.75, description="Of neighbouring windows, as a fraction")
+    offset: tuple[_Offset, _Offset] = Field(
+        default=(0, 0), description="Between the first pass's two windows: [right, down], px"
+    )
+    weighting: Literal["none", "gaussian"] | None = Field(
+        default=None, description="The window function, none or gaussian; by default the correlator's own"
+    )
+
+    @model_validator(mode="after")
+    def _halving(self) -> Self:
+        last, count = self.windows[-1], len(self.windows)
+        if last > 128 or (count > 1 and self.windows != (2 * last, *[last] * (count - 1))):
+            raise ValueError("windows must be like [32], [64, 32] or [64, 32, 32], and end at 128 or less")
+        return self
+
+
+class Sheet(Model):
+    """One set-up. Its datum is where the traverse stands when the image's centre is the propeller's."""
+
+    camera: Name = Field(description="The NAME of its [camera.NAME]")
+    right: Direction = Field(
+        description="Which way the image's right points: x (aft), y (starboard), z (up), or -x, -y, -z"
+    )
+    up: Direction = Field(
+        description="The same of its top. x with z is a vertical sheet, x with y horizontal"
+    )
+    size: tuple[_Side, _Side] = Field(description="Of an image: [width, height], px")
+    object_length: Length = Field(
+        ge=1e-4, le=10, description="A length in the sheet, such as the view's width, m"
+    )
+    object_length_u95: Length = Field(default=0.00025, ge=0, le=0.1, description="Its 95 % bias limit, m")
+    image_length: float = Field(ge=1, le=1e5, description="The same length in the image, px")
+    image_length_u95: float = Field(default=0.5, ge=0, le=100, description="Its 95 % bias limit, px")
+    interval: _Interval = Field(ge=1e-7, le=1, description='Between the two frames, s; or as in "490us"')
+    interval_u95: _Interval = Field(default=1e-7, ge=0, le=0.01, description="Its 95 % bias limit, s")
+    displacement_u95: float = Field(
+        default=0.05, ge=0, le=5, description="The 95 % bias limit of a displacement, px"
+    )
+    bias_gradient: float = Field(
+        default=0.02, ge=0, le=0.5, description="The most that this bias changes, per px of displacement"
+    )
+    random_error: float = Field(default=0.05, ge=0, le=5, description="The rms error of one vector, px")
+    camera_distance: Length | None = Field(
+        default=None,
+        ge=1e-3,
+        le=1000,
+        description="From the sheet to the lens along the light's path, m. It corrects the perspective",
+    )
+    camera_side: Literal["y", "-y", "z", "-z"] | None = Field(
+        default=None, description="From which the sheet is seen: y (starboard), -y, z (above) or -z"
+    )
+    mask: tuple[_Polygon, ...] = Field(
+        default=(), max_length=64, description="Polygons to leave out, each [[right, down], ...], px"
+    )
+    correlation: Correlation = Field(default_factory=Correlation)
+
+    @property
+    def across(self) -> int:
+        """The axis in the sheet that crosses the stream, and along which its zones lie: 1 or 2."""
+        return max("xyz".index(way[-1]) for way in (self.right, self.up))
+
+    @property
+    def normal(self) -> int:
+        """The axis along which its cuts follow one another: 1 or 2."""
+        return 3 - self.across
+
+    @property
+    def cut(self) -> Literal["vertical", "horizontal"]:
+        return "vertical" if self.across == 2 else "horizontal"
+
+    @property
+    def scale(self) -> float:
+        """[m/px]"""
+        return self.object_length / self.image_length
+
+    @property
+    def span(self) -> float:
+        """Of the image along `across` [m]."""
+        return self.size[1 if self.right[-1] == "x" else 0] * self.scale
+
+    @property
+    def axes(self) -> NDArray[np.float64]:
+        """Unit vectors of the image's right and down, as two rows of x, y, z."""
+        right, up = (
+            np.eye(3)["xyz".index(way[-1])] * (-1 if "-" in way else 1) for way in (self.right, self.up)
+        )
+        return np.array([right, -up], np.float64)
+
+    def from_centre(self, right: ArrayLike, down: ArrayLike) -> NDArray[np.float64]:
+        """Return x, y, z [m] from the image's centre, on a last axis. The first pixel's centre is (0, 0)."""
+        pixels = np.stack(np.broadcast_arrays(right, down), axis=-1) - (np.array(self.size) - 1) / 2
+        return np.asarray(pixels @ self.axes * self.scale)
+
+    @model_validator(mode="after")
+    def _holds_the_stream(self) -> Self:
+        if sorted(way[-1] for way in (self.right, self.up)) not in (["x", "y"], ["x", "z"]):
+            raise ValueError("one of right and up must be along x, and the other along y or z")
+        if max(self.correlation.windows) > min(self.size):
+            raise ValueError("correlation.windows must fit in the image's size")
+        if (self.camera_distance is None) != (self.camera_side is None):
+            raise ValueError("camera_distance and camera_side go together: give both, or neither")
+        if self.camera_side and self.camera_side[-1] != (axis := "xyz"[self.normal]):
+            raise ValueError(f"camera_side must be {axis} or -{axis} for a {self.cut} sheet")
+        if self.camera_distance and self.camera_distance < (view := max(self.size) * self.scale) / 2:
+            raise ValueError(f"camera_distance must be at least half of the view's {1000 * view:.4g} mm")
+        return self
+
+
+class PivProbe(Model):
+    kind: Literal["piv"]
+    aligned_with: Literal["carriage", "shaft"] = Field(
+        default="carriage", description="What the sheets are square to. With a tilted shaft it must be shaft"
+    )
+    position_u95: Length = Field(
+        default=0.0005, ge=0, le=0.1, description="Of a datum that has none of its own, on each axis, m"
+    )
+    setups: dict[Name, Sheet] = Field(min_length=1, max_length=16)
+
+    @property
+    def parts(self) -> dict[str, Sheet]:
+        return self.setups
+
+    def channels_of(self, part: str) -> list[Channel]:
+        return [Channel(self.topic_of(part), "name_a", 1)]
+
+    def topic_of(self, part: str) -> str:
+        return f"camera.{self.setups[part].camera}"
+
+    def cited(self) -> dict[str, str | None]:
+        """It cites no calibration records."""
+        return {}
+
+    def key(self, part: str, key: str) -> str:
+        return f"setups.{part}.{key}"
+
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        if "default" in self.setups:
+            raise ValueError('a set-up cannot be called "default", which in a plan means all of them')
+        return self

@@ -1,0 +1,1 @@
+"""The journal: every message is stamped, committed to disk and only then published."""

@@ -1,0 +1,122 @@
+"""Opens the journal of a data folder, and replaces one that is damaged or has gone back in time.
+
+Such a journal is never written again. Its numbers may have been used already, and its notes of the homing
+and the datum may be stale. It is set aside, where subscribers can still read what is sound in it.
+"""
+
+import json
+import os
+import zlib
+from contextlib import suppress
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import structlog
+
+from wakesurvey.daemon.bus.wire import unpack
+from wakesurvey.daemon.domain.topics import SURVEY, Map
+from wakesurvey.daemon.journal.database import Journal, JournalDamaged
+
+NAME = "journal.sqlite"
+EARLIER = "earlier_journal"
+"""The note of the journal that this one replaced: its `id`, `index`, `starts`, `path` and `fault`."""
+ROLLED_BACK = "lacks messages that it had published: it was put back from a copy, or lost its -wal file"
+_MARK_FORMAT, _MARK_BYTES = 1, 256
+
+log = structlog.get_logger()
+
+
+class Mark(NamedTuple):
+    """How far a journal had got."""
+
+    journal: str = ""
+    idx: int = 0
+    time: int = 0
+    lead: int | None = None
+
+
+class MarkFile:
+    """`published.json`, written after each commit, so it can lag but cannot lead. A new id is flushed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "published.json"
+        self._path.touch()
+        self._file = self._path.open("r+b", buffering=0)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def read(self) -> Mark:
+        """Return the mark, or an empty one if a power cut has spoiled it."""
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            stored = json.loads(self._path.read_bytes())
+            if stored["format"] == _MARK_FORMAT and stored["crc"] == _crc(stored["mark"]):
+                return Mark(*stored["mark"])
+        return Mark()
+
+    def write(self, mark: Mark, flush: bool = False) -> None:
+        text = json.dumps({"format": _MARK_FORMAT, "mark": mark, "crc": _crc(mark)})
+        # The messages are committed, and must be published whatever becomes of this.
+        with suppress(OSError):
+            self._file.seek(0)
+            self._file.write(text.encode().ljust(_MARK_BYTES))
+            if flush:
+                os.fsync(self._file.fileno())
+
+
+def _crc(mark: object) -> int:
+    return zlib.crc32(json.dumps(mark).encode())
+
+
+def open_journal(folder: Path, marks: MarkFile, fault: str = "") -> Journal:
+    """Return a sound journal. `fault` is what the daemon has found wrong with the present one."""
+    mark, path = marks.read(), folder / NAME
+    earlier: Map = {"id": mark.journal, "index": mark.idx}
+    try:
+        journal = Journal(path)
+    except JournalDamaged as damage:
+        fault = fault or damage.fault
+    else:
+        try:
+            earlier |= {"id": journal.id, "starts": journal.notes().get("starts", [])}
+            index = earlier["index"] = max((head.idx for head in journal.heads().values()), default=0)
+            has_open_survey(journal)
+            # A journal with another id and no messages is a new one, in place of one that was deleted.
+            is_old = index < mark.idx if journal.id == mark.journal else bool(mark.journal and index)
+            fault = fault or (ROLLED_BACK if is_old else "")
+        except JournalDamaged as damage:
+            fault = fault or damage.fault
+        if fault:
+            journal.close()
+    if fault:
+        kept = _set_aside(path)
+        log.error(f"the journal {fault}; beginning a new one", set_aside=str(kept))
+        journal = Journal(path)
+        journal.append([], {EARLIER: earlier | {"path": str(kept.relative_to(folder)), "fault": fault}})
+    if journal.id != mark.journal:
+        marks.write(mark._replace(journal=journal.id, idx=0), flush=True)
+    return journal
+
+
+def has_open_survey(journal: Journal) -> bool:
+    """Reads every event that a start needs, so it raises `JournalDamaged` if one is damaged."""
+    is_closed = False
+    for payload in journal.newest_first(SURVEY):
+        kind = unpack(payload)["type"]
+        if kind in ("opened", "reopened"):
+            return not is_closed
+        is_closed |= kind == "closed"
+    return False
+
+
+def _set_aside(path: Path) -> Path:
+    names = (path.parent / "set-aside" / f"{datetime.now(UTC):%Y%m%d}-{number}" for number in count(1))
+    folder = next(name for name in names if not name.exists())
+    folder.mkdir(parents=True)
+    # The journal goes last, so that no new one can meet the old one's log.
+    for name in (f"{NAME}-shm", f"{NAME}-wal", NAME):
+        with suppress(FileNotFoundError):
+            (path.parent / name).replace(folder / name)
+    return folder / NAME

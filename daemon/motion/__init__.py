@@ -1,0 +1,1 @@
+"""The traverse and the rotary drive: checked moves, homing and stop."""

@@ -1,0 +1,57 @@
+"""The dwell that each point should need in the flow that the plan's `[expected]` table describes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakesurvey.daemon.domain.dwell_model import dwell_needed
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import Plan
+
+_CORE_REACH = 0.6
+"""The core lies along a radius, from the shaft to this r/R."""
+_DEPTHS = np.linspace(0, 1, 41)
+_SAMPLES = np.linspace(-1, 1, 61)
+
+
+def expected_dwells(plan: Plan, points: Sequence[Point], rougher: float = 1.0) -> NDArray[np.float64]:
+    """Return each point's [s], with the turbulence multiplied by `rougher`."""
+    flow, dwell = plan.expected, plan.dwell
+    table = [
+        dwell_needed(
+            rougher * (flow.turbulence + depth * (flow.core_turbulence - flow.turbulence)),
+            flow.time_scale + depth * (flow.core_time_scale - flow.time_scale),
+            flow.data_rate + depth * (flow.core_data_rate - flow.data_rate),
+            dwell,
+        )
+        for depth in _DEPTHS.tolist()
+    ]
+    dwells = np.interp(_depths(plan, points), _DEPTHS, table)
+    return np.where([point.check for point in points], np.maximum(dwells, dwell.limits(True)[0]), dwells)
+
+
+def flow_assumed(plan: Plan) -> str:
+    flow = plan.expected
+    return (
+        f"from outside the wake to its core, turbulence of {100 * flow.turbulence:g} to "
+        f"{100 * flow.core_turbulence:g} % of U, time scales of {1000 * flow.time_scale:g} to "
+        f"{1000 * flow.core_time_scale:g} ms and {flow.data_rate:g} to {flow.core_data_rate:g} samples a "
+        f"second, the core being {100 * flow.core_share:g} % of the disc (the plan's [expected])"
+    )
+
+
+def _depths(plan: Plan, points: Sequence[Point]) -> NDArray[np.float64]:
+    """From 1 in the core to 0 outside. It halves with each `core_share` of the disc, as a Gaussian's does."""
+    if plan.purpose != "survey" or not plan.expected.core_share:
+        return np.zeros(len(points))
+    radius, angle = plan.particulars.propeller_radius, math.radians(plan.expected.core_deg)
+    # As complex numbers in r/R, turned so that the core lies along the real axis.
+    places = np.array([complex(each.position[2], each.position[1]) for each in points])
+    places *= complex(math.cos(angle), -math.sin(angle)) / radius
+    disc = (_SAMPLES[:, None] + 1j * _SAMPLES).ravel()
+    disc = disc[(abs(disc) <= 1) & (abs(disc) >= min(plan.particulars.hub_radius / radius, 0.9))]
+    of_disc, of_places = (abs(each - np.clip(each.real, 0, _CORE_REACH)) for each in (disc, places))
+    nearer = np.searchsorted(np.sort(of_disc), of_places) / len(disc)
+    return np.asarray(0.5 ** (nearer / plan.expected.core_share))

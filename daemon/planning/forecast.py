@@ -1,0 +1,251 @@
+"""How many passes and hours a survey needs: from its plan, or from its record so far. Pure.
+
+The points are walked through in order, a pass at a time. The range comes from walking them again with each
+assumption changed, the effects being added in quadrature. docs/tank-time.md gives the assumptions.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from wakesurvey.daemon.domain.events import Facility, Point
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import NS, Map
+from wakesurvey.daemon.planning import observed_pace
+from wakesurvey.daemon.planning.expected_dwell import expected_dwells, flow_assumed
+from wakesurvey.daemon.planning.pass_count import Job, Pace, walk
+from wakesurvey.daemon.survey.prompts import axes_by_hand
+from wakesurvey.daemon.survey.schedule import steady_seconds
+from wakesurvey.daemon.survey.state import ZERO_EVERY_S, Settings, settling_seconds
+from wakesurvey.daemon.survey.tank_settings import Towing
+from wakesurvey.daemon.survey.travel import Travel
+
+_STEADY_S, _WAIT_S = 30.0, 600.0
+_RAMPS_S = 20.0
+_READINGS_S = 0.15
+"""From a move's end to a window's start, and from its end to the next move, beyond the settling."""
+_TUNNEL_STOP_S = 120.0
+_TURBULENCE_DOUBT = 0.25
+_LENGTH_DOUBT = {"assumed": 0.25, "stated": 0.05, "seen": 0.02}
+_CYCLE_DOUBT = {"assumed": 0.5, "stated": 0.15, "seen": 0.1}
+_NEIGHBOUR_DOUBT = 0.12
+_PRICED = (0.5, 0.75, 1.0, 1.5, 2.0)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a forecast needs to know of the rig."""
+
+    probe: Probe
+    facility: Facility = "towed"
+    towing: Towing = field(default_factory=Towing)
+    travel: Travel = field(default_factory=Travel)
+    rotary: tuple[str, ...] = ()
+    """The axes that a motor turns."""
+    is_recorded: bool = False
+    """By a recorder, whose dwell must be in one piece."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    passes: int | None
+    """Not yet begun. None in a tunnel."""
+    passes_range: tuple[int, int] | None
+    seconds: float
+    """Of tank time, with no breaks, and none for changing set-ups."""
+    seconds_range: tuple[float, float]
+    assumptions: tuple[str, ...] = ()
+
+    def published(self) -> Map:
+        return {key: value for key, value in vars(self).items() if key != "assumptions" or value}
+
+
+@dataclass(frozen=True)
+class _Basis:
+    steady: float
+    cycle: float
+    steady_is: str
+    cycle_is: str
+
+
+def forecast_plan(plan: Plan, points: Sequence[Point], setting: Setting) -> Forecast:
+    """Before any towing, from the plan's `[expected]` flow and the rig's `[towing]`."""
+    return _from_plan(plan, points, setting, _jobs(plan, points, setting, _READINGS_S))
+
+
+def prices(plan: Plan, points: Sequence[Point], setting: Setting) -> list[Map]:
+    """Return the forecast at tighter and looser tolerances, and how many points would not reach each."""
+    if plan.dwell.tolerance is None:
+        return []
+    jobs, found = _jobs(plan, points, setting, _READINGS_S), []
+    for factor in _PRICED:
+        tolerance, of_rms = round(plan.dwell.tolerance * factor, 9), plan.dwell.rms_tolerance
+        dwell = plan.dwell.model_copy(
+            update={"tolerance": tolerance, "rms_tolerance": of_rms and of_rms * factor}
+        )
+        priced = plan.model_copy(update={"dwell": dwell})
+        unlimited = plan.model_copy(update={"dwell": dwell.model_copy(update={"longest": math.inf})})
+        longest = [dwell.limits(point.check)[1] for point in points]
+        short = int((expected_dwells(unlimited, points) > longest).sum())
+        figures = replace(_from_plan(priced, points, setting, jobs), assumptions=()).published()
+        found.append({"tolerance": tolerance, **figures, "points_short": short})
+    return found
+
+
+def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
+    """What is still to go at `now` [ns], by the dwells, passes and waits that the record shows."""
+    plan, opened = record.plan, record.opened
+    is_recorded = any(topic in settings.late for topic in opened.topics)
+    setting = Setting(
+        opened.probe, opened.facility, settings.towing, settings.travel, opened.rotary, is_recorded
+    )
+    points = [point for point in record.points.values() if record.is_pending(point.id)]
+    if not points:
+        return _forecast(plan, setting, [], [np.zeros(0)] * 3, _basis(plan, setting.towing))
+    seen, trust = observed_pace.neighbours_dwell(record, points)
+    spent = 0.0 if is_recorded else observed_pace.dwell_so_far(record, points, now)
+    least, longest = np.transpose([plan.dwell.limits(point.check) for point in points])
+    least = longest if plan.dwell.tolerance is None else least
+    dwells = []
+    for sign in (0, -1, 1):
+        expected = expected_dwells(plan, points, 1 + sign * _TURBULENCE_DOUBT)
+        whole = np.clip(trust * seen * (1 + sign * _NEIGHBOUR_DOUBT) + (1 - trust) * expected, least, longest)
+        dwells.append(np.maximum(whole - spent, np.minimum(whole, 1.0)))
+    basis = _basis(plan, setting.towing)
+    if any(each.steady_seconds and each.end for each in record.passes):
+        basis = replace(
+            basis, steady=steady_seconds(record, setting.towing) or basis.steady, steady_is="seen"
+        )
+    if cycle := observed_pace.cycle_seconds(record):
+        basis = replace(basis, cycle=cycle, cycle_is="seen")
+    delay = observed_pace.delay_seconds(record, setting.travel)
+    readings = _READINGS_S if delay is None else delay - settling_seconds(plan, opened.probe)
+    last = record.passes[-1] if record.passes else None
+    return _forecast(
+        plan,
+        setting,
+        _jobs(plan, points, setting, readings),
+        dwells,
+        basis,
+        left=observed_pace.steady_left(record, basis.steady, now),
+        until_next=max(basis.cycle - (now - last.start) / NS, 0) if last else 0.0,
+    )
+
+
+def _from_plan(plan: Plan, points: Sequence[Point], setting: Setting, jobs: Sequence[Job]) -> Forecast:
+    dwells = [expected_dwells(plan, points, 1 + sign * _TURBULENCE_DOUBT) for sign in (0, -1, 1)]
+    basis = _basis(plan, setting.towing)
+    assumptions = tuple(_assumptions(plan, points, setting, basis))
+    return replace(_forecast(plan, setting, jobs, dwells, basis), assumptions=assumptions)
+
+
+def _basis(plan: Plan, towing: Towing) -> _Basis:
+    speed = plan.particulars.speed
+    steady, wait = (
+        towing.steady_length / speed if towing.steady_length else _STEADY_S,
+        towing.calm_wait(speed),
+    )
+    # The carriage returns while the water calms, at best as fast as it came.
+    run = steady + _RAMPS_S
+    return _Basis(
+        steady - plan.steady.lead_in,
+        run + (_WAIT_S if wait is None else max(wait, run)),
+        "stated" if towing.steady_length else "assumed",
+        "assumed" if wait is None else "stated",
+    )
+
+
+def _jobs(plan: Plan, points: Sequence[Point], setting: Setting, readings: float) -> list[Job]:
+    probe, jobs = setting.probe, [Job(0, 0.0, False, False)]
+    between = max(settling_seconds(plan, probe) + readings, 0)
+    for at, (last, point) in enumerate(pairwise(points), 1):
+        is_rake = probe.kind == "pitot" and probe.heads
+        if is_rake and (point.angles, point.repeat) == (last.angles, last.repeat):
+            heads = list(probe.parts)
+            if heads.index(point.part or "") > heads.index(last.part or ""):
+                continue
+        by_hand = point.angles != last.angles and axes_by_hand(plan, point, setting.rotary)
+        mounted = probe.kind != "pitot" and point.part != last.part
+        begins_pass = bool(by_hand or mounted or plan.purpose == "free-stream")
+        may_wait = point.repeat and at < len(points) - len(probe.parts)
+        jobs.append(Job(at, setting.travel.seconds(last, point) + between, begins_pass, may_wait))
+    return jobs
+
+
+def _forecast(
+    plan: Plan,
+    setting: Setting,
+    jobs: Sequence[Job],
+    dwells: Sequence[observed_pace.Floats],
+    basis: _Basis,
+    left: float = 0.0,
+    until_next: float = 0.0,
+) -> Forecast:
+    """`dwells` are each point's: as foreseen, at best and at worst."""
+    # A rake waits for its slowest head.
+    firsts = [job.first for job in jobs]
+    by_station: list[list[float]] = [
+        np.maximum.reduceat(each, firsts).tolist() if jobs else [] for each in dwells
+    ]
+    usual, *others = by_station
+    if setting.facility != "towed":
+        moving = sum(job.move for job in jobs)
+        seconds, least, most = (
+            round(_with_zeros(plan, setting.probe, sum(each) + moving), 1) for each in (usual, *others)
+        )
+        return Forecast(None, None, seconds, (least, most))
+    tubes = setting.probe.settling if setting.probe.kind == "pitot" else 0.0
+    lost = max(tubes - plan.steady.lead_in, 0) + _READINGS_S
+
+    def passes_of(needs: Sequence[float], longer: float = 1.0) -> int:
+        return walk(jobs, needs, Pace(longer * basis.steady - lost, left, setting.is_recorded))
+
+    def seconds_of(count: float) -> float:
+        return until_next + (count - 1) * basis.cycle + basis.steady + _RAMPS_S if count else left
+
+    passes, ends = passes_of(usual), []
+    seconds = seconds_of(passes)
+    for sign, needs in zip((-1, 1), others, strict=True):
+        by_length = passes_of(usual, 1 - sign * _LENGTH_DOUBT[basis.steady_is])
+        more = math.ceil(math.hypot(passes_of(needs) - passes, by_length - passes))
+        count = max(passes + sign * more, min(passes, 0 if left else 1))
+        by_cycle = seconds_of(min(count, passes)) * _CYCLE_DOUBT[basis.cycle_is]
+        off = math.hypot(seconds_of(count) - seconds, by_cycle)
+        ends.append((count, round(max(seconds + sign * off, 0), 1)))
+    (fewest, soonest), (most_passes, latest) = ends
+    return Forecast(passes, (fewest, most_passes), round(seconds, 1), (soonest, latest))
+
+
+def _with_zeros(plan: Plan, probe: Probe, seconds: float) -> float:
+    zero = plan.zero
+    if probe.kind != "pitot" or not zero.duration or not seconds:
+        return seconds
+    stops = 2 + seconds // (zero.every or ZERO_EVERY_S["continuous"])
+    return seconds + stops * (zero.wait + zero.duration + _TUNNEL_STOP_S)
+
+
+def _assumptions(plan: Plan, points: Sequence[Point], setting: Setting, basis: _Basis) -> Iterable[str]:
+    if plan.dwell.tolerance is not None:
+        yield f"{flow_assumed(plan)}; turbulence ± {100 * _TURBULENCE_DOUBT:g} % of itself"
+    if setting.facility == "towed":
+        steady = basis.steady + plan.steady.lead_in
+        hint = "" if setting.towing.steady_length else ": give the rig's towing.steady_length"
+        yield f"{steady:.0f} s ± {100 * _LENGTH_DOUBT[basis.steady_is]:g} % at steady speed in a pass{hint}"
+        hint = "" if setting.towing.calm_water else ": give the rig's towing.calm_water"
+        yield f"a pass every {basis.cycle / 60:.1f} min ± {100 * _CYCLE_DOUBT[basis.cycle_is]:g} %{hint}"
+    elif setting.probe.kind == "pitot" and plan.zero.duration:
+        yield f"{_TUNNEL_STOP_S:g} s to stop and start the flow for each zero"
+    if any(axes_by_hand(plan, point, setting.rotary) for point in points[:1]):
+        yield (
+            "a pass for each angle that is set by hand"
+            if setting.facility == "towed"
+            else "no time for setting angles by hand"
+        )
+    yield "no breaks, no rejected passes" + ", no time for mounting set-ups" * (
+        setting.probe.kind != "pitot" and len({point.part for point in points}) > 1
+    )

@@ -1,0 +1,76 @@
+"""Puts a grid's stations in the order of measuring, and picks those that are check points."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wakesurvey.daemon.domain.models import Position
+from wakesurvey.daemon.domain.plan import ListedGrid, Plan
+from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.planning.levels import Levels
+from wakesurvey.daemon.planning.tours import tour
+
+Station = list[Map]
+"""The fields of the points that are measured at once."""
+
+# As r/R, and degrees from the core: the core, the shear layer beside it, and calm flow.
+_CHECK_PLACES = ((0.5, 0.0), (0.7, 30.0), (0.9, 180.0))
+
+
+def order_of(plan: Plan) -> str:
+    return plan.order or ("as-given" if isinstance(plan.grid, ListedGrid) else "coarse-first")
+
+
+def toured(plan: Plan, stations: list[Station], levels: Levels) -> list[Station]:
+    """Level by level, each by a short way from where the last ended."""
+    if order_of(plan) == "as-given":
+        return stations
+    places = np.array([station[0]["position"] for station in stations])
+    here = np.array(plan.reference.place) if plan.reference else places[0]
+    ordered = []
+    for level, members in _by_level(plan, levels):
+        way = members[tour(here, places[members], plan.particulars.hub_radius)]
+        ordered += [marked(stations[index], level=level) for index in way]
+        here = places[way[-1]]
+    return ordered
+
+
+def swept(plan: Plan, stations: list[Station], levels: Levels) -> list[Station]:
+    """A rake's, given by rising roll. It turns back for each level, so its tubes never wind up."""
+    if order_of(plan) == "as-given":
+        return stations
+    return [
+        marked(stations[index], level=level)
+        for level, members in _by_level(plan, levels)
+        for index in (members if level % 2 else members[::-1])
+    ]
+
+
+def check_stations(plan: Plan, stations: Sequence[Sequence[Position]]) -> set[int]:
+    """Return the indices of those nearest to the core, the shear layer and calm flow, and so on round."""
+    places, chosen = np.array(stations)[..., 1:], set[int]()
+    for number in range(min(plan.dwell.check_points, len(stations))):
+        again, kind = divmod(number, len(_CHECK_PLACES))
+        ratio, degrees = _CHECK_PLACES[kind]
+        # Further ones go to the other side, and to other radii.
+        radius = (0.3 + (ratio - 0.3 + 0.27 * again) % 0.7) * plan.particulars.propeller_radius
+        angle = math.radians(plan.expected.core_deg + degrees * (-1) ** again)
+        gaps = (
+            np.square(places - (radius * math.sin(angle), radius * math.cos(angle))).sum(axis=2).min(axis=1)
+        )
+        gaps[list(chosen)] = np.inf
+        chosen.add(int(gaps.argmin()))
+    return chosen
+
+
+def marked(station: Station, **fields: object) -> Station:
+    return [each | fields for each in station]
+
+
+def _by_level(plan: Plan, levels: Levels) -> Iterator[tuple[int, Levels]]:
+    """Yield each level's number, from 1, with the indices of its members."""
+    if order_of(plan) == "shortest":
+        levels = np.zeros_like(levels)
+    for number, level in enumerate(sorted(set(levels.tolist())), 1):
+        yield number, np.flatnonzero(levels == level)

@@ -1,0 +1,1 @@
+"""Limits, keep-out volumes and the routes between them. Geometry only: nothing here moves a drive."""

@@ -1,0 +1,1 @@
+"""The UDP, serial and Modbus links that drivers share."""

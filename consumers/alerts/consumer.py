@@ -6,7 +6,7 @@ from contextlib import aclosing, suppress
 import structlog
 
 from wakesurvey.consumers.alerts.rules import TOPICS, Watch
-from wakesurvey.consumers.session import Session, report_stale
+from wakesurvey.consumers.runner import Session, report_stale
 from wakesurvey.daemon.bus import Cursor, CursorLost, DaemonUnreachable, Message, RequestRefused
 from wakesurvey.daemon.domain.alert import Alert
 from wakesurvey.daemon.domain.events import parse_event

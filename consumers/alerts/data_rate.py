@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from wakesurvey.consumers.alerts.gathering import Gathered
-from wakesurvey.consumers.alerts.noise import velocity
+from wakesurvey.consumers.alerts.buffer import Gathered
+from wakesurvey.consumers.probes.ldv.alerts.noise import velocity
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.buffer import Share
 from wakesurvey.consumers.alerts.data_rate import DataRates
-from wakesurvey.consumers.alerts.finals import Final, means
-from wakesurvey.consumers.alerts.gathering import Share
 from wakesurvey.consumers.alerts.neighbours import Neighbours, Reading
+from wakesurvey.consumers.alerts.point_statistics import Final, means
 from wakesurvey.consumers.alerts.unseen import has_dipped, went_unseen
 from wakesurvey.consumers.alerts.verdict import PassFacts, done_in, verdict_on, windows_in
 from wakesurvey.consumers.reduction.pass_speed import pass_speed, steady_spans

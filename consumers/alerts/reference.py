@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.alerts.board import Board, dotted, keyed
-from wakesurvey.consumers.alerts.finals import Final, means
-from wakesurvey.consumers.alerts.holes import REPAIR, has_fault, hole_name
-from wakesurvey.consumers.report.rounding import with_uncertainty
+from wakesurvey.consumers.alerts.point_statistics import Final, means
+from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, has_fault, hole_name
 from wakesurvey.daemon.domain.probes.pitot import HOLES
 from wakesurvey.daemon.domain.record import Record
 

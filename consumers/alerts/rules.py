@@ -3,25 +3,15 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from wakesurvey.consumers.alerts import (
-    bursts,
-    calibrations,
-    carriage,
-    encoders,
-    heads,
-    holes,
-    noise,
-    pairs,
-    progress,
-    reference,
-    tightness,
-    zeros,
-)
+from wakesurvey.consumers.alerts import calibrations, carriage, encoders, progress, reference
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.finals import Final, final_of
-from wakesurvey.consumers.alerts.gathering import Gathered
+from wakesurvey.consumers.alerts.buffer import Gathered
 from wakesurvey.consumers.alerts.passes import Passes
+from wakesurvey.consumers.alerts.point_statistics import Final, final_of
 from wakesurvey.consumers.alerts.service import Service
+from wakesurvey.consumers.probes.ldv.alerts import bursts, noise
+from wakesurvey.consumers.probes.pitot.alerts import heads, holes, tightness, zeros
+from wakesurvey.consumers.probes.piv.alerts import pairs
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events

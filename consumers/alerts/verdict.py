@@ -7,8 +7,8 @@ from typing import NamedTuple, get_args
 from wakesurvey.consumers.alerts import unseen
 from wakesurvey.consumers.alerts.data_rate import RECENT_PASSES, Rate
 from wakesurvey.consumers.alerts.neighbours import Oddity
+from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.reduction.pass_speed import PassSpeed, Span
-from wakesurvey.consumers.report.rounding import with_uncertainty
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.alert import listed
 from wakesurvey.daemon.domain.quantities import speed_text

@@ -15,7 +15,7 @@ from wakesurvey.consumers.bench import workers
 from wakesurvey.consumers.bench.figure import Figure
 from wakesurvey.consumers.bench.source import Load
 from wakesurvey.consumers.bench.stage import Stage, wait_for
-from wakesurvey.consumers.cli import examples
+from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.daemon.bus import BlockingClient

@@ -13,7 +13,7 @@ from pathlib import Path
 import tomli_w
 
 from wakesurvey.consumers.bench import workers
-from wakesurvey.consumers.cli import examples
+from wakesurvey.consumers.commissioning import examples
 from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.launch.children import Child

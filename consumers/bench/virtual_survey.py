@@ -8,9 +8,9 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon
 from wakesurvey.consumers.bench.wake_bursts import TANK, Troubles, WakeBursts
+from wakesurvey.consumers.probes.pitot.pressures import Zeros
 from wakesurvey.consumers.reduction.figures import REPEATABILITY, Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
-from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.consumers.reduction.survey import Reduced, assemble
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum

@@ -14,19 +14,27 @@ from wakesurvey.daemon.bus import BusError
 
 # By heading in the help: each module, and the commands or groups of commands that it has.
 _COMMANDS = {
-    "Getting started": {"demo": "demo", "rigging": "init check", "commission": "commission"},
-    "Processes": {"service": "up serve consume sim", "bench": "bench"},
-    "Watching": {"watch": "status tail ack", "sign": "ready"},
-    "The traverse": {"motion": "stop home move jog confirm align"},
-    "The survey": {"survey": "run condition pause resume arm purge close"},
-    "Amendments": {
-        "amend": "reject restore skip redo add note correct",
-        "suggesting": "suggest",
-        "position_check": "requeue",
+    "Getting started": {
+        "setup.demo": "demo",
+        "setup.rigging": "init check",
+        "setup.commission": "commission",
     },
-    "Calibration": {"calibrate": "calibrate"},
-    "Results": {"results": "report verify", "importing": "import", "exporting": "export"},
-    "Analysis": {"wake": "wake", "ldv": "ldv", "pitot": "pitot", "piv": "piv"},
+    "Processes": {"processes.service": "up serve consume sim", "processes.bench": "bench"},
+    "Watching": {"survey.watch": "status tail ack", "survey.sign": "ready"},
+    "The traverse": {"survey.motion": "stop home move jog confirm align"},
+    "The survey": {"survey.running": "run condition pause resume arm purge close"},
+    "Amendments": {
+        "survey.amend": "reject restore skip redo add note correct",
+        "survey.suggesting": "suggest",
+        "survey.position_check": "requeue",
+    },
+    "Calibration": {"calibrate.group": "calibrate"},
+    "Results": {
+        "results.reporting": "report verify",
+        "results.importing": "import",
+        "results.exporting": "export",
+    },
+    "Analysis": {"wake.group": "wake", "ldv.group": "ldv", "pitot.group": "pitot", "piv.group": "piv"},
     "Access": {"keys": "keys control"},
 }
 

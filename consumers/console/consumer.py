@@ -16,8 +16,8 @@ from typing import TypeVar
 import structlog
 
 from wakesurvey.consumers.console.board import Board
-from wakesurvey.consumers.console.picture import Picture, stated
-from wakesurvey.consumers.session import Session, report_stale
+from wakesurvey.consumers.console.view_model import Picture, stated
+from wakesurvey.consumers.runner import Session, report_stale
 from wakesurvey.consumers.statistics.live import plain
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.subscription import STALE_S

@@ -7,9 +7,9 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.histogram import histogram
-from wakesurvey.consumers.reduction.beams import beams_of
+from wakesurvey.consumers.probes.ldv.beams import beams_of
+from wakesurvey.consumers.probes.ldv.bursts import series_of
 from wakesurvey.consumers.reduction.figures import Stretch
-from wakesurvey.consumers.reduction.ldv import series_of
 from wakesurvey.consumers.reduction.point import stream_direction
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe

@@ -14,8 +14,8 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from wakesurvey.consumers.console.access import Allowance
-from wakesurvey.consumers.console.desk import Desk
-from wakesurvey.consumers.console.seats import Seat
+from wakesurvey.consumers.console.commands import Desk
+from wakesurvey.consumers.console.control_lease import Seat
 from wakesurvey.daemon.bus import BusError, RequestRefused
 from wakesurvey.daemon.domain.topics import Map
 

@@ -17,10 +17,10 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from wakesurvey.consumers.console.access import Access, Allowance, Role, is_own_origin
-from wakesurvey.consumers.console.desk import Desk
+from wakesurvey.consumers.console.commands import Desk
+from wakesurvey.consumers.console.control_lease import Seat
 from wakesurvey.consumers.console.metrics import Metrics
 from wakesurvey.consumers.console.pages import LARGEST_MESSAGE, MOST_PAGES, Page
-from wakesurvey.consumers.console.seats import Seat
 from wakesurvey.daemon.bus import BusError
 
 # Not from `mimetypes`, which on Windows may call a script plain text.

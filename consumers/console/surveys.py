@@ -8,7 +8,7 @@ import filelock
 
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.files import folder_lock
-from wakesurvey.consumers.statistics.suggestions import suggest_points
+from wakesurvey.consumers.operations.suggestions import suggest_points
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.conditions import needs_aligning, next_condition, survey_name
 from wakesurvey.daemon.domain.datum import Datum

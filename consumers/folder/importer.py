@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.folder.files import DRAFT, sync_folder, write_whole
-from wakesurvey.consumers.folder.placing import Placed
 from wakesurvey.consumers.folder.writer import FolderWriter
+from wakesurvey.consumers.probes.ldv.imports.placing import Placed
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import pack
 from wakesurvey.daemon.domain import events

@@ -8,9 +8,9 @@ from typing import Literal, TypeVar
 import tomli_w
 from pydantic import Field, ValidationError
 
-from wakesurvey.consumers.analysis.wake.compare import Wake
-from wakesurvey.consumers.analysis.wake.compare_region import Criteria
-from wakesurvey.consumers.analysis.wake.scaling_method import ScalingInputs
+from wakesurvey.consumers.analysis.wake.compare.comparison import Wake
+from wakesurvey.consumers.analysis.wake.compare.region import Criteria
+from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs
 from wakesurvey.consumers.folder.files import drafting, write_whole
 from wakesurvey.consumers.formats.wake_files import write_wake_netcdf
 from wakesurvey.daemon.domain.models import Line, Model, explain, read_toml

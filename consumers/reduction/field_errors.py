@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.wake.surface import Surface
+from wakesurvey.consumers.analysis.wake.model.surface import Surface
 from wakesurvey.consumers.reduction.places import misplacing
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
 from wakesurvey.daemon.domain.record import Record

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.folder.calibrations import BendingCalibration
-from wakesurvey.consumers.reduction.beams import refraction
-from wakesurvey.consumers.reduction.pressures import roll_of
-from wakesurvey.consumers.reduction.records import cited
+from wakesurvey.consumers.calibration.cited import cited
+from wakesurvey.consumers.calibration.records import BendingCalibration
+from wakesurvey.consumers.probes.ldv.beams import refraction
+from wakesurvey.consumers.probes.pitot.pressures import roll_of
 from wakesurvey.daemon.domain.record import Record, Window
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.reduction.beams import STREAM, Beam, beams_of
+from wakesurvey.consumers.probes.ldv.beams import STREAM, Beam, beams_of
+from wakesurvey.consumers.probes.ldv.bursts import reduce_ldv
+from wakesurvey.consumers.probes.pitot.pressures import Zeros
 from wakesurvey.consumers.reduction.figures import Figures, Measurement, Stretch, combine
-from wakesurvey.consumers.reduction.ldv import reduce_ldv
 from wakesurvey.consumers.reduction.places import true_place
-from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.consumers.reduction.reading import Reading
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.probes import Probe
@@ -72,7 +72,7 @@ def reduce_point(
             )
         else:
             # Its interpolators take a while to import, and an LDV survey has no use for them.
-            from wakesurvey.consumers.reduction.pitot import reduce_pitot
+            from wakesurvey.consumers.probes.pitot.heads import reduce_pitot
 
             measured = reduce_pitot(probe, part, record, group, speed, zeros)
         doubts = datum.angle_errors if _rests_on_the_carriage(record) else {}

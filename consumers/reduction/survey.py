@@ -7,16 +7,16 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.folder.reader import Survey
+from wakesurvey.consumers.probes.ldv.signal_errors import ChannelView, add_signal_errors
+from wakesurvey.consumers.probes.pitot.leaks import Level, Sighting
+from wakesurvey.consumers.probes.pitot.pressures import Zeros
+from wakesurvey.consumers.probes.pitot.whole_survey import correct_shear, proved, sighting
 from wakesurvey.consumers.reduction.agreement import Mismatch, Repeats, mismatches, repeats
 from wakesurvey.consumers.reduction.field_errors import Slopes, add_gradient_errors
 from wakesurvey.consumers.reduction.figures import Figures, combine
-from wakesurvey.consumers.reduction.ldv_errors import ChannelView, add_signal_errors
-from wakesurvey.consumers.reduction.leaks import Level, Sighting
 from wakesurvey.consumers.reduction.modes import error_modes
-from wakesurvey.consumers.reduction.pitot_field import correct_shear, proved, sighting
 from wakesurvey.consumers.reduction.point import PointResult, reduce_point
-from wakesurvey.consumers.reduction.pressures import Zeros
-from wakesurvey.consumers.reduction.stretches import earlier_visits, measured_points, zeros_of
+from wakesurvey.consumers.reduction.segments import earlier_visits, measured_points, zeros_of
 from wakesurvey.daemon.domain.record import Record
 
 

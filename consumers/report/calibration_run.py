@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from wakesurvey.consumers.folder.calibrations import FreeStreamCalibration
+from wakesurvey.consumers.calibration.records import FreeStreamCalibration
 from wakesurvey.consumers.folder.reader import Survey
-from wakesurvey.consumers.reduction.calibration_runs import free_stream_records, probe_calibrations
-from wakesurvey.consumers.report.page import render_page
-from wakesurvey.consumers.report.probe import render_probe_page, render_rake_page
+from wakesurvey.consumers.probes.pitot.calibration_page.page import render_probe_page, render_rake_page
+from wakesurvey.consumers.probes.pitot.calibration_runs import free_stream_records, probe_calibrations
+from wakesurvey.consumers.report.layout.page import render_page
 
 
 def calibration_files(survey: Survey) -> tuple[dict[str, str], dict[str, str]]:

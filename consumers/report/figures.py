@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.convention import AngleConvention
-from wakesurvey.consumers.report.plane import FONT_PT, HIGH_IS_DARK, INK, SLOW_IS_DARK, Plane
+from wakesurvey.consumers.report.plots.plane import FONT_PT, HIGH_IS_DARK, INK, SLOW_IS_DARK, Plane
 
 
 def wake_figure(field: WakeField, radius: float, hub: float) -> Figure:

@@ -16,19 +16,19 @@ from wakesurvey.consumers.folder.files import drafting
 from wakesurvey.consumers.folder.parts import part_numbers
 from wakesurvey.consumers.folder.reader import Survey, open_survey
 from wakesurvey.consumers.folder.verify import Verdict, verify
-from wakesurvey.consumers.formats.survey_tables import write_budget, write_by_angle, write_points
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
-from wakesurvey.consumers.reduction.piv.workers import Job
+from wakesurvey.consumers.probes.piv.job.workers import Job
 from wakesurvey.consumers.reduction.survey import reduce_survey
-from wakesurvey.consumers.report.conditions import KIND, MOST_CONDITIONS, render_conditions
-from wakesurvey.consumers.report.document import Condition, ReportFacts, render_report
-from wakesurvey.consumers.report.facts import report_facts
-from wakesurvey.consumers.report.scaling import sections_from_folder
+from wakesurvey.consumers.reduction.tables import write_budget, write_by_angle, write_points
+from wakesurvey.consumers.report.layout.document import Condition, ReportFacts, render_report
+from wakesurvey.consumers.report.studies.conditions import KIND, MOST_CONDITIONS, render_conditions
+from wakesurvey.consumers.report.studies.scaling import sections_from_folder
 from wakesurvey.consumers.report.style import KEPT, Choices, Settings, choose
+from wakesurvey.consumers.report.survey.facts import report_facts
 from wakesurvey.daemon.domain.topics import Map
 
 if TYPE_CHECKING:
-    from wakesurvey.consumers.reduction.piv.reduced import PivReduced
+    from wakesurvey.consumers.probes.piv.reduction import PivReduced
 
 _Writers = dict[str, Callable[[Path], object]]
 
@@ -68,9 +68,9 @@ def write_results(
 
 def write_campaign_results(path: Path, out: Path, style: Path | None, job: Job) -> Map:
     """As `write_results`, for the files that a PIV campaign file lists. `out` is made if need be."""
-    from wakesurvey.consumers.reduction.piv.from_files import read_campaign
-    from wakesurvey.consumers.reduction.piv.reduced import reduce_campaign
-    from wakesurvey.consumers.report.piv.facts import file_facts
+    from wakesurvey.consumers.probes.piv.from_files import read_campaign
+    from wakesurvey.consumers.probes.piv.reduction import reduce_campaign
+    from wakesurvey.consumers.probes.piv.report import file_facts
 
     if part_numbers(out):
         raise ValueError(f"--out: {out} is a survey folder, whose results this would replace")
@@ -88,9 +88,9 @@ def _reduction(survey: Survey, verdict: Verdict, job: Job | None) -> _Reduction:
     record = survey.record
     if record.opened.probe.kind == "piv":
         # No other survey should wait for these imports.
-        from wakesurvey.consumers.reduction.piv.from_survey import campaign_of
-        from wakesurvey.consumers.reduction.piv.reduced import reduce_campaign
-        from wakesurvey.consumers.report.piv.facts import survey_facts
+        from wakesurvey.consumers.probes.piv.from_survey import campaign_of
+        from wakesurvey.consumers.probes.piv.reduction import reduce_campaign
+        from wakesurvey.consumers.probes.piv.report import survey_facts
 
         zones = reduce_campaign(campaign_of(survey), job or Job())
         return _piv_reduction(zones, survey_facts(survey, zones, verdict), zones.outcome.faults)
@@ -112,7 +112,7 @@ def _reduction(survey: Survey, verdict: Verdict, job: Job | None) -> _Reduction:
 
 
 def _piv_reduction(reduced: "PivReduced", facts: ReportFacts, left_out: Sequence[str]) -> _Reduction:
-    from wakesurvey.consumers.formats import piv_tables
+    from wakesurvey.consumers.probes.piv import tables as piv_tables
 
     named = "".join(f"{each}\n" for each in left_out).encode(errors="replace")
     tables: _Writers = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from wakesurvey.consumers.folder.verify import number_ranges
-from wakesurvey.consumers.report.rounding import decimals_for, fixed, uncertainty
+from wakesurvey.consumers.formats.rounding import decimals_for, fixed, uncertainty
 from wakesurvey.daemon.domain.plan import Steady
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS

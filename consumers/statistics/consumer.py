@@ -6,7 +6,7 @@ from contextlib import aclosing
 
 import structlog
 
-from wakesurvey.consumers.session import Session, report_stale
+from wakesurvey.consumers.runner import Session, report_stale
 from wakesurvey.consumers.statistics.earlier import Earlier
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.statistics.owed import owed

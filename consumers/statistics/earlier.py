@@ -6,7 +6,7 @@ from contextlib import aclosing, suppress
 from pathlib import Path
 
 from wakesurvey.consumers.folder import Survey, open_survey
-from wakesurvey.consumers.session import Session
+from wakesurvey.consumers.runner import Session
 from wakesurvey.consumers.statistics.held import Blocks
 from wakesurvey.daemon.bus import Cursor, CursorLost, Message
 from wakesurvey.daemon.domain.record import Record, Window

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from wakesurvey.consumers.probes.pitot.pressures import Zero, Zeros, zero_of
+from wakesurvey.consumers.probes.piv.pair_count import counted_pairs
 from wakesurvey.consumers.reduction.convergence import over_tolerance
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
-from wakesurvey.consumers.reduction.pressures import Zero, Zeros, zero_of
 from wakesurvey.consumers.statistics.held import Blocks, Held, thinning
-from wakesurvey.consumers.statistics.pairs import counted_pairs
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Record, Window, fold

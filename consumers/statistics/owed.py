@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import aclosing
 
-from wakesurvey.consumers.session import Session
+from wakesurvey.consumers.runner import Session
 from wakesurvey.consumers.statistics.live import compared_with
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain.record import Record

@@ -19,7 +19,7 @@ from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.files import folder_lock
 from wakesurvey.consumers.folder.gaps import rejections
 from wakesurvey.consumers.folder.parts import part_numbers
-from wakesurvey.consumers.session import Session, report_stale
+from wakesurvey.consumers.runner import Session, report_stale
 from wakesurvey.consumers.storage.open_folder import FolderEmptied
 from wakesurvey.consumers.storage.second_copy import SecondCopy
 from wakesurvey.consumers.storage.store import Store, opening

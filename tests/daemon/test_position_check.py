@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 from support import until
 from support.day import Day, plan
 from support.records import store_all
-from wakesurvey.consumers.cli.position_check import requeue
+from wakesurvey.consumers.cli.survey.position_check import requeue
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
-from wakesurvey.consumers.report.logbook import logbook
+from wakesurvey.consumers.report.survey.logbook import logbook
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.bus import RequestRefused
 from wakesurvey.daemon.domain.events import parse_event

@@ -7,8 +7,9 @@ import tomli_w
 
 from support.day import Day, merged, plan
 from support.wire import HOST, refusing_port
-from wakesurvey.consumers.cli import examples, watch
-from wakesurvey.consumers.cli.rig_to_tank import settings_for
+from wakesurvey.consumers.cli.survey import watch
+from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.rig_to_tank import settings_for
 from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
 from wakesurvey.daemon.acquisition.water import Water
 from wakesurvey.daemon.domain.slow import SlowChannel

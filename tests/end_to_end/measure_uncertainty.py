@@ -18,7 +18,7 @@ import numpy as np
 
 from support.virtual_day import virtual_day
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
-from wakesurvey.consumers.cli.example_probes import Disc
+from wakesurvey.consumers.commissioning.example_probes import Disc
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.daemon.launch.children import COMMAND

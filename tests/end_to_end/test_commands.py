@@ -10,7 +10,7 @@ import pytest
 
 from support.day import Day, wakesurvey
 from support.length import long
-from wakesurvey.consumers.cli import examples
+from wakesurvey.consumers.commissioning import examples
 from wakesurvey.daemon.launch.children import COMMAND
 
 

@@ -13,7 +13,7 @@ from support.audit import wake_table
 from support.day import wakesurvey
 from support.length import if_long, long
 from support.virtual_day import virtual_day
-from wakesurvey.consumers.cli.example_probes import Disc
+from wakesurvey.consumers.commissioning.example_probes import Disc
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.daemon.launch.children import COMMAND
 from wakesurvey.devices.sim.settings import TankSettings

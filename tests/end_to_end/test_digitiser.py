@@ -13,7 +13,7 @@ from support.audit import wake_table
 from support.day import Day, plan
 from support.length import LONG
 from support.wire import HOST
-from wakesurvey.consumers.cli.calibrate_job import read_record
+from wakesurvey.consumers.cli.calibrate.job import read_record
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.devices.sim import control
 from wakesurvey.devices.sim.wake import true_wake

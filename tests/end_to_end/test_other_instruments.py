@@ -17,10 +17,10 @@ from typer.testing import CliRunner
 from support import until
 from support.audit import wake_table
 from support.day import Day, merged, plan
-from wakesurvey.consumers.cli import examples
-from wakesurvey.consumers.cli.example_probes import Kind
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.session import run_consumer
+from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.example_probes import Kind
+from wakesurvey.consumers.runner import run_consumer
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.daemon.bus import Client
 from wakesurvey.devices.sim.probe import write_probe_calibration

@@ -11,7 +11,7 @@ import tomli_w
 
 from support.day import Day, plan
 from support.records import grid
-from wakesurvey.consumers.cli.example_probes import Disc, head_file
+from wakesurvey.consumers.commissioning.example_probes import Disc, head_file
 from wakesurvey.daemon.bus import RequestRefused
 from wakesurvey.daemon.launch.children import COMMAND
 from wakesurvey.devices.sim.probe import write_probe_calibration

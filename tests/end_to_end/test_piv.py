@@ -4,12 +4,12 @@ import pytest
 from support.audit import wake_table
 from support.day import Day, plan, wakesurvey
 from support.length import long
-from wakesurvey.consumers.cli.check_piv import piv_doubts
-from wakesurvey.consumers.cli.plans import load_plan
-from wakesurvey.consumers.cli.rig_to_tank import settings_for
+from wakesurvey.consumers.commissioning.rig_to_tank import settings_for
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.recordings import recordings_of
 from wakesurvey.consumers.folder.verify import verify
+from wakesurvey.consumers.operations.plans import load_plan
+from wakesurvey.consumers.probes.piv.planning import piv_doubts
 from wakesurvey.daemon.planning.preflight import choose_probe
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock

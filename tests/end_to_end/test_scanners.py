@@ -14,11 +14,11 @@ from support.length import LONG, long
 from support.tasks import running
 from support.wire import HOST
 from wakesurvey.consumers.alerts.consumer import Alerts
-from wakesurvey.consumers.cli import calibrate_transducers
-from wakesurvey.consumers.cli.calibrate_job import read_record
-from wakesurvey.consumers.cli.example_probes import CALIBRATION
+from wakesurvey.consumers.calibration import cited
+from wakesurvey.consumers.cli.calibrate import transducers
+from wakesurvey.consumers.cli.calibrate.job import read_record
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.reduction import records
+from wakesurvey.consumers.commissioning.example_probes import CALIBRATION
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.devices.files.tables import read_text
@@ -42,7 +42,7 @@ def scanner_day(folder, driver, options=None, **tank):
     day = Day(folder, "pitot", 20.0, tank, rig, in_process=True)
     # Fitted later, it would hold up the tank and the daemon, which share this event loop.
     write_probe_calibration(folder / CALIBRATION, day.tank)
-    records.read_record("calibration", read_text(folder / CALIBRATION)).reduction().solve(np.eye(5))
+    cited.read_record("calibration", read_text(folder / CALIBRATION)).reduction().solve(np.eye(5))
     return day
 
 
@@ -88,7 +88,7 @@ async def test_faults_are_named_and_skipped_frames_counted(tmp_path, driver):
 
 @each_driver
 async def test_the_transducers_gains_are_found(tmp_path, monkeypatch, driver):
-    heads, read = [0, 1000, 2000, 1000], calibrate_transducers.read_pressures
+    heads, read = [0, 1000, 2000, 1000], transducers.read_pressures
     async with scanner_day(tmp_path, driver, systematic=True, zero_drift=0.0) as day:
         to_set = iter(heads)
 
@@ -97,7 +97,7 @@ async def test_the_transducers_gains_are_found(tmp_path, monkeypatch, driver):
             await asyncio.sleep(0.01)
             return await read(*arguments)
 
-        monkeypatch.setattr(calibrate_transducers, "read_pressures", set_and_read)
+        monkeypatch.setattr(transducers, "read_pressures", set_and_read)
         command = f"calibrate transducers scanner --channels 1-16 --seconds 2s --address {day.address}"
         typed = "".join(f"{head}Pa\n" for head in heads) + "done\n"
         arguments = [*command.split(), "-o", str(tmp_path / "t.json")]

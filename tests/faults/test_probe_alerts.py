@@ -7,8 +7,8 @@ from support.day import Day, plan
 from support.length import long
 from support.tasks import running
 from wakesurvey.consumers.alerts.consumer import Alerts
-from wakesurvey.consumers.cli.example_probes import HEAD_DIAMETER, Disc, head_file
-from wakesurvey.consumers.reduction.records import read_record
+from wakesurvey.consumers.calibration.cited import read_record
+from wakesurvey.consumers.commissioning.example_probes import HEAD_DIAMETER, Disc, head_file
 from wakesurvey.consumers.statistics.consumer import Statistics
 from wakesurvey.devices.files.tables import read_text
 from wakesurvey.devices.sim.probe import write_probe_calibration

@@ -10,9 +10,9 @@ import tomli_w
 
 from support import until
 from support.day import merged
-from wakesurvey.consumers.cli import examples
-from wakesurvey.consumers.cli.commission_session import Session
-from wakesurvey.consumers.cli.commission_verdicts import summary
+from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.first_connection.session import Session
+from wakesurvey.consumers.commissioning.first_connection.verdicts import summary
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.sim import control
 from wakesurvey.devices.sim.settings import TankSettings

@@ -11,8 +11,8 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from support import until
-from wakesurvey.consumers.cli.console import console_settings, open_console
-from wakesurvey.consumers.session import run_consumer
+from wakesurvey.consumers.cli.processes.console import console_settings, open_console
+from wakesurvey.consumers.runner import run_consumer
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.rig.file import load_rig
 

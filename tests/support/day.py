@@ -11,7 +11,7 @@ import psutil
 import tomli_w
 
 from support import until
-from wakesurvey.consumers.cli import examples
+from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.daemon.bus import Client, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.control.keyring import Keyring

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from support.records import S, began, opened, window
+from wakesurvey.consumers.probes.pitot.pressures import Zeros
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
-from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.daemon.domain.record import fold_all
 
 MEAN, RMS, CORRELATION = np.array([0.6, 0.05]), np.array([0.08, 0.05]), -0.4

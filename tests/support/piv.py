@@ -8,7 +8,7 @@ import numpy as np
 from support.records import Bus, S, began, done, grid, opened, store_all, window
 from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
 from wakesurvey.consumers.analysis.piv.time_median import through_time
-from wakesurvey.consumers.cli import examples
+from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.domain import events
 from wakesurvey.devices.sim.carriage import Carriage

@@ -4,7 +4,7 @@ import numpy as np
 
 from support import shared
 from support.sphere import direction
-from wakesurvey.consumers.folder.probe_calibration import fit_table
+from wakesurvey.consumers.calibration.five_hole import fit_table
 
 NAMES = ("sphere-45", "sphere-24", "aeroprobe-20")
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from support import until
 from support.day import Day, merged, plan
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.session import run_consumer
+from wakesurvey.consumers.runner import run_consumer
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.daemon.bus import Client, RequestRefused
 from wakesurvey.daemon.domain.events import dump_event

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from wakesurvey.consumers.session import run_consumer
+from wakesurvey.consumers.runner import run_consumer
 from wakesurvey.daemon.bus import Client
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from support.wakes import RADIUS, polynomial
-from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake
+from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 
 RATIOS, ANGLES = np.array([0.4, 0.55, 0.7, 0.85, 1.0]), np.arange(0, 360, 30)
 

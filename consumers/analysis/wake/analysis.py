@@ -13,16 +13,16 @@ from wakesurvey.consumers.analysis.wake.convention import OURS, AngleConvention,
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.extremes import extremes
 from wakesurvey.consumers.analysis.wake.fraction import NEGLIGIBLE, WakeFraction, over_disc
-from wakesurvey.consumers.analysis.wake.guesses import without_guessed_intervals
 from wakesurvey.consumers.analysis.wake.harmonics import Harmonics, round_circle
 from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share, under_layer, widened
 from wakesurvey.consumers.analysis.wake.mirror import mirrored, other_screw
+from wakesurvey.consumers.analysis.wake.model.guesses import without_guessed_intervals
+from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING
+from wakesurvey.consumers.analysis.wake.model.sampling import Sample, Sampler, sample
+from wakesurvey.consumers.analysis.wake.model.surface import FARTHEST, check_disc
 from wakesurvey.consumers.analysis.wake.narrow_peak import between_points
 from wakesurvey.consumers.analysis.wake.notes import notes_on, what_it_lacks
 from wakesurvey.consumers.analysis.wake.peak import Peak, find_peak, no_peak
-from wakesurvey.consumers.analysis.wake.rings import ON_THE_RING
-from wakesurvey.consumers.analysis.wake.sampling import Sample, Sampler, sample
-from wakesurvey.consumers.analysis.wake.surface import FARTHEST, check_disc
 from wakesurvey.consumers.analysis.wake.turbulence import kinetic_energy, turbulence
 from wakesurvey.consumers.analysis.wake.vorticity import vorticity
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
-from wakesurvey.consumers.analysis.wake.footprint import Zone
-from wakesurvey.consumers.analysis.wake.interpolant import Interpolant
-from wakesurvey.consumers.analysis.wake.rings import ANGLES, HIGHEST_ORDER
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
+from wakesurvey.consumers.analysis.wake.model.footprint import Zone
+from wakesurvey.consumers.analysis.wake.model.interpolant import Interpolant
+from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, HIGHEST_ORDER
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 ORDERS = np.arange(1, HIGHEST_ORDER + 1)
 _TURNS = np.outer(ORDERS, ANGLES)

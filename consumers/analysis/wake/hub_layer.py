@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
-from wakesurvey.consumers.analysis.wake.interpolant import Interpolant
+from wakesurvey.consumers.analysis.wake.model.interpolant import Interpolant
 
 _POWER = 1 / 4
 """A flat plate's turbulent layer has 1/7. A stern's, in rising pressure, is emptier."""

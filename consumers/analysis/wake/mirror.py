@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.wake.footprint import Zone
-from wakesurvey.consumers.analysis.wake.interpolant import interpolant
+from wakesurvey.consumers.analysis.wake.model.footprint import Zone
+from wakesurvey.consumers.analysis.wake.model.interpolant import interpolant
 
 SIGNS = np.array([1.0, -1.0, 1.0])
 """What a mirror does to x, y and z."""

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from wakesurvey.consumers.analysis.wake.hub_layer import widened
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.peak import Peak
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
 
 _FEWEST_STEPS = 2.0
 """Across the peak at half its height. One that is a step wide looks so, if it lies between two points."""

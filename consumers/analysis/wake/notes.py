@@ -6,9 +6,9 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Status
-from wakesurvey.consumers.analysis.wake.holes import FELT
-from wakesurvey.consumers.analysis.wake.rings import ANGLES
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
+from wakesurvey.consumers.analysis.wake.model.holes import FELT
+from wakesurvey.consumers.analysis.wake.model.rings import ANGLES
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis

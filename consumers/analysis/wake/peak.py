@@ -10,8 +10,8 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.extremes import crest, denoised, settled
-from wakesurvey.consumers.analysis.wake.holes import FELT
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
+from wakesurvey.consumers.analysis.wake.model.holes import FELT
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 _COUNT = 360
 _STEP = math.tau / _COUNT

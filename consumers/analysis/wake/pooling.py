@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis, analyse
-from wakesurvey.consumers.analysis.wake.sampling import split_errors
+from wakesurvey.consumers.analysis.wake.model.sampling import split_errors
 
 _NEXT_TO_NONE = 1e-5
 """An own error to start from, where none is stated."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.wake.footprint import spans_an_area
-from wakesurvey.consumers.analysis.wake.surface import Surface
+from wakesurvey.consumers.analysis.wake.model.footprint import spans_an_area
+from wakesurvey.consumers.analysis.wake.model.surface import Surface
 
 _NOISE_SHARE = 0.8
 """Of the neighbours' u95. Noise parts the two by up to half a standard error, and this is thrice that."""

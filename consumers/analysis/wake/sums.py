@@ -6,7 +6,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 
 @dataclass(frozen=True)

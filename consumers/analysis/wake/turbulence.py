@@ -6,7 +6,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
-from wakesurvey.consumers.analysis.wake.sampling import Sample, Sampler, split_errors
+from wakesurvey.consumers.analysis.wake.model.sampling import Sample, Sampler, split_errors
 
 
 def turbulence(field: WakeField, radius: float, ratio: Floats, theta: Floats, like: Sampler) -> Sample:

@@ -5,7 +5,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.harmonics import within_reach
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 _STEP = 0.01
 """In radii and in radians, either way."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wakesurvey.consumers.analysis.wake.analysis import Status, WakeAnalysis
-from wakesurvey.consumers.analysis.wake.sampling import Sample, sample
+from wakesurvey.consumers.analysis.wake.model.sampling import Sample, sample
 
 NAMES = ("vy", "vz")
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.formats.wake_files import plain_wake
-from wakesurvey.consumers.formats.wakes.about import UNCERTAINTY
 from wakesurvey.consumers.formats.wakes.cells import around, with_exponents
 from wakesurvey.consumers.formats.wakes.convert import convert
 from wakesurvey.consumers.formats.wakes.grid import read_grid
@@ -28,6 +27,7 @@ from wakesurvey.consumers.formats.wakes.tecplot import from_tecplot, with_unmeas
 from wakesurvey.consumers.formats.wakes.tecplot_zones import is_tecplot, parse_tecplot
 from wakesurvey.consumers.formats.wakes.validity import SHOWN
 from wakesurvey.consumers.formats.wakes.workbook import NOT_COMPUTED, read_sheets
+from wakesurvey.consumers.formats.wakes.writers.about import UNCERTAINTY
 from wakesurvey.devices.files.tables import Table, parse_lines, read_text, split_lines
 
 STALE = "An amendment is newer than wake.nc; run `wakesurvey report` to take it in."

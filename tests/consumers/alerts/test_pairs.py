@@ -3,7 +3,7 @@ import numpy as np
 from support.piv import CAMERA, PIV, announce
 from support.records import Bus, began, done, opened, window
 from wakesurvey.consumers.alerts.rules import Watch
-from wakesurvey.consumers.console.picture import Picture
+from wakesurvey.consumers.console.view_model import Picture
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.daemon.alerts.settings import AlertConfig
 

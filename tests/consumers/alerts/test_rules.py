@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from support import shared
 from support.records import LDV, PITOT, Bus, S, began, done, opened, window
 from wakesurvey.consumers.alerts import signals
-from wakesurvey.consumers.alerts.gathering import MOST_KEPT, Share
+from wakesurvey.consumers.alerts.buffer import MOST_KEPT, Share
 from wakesurvey.consumers.alerts.rules import Watch
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events

@@ -10,7 +10,7 @@ from support.sphere import direction, pressures, sweep
 from wakesurvey.consumers.analysis.pitot.mean import spread, u95_calibration
 from wakesurvey.consumers.analysis.pitot.methods import METHODS
 from wakesurvey.consumers.bench.pitot import omni_by_griddata
-from wakesurvey.consumers.folder.probe_calibration import fit_probe, fit_table
+from wakesurvey.consumers.calibration.five_hole import fit_probe, fit_table
 
 PEER = "omni by linear `griddata`"
 

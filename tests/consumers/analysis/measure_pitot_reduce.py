@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from support.sphere import direction, pressures, sweep
-from wakesurvey.consumers.cli.pitot_reduce import Conditions, reduce_file
-from wakesurvey.consumers.folder.probe_calibration import fit_probe
+from wakesurvey.consumers.calibration.five_hole import fit_probe
+from wakesurvey.consumers.cli.pitot.reduce import Conditions, reduce_file
 
 RUNS, ROWS = 10, 6
 USUAL_SD = 0.001 * 2500 / 1.96

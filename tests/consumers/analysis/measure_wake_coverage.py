@@ -16,17 +16,17 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 from support.wake_population import OWN, ROUND, SHARED, Flow, Tally, over_disc
 from support.wake_trials import rings
 from support.wakes import HUB, RADIUS, cartesian
-from wakesurvey.consumers.analysis.wake import tunnel
 from wakesurvey.consumers.analysis.wake.analysis import Propeller, analyse
-from wakesurvey.consumers.analysis.wake.compare import Wake, compare, progress
-from wakesurvey.consumers.analysis.wake.compare_region import Criteria
+from wakesurvey.consumers.analysis.wake.compare.comparison import Wake, compare, progress
+from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.extremes import ends
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
 from wakesurvey.consumers.analysis.wake.polar import polar_field
 from wakesurvey.consumers.analysis.wake.repeats import mean_of_repeats
-from wakesurvey.consumers.analysis.wake.scaling import Hull, Number, ship_wake_fraction
-from wakesurvey.consumers.analysis.wake.scaling_method import ScalingInputs, scale_wake
-from wakesurvey.consumers.report.wake_tables import lowest
+from wakesurvey.consumers.analysis.wake.scaling import tunnel
+from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs, scale_wake
+from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Hull, Number, ship_wake_fraction
+from wakesurvey.consumers.report.wake.tables import lowest
 
 FIVE = [0.2, 0.4, 0.6, 0.8, 1.0]
 BY_5, BY_10 = (rings(FIVE, np.arange(0, 360, step)) for step in (5, 10))

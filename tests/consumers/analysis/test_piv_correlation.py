@@ -10,7 +10,7 @@ from wakesurvey.consumers.analysis.piv.validation import noise, passes_median_te
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 from wakesurvey.consumers.bench.piv import ONE_PASS
 from wakesurvey.consumers.bench.piv_pairs import errors, rms_length, synthetic_pair
-from wakesurvey.consumers.formats.images import read_pair
+from wakesurvey.consumers.formats.images.frames import read_pair
 
 
 def uniform(u, v):

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from support.wakes import RADIUS, cartesian, polar, polynomial, sampled
-from wakesurvey.consumers.analysis.wake.compare import Verdict, Wake, compare, judge
-from wakesurvey.consumers.analysis.wake.compare_region import Criteria
-from wakesurvey.consumers.analysis.wake.compare_screens import overshot
+from wakesurvey.consumers.analysis.wake.compare.comparison import Verdict, Wake, compare, judge
+from wakesurvey.consumers.analysis.wake.compare.region import Criteria
+from wakesurvey.consumers.analysis.wake.compare.screens import overshot
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 
 GRID = polar(5, 15, 0.2, 1.0)

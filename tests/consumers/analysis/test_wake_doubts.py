@@ -11,16 +11,18 @@ from support.wake_population import Flow, Tally, over_disc
 from support.wake_trials import rings, swirling
 from support.wakes import HUB, RADIUS, cartesian, peak, polynomial, sampled
 from wakesurvey.consumers.analysis.wake.analysis import RATIOS, Propeller, Status, analyse, sample
-from wakesurvey.consumers.analysis.wake.compare import Verdict, Wake, compare
-from wakesurvey.consumers.analysis.wake.compare_region import Criteria
+from wakesurvey.consumers.analysis.wake.compare.comparison import Verdict, Wake, compare
+from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.peak import find_peak, judge_peak
 from wakesurvey.consumers.analysis.wake.repeats import mean_of_repeats
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
-from wakesurvey.consumers.analysis.wake.scaling import Number
-from wakesurvey.consumers.analysis.wake.scaling_method import ScalingInputs, scale_wake
-from wakesurvey.consumers.report import comparison_text, wake_sections, wake_tables
-from wakesurvey.consumers.report.analysis_text import analysis_lines
+from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs, scale_wake
+from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
+from wakesurvey.consumers.report.studies import comparison_text
+from wakesurvey.consumers.report.wake import sections
+from wakesurvey.consumers.report.wake import tables as wake_tables
+from wakesurvey.consumers.report.wake.analysis_text import analysis_lines
 
 RAKE = rings(RATIOS, range(0, 360, 10))
 COARSE = rings([0.2, 0.45, 0.7, 1.0], range(0, 360, 15))
@@ -251,7 +253,7 @@ def test_every_table_marks_what_was_filled():
     tables = [wake_tables.points(field, RADIUS, found.convention, ())]
     few = replace(found, field=sampled(COARSE[:4], peak))  # so that no maps are drawn
     for make in ("_polar", "_means", "_harmonics", "_peak", "_advance", "_turbulence"):
-        tables += [part for part in getattr(wake_sections, make)(few) if hasattr(part, "rows")]
+        tables += [part for part in getattr(sections, make)(few) if hasattr(part, "rows")]
     assert len(tables) > 15
     for table in tables:
         assert "filled" in table.caption + " ".join(table.titles), table.caption

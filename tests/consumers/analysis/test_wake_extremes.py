@@ -11,9 +11,9 @@ from support.wakes import HUB, RADIUS
 from wakesurvey.consumers.analysis.wake.analysis import Propeller, analyse
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.extremes import ends, extremes
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.peak import find_peak
 from wakesurvey.consumers.analysis.wake.repeats import mean_of_repeats
-from wakesurvey.consumers.analysis.wake.sampling import Sampler
 
 RINGS = rings([0.4, 0.7, 1.0], range(0, 360, 10))
 THETA = ROUND[::20]

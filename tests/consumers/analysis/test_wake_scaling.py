@@ -8,11 +8,16 @@ from pytest import approx
 from scipy.special import i0e, i1e
 
 from support.wakes import RADIUS, cartesian, peak, polar, sampled
-from wakesurvey.consumers.analysis.wake import tunnel
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
-from wakesurvey.consumers.analysis.wake.scaling import Hull, Number, friction_ratio, ship_wake_fraction
-from wakesurvey.consumers.analysis.wake.scaling_field import Target, contract
-from wakesurvey.consumers.analysis.wake.scaling_method import ScalingInputs, scale_wake
+from wakesurvey.consumers.analysis.wake.scaling import tunnel
+from wakesurvey.consumers.analysis.wake.scaling.contraction import Target, contract
+from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs, scale_wake
+from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import (
+    Hull,
+    Number,
+    friction_ratio,
+    ship_wake_fraction,
+)
 
 SHIP = {
     "thrust_deduction": Number(0.2),

@@ -8,13 +8,13 @@ import pytest
 
 from support.wakes import HUB, RADIUS, cartesian, peak, polar, sampled
 from wakesurvey.consumers.analysis.wake.analysis import analyse
-from wakesurvey.consumers.analysis.wake.compare import Verdict, Wake, compare
-from wakesurvey.consumers.analysis.wake.compare_region import Criteria
+from wakesurvey.consumers.analysis.wake.compare.comparison import Verdict, Wake, compare
+from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.mirror import mirrored
-from wakesurvey.consumers.analysis.wake.shadow import lopsided
-from wakesurvey.consumers.formats.wakes.export import Circles, export_wake
+from wakesurvey.consumers.analysis.wake.scaling.shadow import lopsided
 from wakesurvey.consumers.formats.wakes.load import read_wake
 from wakesurvey.consumers.formats.wakes.reading import Reading, WakeFile
+from wakesurvey.consumers.formats.wakes.writers.export import Circles, export_wake
 
 GRID = polar(outer=1.0)
 DEPTH = 0.7

@@ -16,7 +16,7 @@ from wakesurvey.consumers.bench.burst_signal import (
     matched,
     particles,
 )
-from wakesurvey.consumers.cli.bench import bench
+from wakesurvey.consumers.cli.processes.bench import bench
 
 
 @pytest.mark.parametrize(("transit", "frequency", "snr_db"), [(15e-6, 0.6e6, 0), (40e-6, 3.9e6, 20)])

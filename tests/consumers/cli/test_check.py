@@ -11,11 +11,11 @@ import tomli_w
 from typer.testing import CliRunner
 
 from support.commissioning import first_day
-from wakesurvey.consumers.cli import examples
-from wakesurvey.consumers.cli.check_instruments import try_instruments
-from wakesurvey.consumers.cli.checks import run_checks
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.cli.rig_to_tank import apply_setting
+from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.check.checks import run_checks
+from wakesurvey.consumers.commissioning.check.instruments import try_instruments
+from wakesurvey.consumers.commissioning.rig_to_tank import apply_setting
 from wakesurvey.daemon.domain.topics import ANGLES, POSITION
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock

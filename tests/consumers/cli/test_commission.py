@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 
 from support import until
 from support.commissioning import covers, first_day, states
-from wakesurvey.consumers.cli.commission_dialogue import Operator
-from wakesurvey.consumers.cli.commission_holes import Head
-from wakesurvey.consumers.cli.commission_ladder import Ladder, Rung
-from wakesurvey.consumers.cli.commission_verdicts import exit_code
+from wakesurvey.consumers.commissioning.first_connection.dialogue import Operator
+from wakesurvey.consumers.commissioning.first_connection.holes import Head
+from wakesurvey.consumers.commissioning.first_connection.ladder import Ladder, Rung
+from wakesurvey.consumers.commissioning.first_connection.verdicts import exit_code
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.journal.database import Journal
 from wakesurvey.daemon.journal.disk import daemon_lock

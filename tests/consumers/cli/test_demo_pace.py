@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from wakesurvey.consumers.cli.demo_pace import Pace
+from wakesurvey.consumers.demo.pace import Pace
 
 LOOK_S = 0.04
 

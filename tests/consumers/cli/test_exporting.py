@@ -17,9 +17,9 @@ from support.records import opened, window
 from support.wake_samples import POINTS, assert_true_wake, flow, table
 from support.wakes import HUB, RADIUS, cartesian, polar, polynomial, sampled
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake
+from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 from wakesurvey.consumers.formats.wake_files import write_wake_netcdf
-from wakesurvey.consumers.formats.wakes import meshes
+from wakesurvey.consumers.formats.wakes.writers import meshes
 
 TITLE = '=HYPERLINK("x"),=1+1\nZONE \x1b[2J Æ'
 RATIOS = np.linspace(0.2, 1, 9)

@@ -13,13 +13,13 @@ from support import REPOSITORY
 from support.day import wakesurvey
 from support.records import LDV, PITOT, RAKE, SETUPS, grid, opened
 from support.towing_tank import POLAR, survey
-from wakesurvey.consumers.cli import examples
-from wakesurvey.consumers.cli.checks import _doubts
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.cli.plans import load_plan
-from wakesurvey.consumers.report.plan_conformity import against_procedure
-from wakesurvey.consumers.report.plan_drawing import plan_figure
-from wakesurvey.consumers.report.plan_warnings import shortcomings
+from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.check.checks import _doubts
+from wakesurvey.consumers.operations.plans import load_plan
+from wakesurvey.consumers.report.plan.conformity import against_procedure
+from wakesurvey.consumers.report.plan.drawing import plan_figure
+from wakesurvey.consumers.report.plan.warnings import shortcomings
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
 

@@ -9,9 +9,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support.importing import BARE, TITLES, bursts, dantec, run
-from wakesurvey.consumers.cli import survey as survey_commands
+from wakesurvey.consumers.calibration.records import FringeCalibration
+from wakesurvey.consumers.cli.survey import running as survey_commands
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.folder.calibrations import FringeCalibration
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.report import results
 

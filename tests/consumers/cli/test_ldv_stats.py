@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 from support import shared
 from support.importing import BARE, TITLES, dantec, run
 from wakesurvey.consumers.bench.ldv import measure_statistics
+from wakesurvey.consumers.calibration.records import FringeCalibration
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.folder.calibrations import FringeCalibration
 from wakesurvey.consumers.report import results
 
 COLUMNS = "--columns", "arrival_s,transit_us,u,v,angle_deg"

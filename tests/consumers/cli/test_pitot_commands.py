@@ -7,10 +7,10 @@ from typer.testing import CliRunner
 from support.pitot_tables import FAULTS, reduce_table, table
 from support.sphere import direction, pressures, sweep
 from wakesurvey.consumers.bench.pitot import measure
-from wakesurvey.consumers.cli import pitot_fit
+from wakesurvey.consumers.calibration.five_hole import fit_probe
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.folder.probe_calibration import fit_probe
-from wakesurvey.consumers.report.probe import CAPTIONS, PAGE_TITLE, probe_figures
+from wakesurvey.consumers.cli.pitot import fit
+from wakesurvey.consumers.probes.pitot.calibration_page.page import CAPTIONS, PAGE_TITLE, probe_figures
 
 HOLES = "p_centre,p_top,p_bottom,p_port,p_starboard"
 
@@ -58,7 +58,7 @@ def test_fit_writes_the_file_and_its_plots(folder):
 
 
 def test_fitting_again_keeps_the_label_and_the_earlier_file(folder, calibrated, monkeypatch):
-    monkeypatch.setattr(pitot_fit, "render_probe_page", lambda _: PAGE_TITLE)
+    monkeypatch.setattr(fit, "render_probe_page", lambda _: PAGE_TITLE)
     before = (folder / "cal.json").read_text()
     said = json.loads(pitot("fit", "cal.json", "-o", "cal.json", "--method", "omni", "--json"))
     assert (said["method"], said["due"], said["earlier_file"]) == ("omni", "2020-01-01", "cal.json.1")

@@ -14,7 +14,8 @@ from support.piv_campaigns import RADIUS, SPEED, ZONES, flow, image_campaign, ma
 from support.records import PITOT, done, opened, window
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.wake_files import read_plain_wake, write_wake_netcdf
-from wakesurvey.consumers.report import outline, results
+from wakesurvey.consumers.report import results
+from wakesurvey.consumers.report.layout import outline
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from wakesurvey.consumers.bench.survey_folder import write_survey
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.folder.writer import write_amendment
-from wakesurvey.consumers.report import outline
+from wakesurvey.consumers.report.layout import outline
 from wakesurvey.consumers.report.style import choose
 from wakesurvey.daemon.domain.events import Note
 

@@ -2,7 +2,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake, with_reading_flags
+from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
 
 
 def test_a_flag_holds_for_both_files_unless_one_has_its_own():

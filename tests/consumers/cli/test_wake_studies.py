@@ -17,8 +17,8 @@ from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
 from wakesurvey.consumers.formats.wakes.load import read_wake
 from wakesurvey.consumers.formats.wakes.reading import Reading
-from wakesurvey.consumers.report.scaling import sections_from_folder
-from wakesurvey.consumers.report.sections import Picture
+from wakesurvey.consumers.report.layout.sections import Picture
+from wakesurvey.consumers.report.studies.scaling import sections_from_folder
 from wakesurvey.daemon.domain import events
 
 SHIP = "--thrust-deduction 0.2 --form-factor 0.1 --ship-length 230m --model-reynolds 1e7 --ship-reynolds 2e9"

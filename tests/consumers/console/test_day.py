@@ -14,7 +14,7 @@ from playwright.async_api import expect
 from support import until
 from support.console import Operator, chromium, needs_chromium
 from support.day import QUICK_TANK, plan
-from wakesurvey.consumers.cli import examples
+from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.daemon.launch.children import Child
 from wakesurvey.devices.sim import control

@@ -8,7 +8,7 @@ import pytest
 
 from support.records import RAKE, S, done, grid, opened, window
 from wakesurvey.consumers.console.board import Board
-from wakesurvey.consumers.console.picture import Picture
+from wakesurvey.consumers.console.view_model import Picture
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 

@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from support import until
 from support.console import BarePage, console_of
 from support.day import Day, plan
-from wakesurvey.consumers.cli.console import console_settings
+from wakesurvey.consumers.cli.processes.console import console_settings
 from wakesurvey.consumers.console import server
 from wakesurvey.consumers.console.access import Access, load_tokens
 from wakesurvey.consumers.console.board import Board

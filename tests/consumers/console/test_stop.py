@@ -8,7 +8,7 @@ from playwright.async_api import expect
 from support import until
 from support.console import DESKTOP, BarePage, chromium, console_of, needs_chromium, operator_at
 from support.day import Day, plan
-from wakesurvey.consumers.console.picture import Picture
+from wakesurvey.consumers.console.view_model import Picture
 
 
 @pytest.mark.parametrize("work", ["take", "draw"])

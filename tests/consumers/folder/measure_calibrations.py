@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from wakesurvey.consumers.folder import calibrating as fits
-from wakesurvey.consumers.folder import calibrating_optics as optics
-from wakesurvey.consumers.folder.calibrations import free_stream_calibration
+from wakesurvey.consumers.calibration import fits
+from wakesurvey.consumers.calibration import optics_fits as optics
+from wakesurvey.consumers.calibration.records import free_stream_calibration
 from wakesurvey.consumers.reduction.agreement import _mismatch
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.motion.home_switch import Edge

@@ -9,9 +9,9 @@ import pytest
 from scipy.stats import linregress, t
 
 from wakesurvey.consumers.analysis.transducers import pascals_per_metre, wander
-from wakesurvey.consumers.folder import calibrating as fits
-from wakesurvey.consumers.folder import calibrating_optics as optics
-from wakesurvey.consumers.folder.calibrations import (
+from wakesurvey.consumers.calibration import fits
+from wakesurvey.consumers.calibration import optics_fits as optics
+from wakesurvey.consumers.calibration.records import (
     free_stream_calibration,
     parse_calibration,
     write_calibration,

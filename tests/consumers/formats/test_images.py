@@ -6,9 +6,10 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from wakesurvey.consumers.formats import image_pages, images
-from wakesurvey.consumers.formats.images import read_image, read_pair
-from wakesurvey.consumers.formats.masks import read_mask
+from wakesurvey.consumers.formats.images import frames
+from wakesurvey.consumers.formats.images import pages as image_pages
+from wakesurvey.consumers.formats.images.frames import read_image, read_pair
+from wakesurvey.consumers.formats.images.masks import read_mask
 
 GREY = np.random.default_rng(1).integers(0, 256, (30, 41), np.uint8)
 DEEP = np.random.default_rng(2).integers(0, 65536, (30, 41), np.uint16)
@@ -77,7 +78,7 @@ def test_a_file_cut_short_is_refused_by_name(kind, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif"])
-@pytest.mark.parametrize(("module", "limit"), [(image_pages, "MOST_PIXELS"), (images, "MOST_BYTES")])
+@pytest.mark.parametrize(("module", "limit"), [(image_pages, "MOST_PIXELS"), (frames, "MOST_BYTES")])
 def test_limits(name, module, limit, monkeypatch):
     Image.fromarray(GREY).save(name)
     monkeypatch.setattr(module, limit, 1000)
@@ -134,7 +135,7 @@ def test_a_preview_is_no_frame(order):
                 file.write(DEEP, metadata=None)
             else:
                 file.write(GREY[::4, ::4], subfiletype=1, subifds=int(page == "s"), metadata=None)
-    assert np.array_equal(images.read_frames("a.tif"), [DEEP] * order.count("F"))
+    assert np.array_equal(frames.read_frames("a.tif"), [DEEP] * order.count("F"))
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import pytest
 from support import shared
 from support.real_probes import real
 from support.sphere import direction, pressures, sweep
-from wakesurvey.consumers.folder.probe_calibration import fit_table, parse_probe_calibration
-from wakesurvey.consumers.formats.aeroprobe import parse_aeroprobe
-from wakesurvey.consumers.formats.pitot_calibration import parse_column_map, parse_columns
+from wakesurvey.consumers.calibration.five_hole import fit_table, parse_probe_calibration
+from wakesurvey.consumers.formats.pitot.aeroprobe import parse_aeroprobe
+from wakesurvey.consumers.formats.pitot.calibration import parse_column_map, parse_columns
 from wakesurvey.devices.files.tables import read_text
 
 TITLES = "yaw,pitch,p_centre,p_top,p_bottom,p_port,p_starboard,q"

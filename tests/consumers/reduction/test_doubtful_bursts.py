@@ -7,9 +7,9 @@ from support.burst_trials import gusts
 from support.folders import field_of, stored
 from support.records import LDV, S, began, done, opened, window
 from wakesurvey.consumers.analysis.ldv.outliers import spikes
+from wakesurvey.consumers.probes.pitot.pressures import Zeros
 from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
-from wakesurvey.consumers.reduction.pressures import Zeros
 from wakesurvey.consumers.reduction.survey import assemble
 from wakesurvey.daemon.domain.record import fold_all
 

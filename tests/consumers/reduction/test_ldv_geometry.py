@@ -7,16 +7,16 @@ import pytest
 
 from support.folders import TIMES, amend, field_of, reduced, stored
 from support.records import SETUPS, S, grid, opened, window
-from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.folder.calibrating import displacement_calibration
-from wakesurvey.consumers.folder.calibrations import (
+from wakesurvey.consumers.calibration.fits import displacement_calibration
+from wakesurvey.consumers.calibration.records import (
     FreeStreamCalibration,
     FrequencyCalibration,
     FringeCalibration,
     free_stream_calibration,
 )
-from wakesurvey.consumers.formats.survey_tables import write_by_angle
-from wakesurvey.consumers.reduction.calibration_runs import free_stream_records
+from wakesurvey.consumers.folder import open_survey
+from wakesurvey.consumers.probes.pitot.calibration_runs import free_stream_records
+from wakesurvey.consumers.reduction.tables import write_by_angle
 from wakesurvey.daemon.domain import events
 
 TWO = {"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}

@@ -16,13 +16,13 @@ from support.piv import piv_folder
 from support.piv_campaigns import ZONES, flow, image_campaign, map_campaign, map_survey
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.writer import write_amendment
-from wakesurvey.consumers.reduction.piv import cache
-from wakesurvey.consumers.reduction.piv.cluster import on_cluster
-from wakesurvey.consumers.reduction.piv.from_files import read_campaign
-from wakesurvey.consumers.reduction.piv.from_survey import campaign_of
-from wakesurvey.consumers.reduction.piv.reduced import reduce_campaign
-from wakesurvey.consumers.reduction.piv.workers import Job, on_cores
-from wakesurvey.consumers.report.piv.facts import file_facts
+from wakesurvey.consumers.probes.piv.from_files import read_campaign
+from wakesurvey.consumers.probes.piv.from_survey import campaign_of
+from wakesurvey.consumers.probes.piv.job import cache
+from wakesurvey.consumers.probes.piv.job.cluster import on_cluster
+from wakesurvey.consumers.probes.piv.job.workers import Job, on_cores
+from wakesurvey.consumers.probes.piv.reduction import reduce_campaign
+from wakesurvey.consumers.probes.piv.report import file_facts
 from wakesurvey.daemon.domain import events
 
 ALONE = Job(workers=1)

@@ -5,10 +5,10 @@ import pytest
 
 from support.folders import TIMES, calibration, field_of, reduced, sphere, stored
 from support.records import HOLES, PITOT, RAKE, S, grid, opened, window
+from wakesurvey.consumers.calibration.records import FreeStreamCalibration, TransducerCalibration
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.folder.calibrations import FreeStreamCalibration, TransducerCalibration
-from wakesurvey.consumers.reduction.calibration_runs import free_stream_records, probe_calibrations
-from wakesurvey.consumers.reduction.pressures import Zero, Zeros
+from wakesurvey.consumers.probes.pitot.calibration_runs import free_stream_records, probe_calibrations
+from wakesurvey.consumers.probes.pitot.pressures import Zero, Zeros
 from wakesurvey.daemon.domain import events
 
 DENSITY = 999.1026

@@ -13,8 +13,8 @@ from wakesurvey.consumers.bench import survey_folder
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.writer import write_amendment
-from wakesurvey.consumers.formats.wakes.export import FORMATS
-from wakesurvey.consumers.report import outline
+from wakesurvey.consumers.formats.wakes.writers.export import FORMATS
+from wakesurvey.consumers.report.layout import outline
 from wakesurvey.consumers.report.results import write_results
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from wakesurvey.consumers.analysis.ldv.budget.errors import Channel
-from wakesurvey.consumers.report import budget_figures
+from wakesurvey.consumers.report.plots import budget_figures
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

@@ -10,13 +10,13 @@ from matplotlib.quiver import Quiver
 from support.pages import without_images
 from support.wakes import HUB, RADIUS, cartesian, peak, polar, polynomial, sampled
 from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, Estimate, Propeller, Status, analyse
-from wakesurvey.consumers.report import outline
-from wakesurvey.consumers.report.conditions import render_conditions
-from wakesurvey.consumers.report.curves import Curve, against_angle
-from wakesurvey.consumers.report.document import Condition, ReportFacts, render_report
+from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.report.figures import wake_figure
-from wakesurvey.consumers.report.rounding import with_uncertainty
-from wakesurvey.consumers.report.sections import Requirement, Section, Table
+from wakesurvey.consumers.report.layout import outline
+from wakesurvey.consumers.report.layout.document import Condition, ReportFacts, render_report
+from wakesurvey.consumers.report.layout.sections import Requirement, Section, Table
+from wakesurvey.consumers.report.plots.curves import Curve, against_angle
+from wakesurvey.consumers.report.studies.conditions import render_conditions
 from wakesurvey.consumers.report.style import Choices, Settings
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,18 +8,21 @@ import pytest
 from typer.testing import CliRunner
 
 from support.records import HOLES, LDV, Bus, S, began, done, opened, store_all, window
+from wakesurvey.consumers.calibration import records as calibrations
+from wakesurvey.consumers.calibration.five_hole import fit_probe
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.folder import calibrations, open_survey
-from wakesurvey.consumers.folder.probe_calibration import fit_probe
+from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
+from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import fringe_counts
+from wakesurvey.consumers.probes.pitot.calibration_page.page import render_rake_page
+from wakesurvey.consumers.probes.pitot.sections import conformity
 from wakesurvey.consumers.reduction.survey import reduce_survey
-from wakesurvey.consumers.report import conformity_pitot, results, statements
-from wakesurvey.consumers.report.evidence import Evidence
-from wakesurvey.consumers.report.facts import report_facts
-from wakesurvey.consumers.report.probe import render_rake_page
-from wakesurvey.consumers.report.repeat_section import visits
-from wakesurvey.consumers.report.sampled_bursts import fringe_counts
-from wakesurvey.consumers.report.sections import Picture, Table
+from wakesurvey.consumers.report import results
+from wakesurvey.consumers.report.layout.sections import Picture, Table
+from wakesurvey.consumers.report.survey import statements
+from wakesurvey.consumers.report.survey.evidence import Evidence
+from wakesurvey.consumers.report.survey.facts import report_facts
+from wakesurvey.consumers.report.survey.repeat_section import visits
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.domain import events
 
@@ -398,7 +401,7 @@ def test_a_pitot_survey_that_is_not(tmp_path):
 )
 def test_repeats_or_one_fine_direction_do_not_hide_a_calibrations_step(yaws, pitches, step):
     angles = np.array(list(product(yaws, pitches)), float)
-    assert conformity_pitot._calibration_step(angles) == pytest.approx(step)
+    assert conformity._calibration_step(angles) == pytest.approx(step)
 
 
 def test_a_pitot_survey_off_the_plane_with_an_overdue_head(tmp_path):

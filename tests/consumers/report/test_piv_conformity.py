@@ -10,11 +10,11 @@ from PIL import Image
 
 from support.piv_campaigns import ZONES, image_campaign, map_campaign, map_survey
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.reduction.piv.from_files import read_campaign
-from wakesurvey.consumers.reduction.piv.from_survey import campaign_of
-from wakesurvey.consumers.reduction.piv.reduced import reduce_campaign
-from wakesurvey.consumers.reduction.piv.workers import Job
-from wakesurvey.consumers.report.piv.conformity import piv_conformity
+from wakesurvey.consumers.probes.piv.from_files import read_campaign
+from wakesurvey.consumers.probes.piv.from_survey import campaign_of
+from wakesurvey.consumers.probes.piv.job.workers import Job
+from wakesurvey.consumers.probes.piv.reduction import reduce_campaign
+from wakesurvey.consumers.probes.piv.sections.conformity import piv_conformity
 
 LENS = {"camera_distance": 100, "camera_side": "y"}
 # Each is the default's own value: what counts is that it was stated.

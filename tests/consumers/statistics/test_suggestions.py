@@ -7,7 +7,7 @@ import pytest
 from scipy.interpolate import CloughTocher2DInterpolator
 
 from support.records import LDV, RAKE, done, grid, opened
-from wakesurvey.consumers.statistics.suggestions import suggest_points
+from wakesurvey.consumers.operations.suggestions import suggest_points
 from wakesurvey.daemon.domain.amendments import draft_amendment
 from wakesurvey.daemon.domain.record import fold, fold_all
 

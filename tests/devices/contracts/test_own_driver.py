@@ -11,7 +11,7 @@ import pytest
 import tomli_w
 
 from support import REPOSITORY
-from wakesurvey.consumers.cli import examples
+from wakesurvey.consumers.commissioning import examples
 from wakesurvey.daemon.rig.file import load_rig
 
 PAGE = (REPOSITORY / "docs/own-driver.md").read_text(encoding="utf-8")

@@ -3,7 +3,7 @@ import pytest
 
 from support import shared
 from support.wake_samples import ANGLES, RATIOS, assert_true_wake, flow, lines, read
-from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake
+from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 
 CLOSED = np.append(ANGLES, 360)
 TRUE = flow(RATIOS, CLOSED[:, None])

@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 from support.wakes import cartesian, peak, polynomial, sampled
-from wakesurvey.consumers.cli.wake_options import WakeOptions, load_wake
+from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 from wakesurvey.consumers.formats.wake_files import read_plain_wake, write_wake_csv, write_wake_netcdf
 
 PLAIN = sampled(cartesian(0.3), polynomial, None, peak, noise=0.01, common=0.002)

@@ -1,0 +1,38 @@
+"""The rms difference of two wakes, without what the noise of their points adds to it."""
+
+import math
+
+import numpy as np
+
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.wake.estimate import Estimate
+from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
+
+
+def rms_difference(differences: Estimate, area: Floats, points: int, seen: float) -> Number:
+    """Return the rms over cells of `area`, which rest on so many `points`.
+
+    `seen` is the share of the stated own variance that the points show as scatter. Only that is taken
+    off. The rest may be absent, or smooth, so it goes into the interval.
+    """
+    if not area.size or differences.draws is None:
+        return Number(math.nan, math.nan)
+    share = area / area.sum()
+    noise = float(share @ (differences.own / 1.96) ** 2)
+    if math.isnan(noise):
+        return Number(math.sqrt(share @ differences.value**2), math.nan)
+    square = float(share @ differences.value**2) - seen * noise
+    # Errors move the mean square by their product with the difference, and by their own square.
+    slope = 2 * share * differences.value
+    # Neighbouring cells rest on the same points, so the own errors are taken from draws.
+    crossed, squared = np.var(differences.draws @ slope), np.var(differences.draws**2 @ share)
+    # The differences hold the noise too, which counts its square's variance twice over in `crossed`.
+    own = 1.96 * math.sqrt(max(crossed - 2 * seen * squared, 0) + squared)
+    # The cells about one point are interpolated alike, and those about another are not.
+    between = np.linalg.norm(slope * differences.interpolation) * math.sqrt(max(area.size / points, 1))
+    doubt = math.hypot(*differences.modes @ slope, own, between)
+    rms = math.sqrt(max(square, 0))
+    least = math.sqrt(max(square - doubt - (1 - seen) * noise, 0))
+    most = math.sqrt(max(square, 0) + doubt)
+    # No error moves an rms by more than its own rms.
+    return Number(rms, min(max(rms - least, most - rms), math.sqrt(share @ differences.u95**2)))

@@ -1,0 +1,1 @@
+"""From a model's wake to the ship's."""

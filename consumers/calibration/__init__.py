@@ -1,0 +1,1 @@
+"""Dated calibration records, and the fits that make them."""

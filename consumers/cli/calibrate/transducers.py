@@ -1,0 +1,159 @@
+"""`calibrate transducers`, and the averaging of live pressures behind it."""
+
+import asyncio
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import aclosing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wakesurvey.consumers.cli import options
+from wakesurvey.consumers.cli.calibrate.job import Job
+from wakesurvey.consumers.cli.calibrate.readings import FRACTION, PRESSURE, Quantity, Row, open_table, say
+from wakesurvey.daemon.bus import Client
+from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.daemon.domain.quantities import DURATION
+from wakesurvey.daemon.domain.topics import Map
+
+if TYPE_CHECKING:
+    from wakesurvey.consumers.calibration.records import TransducerCalibration
+
+_SILENCE_S = 10.0
+_MOST_CHANNELS = 128
+_HIGHEST_PA = 1e6
+
+
+async def read_pressures(
+    client: Client, scanner: str, seconds: float, channels: Sequence[int] = (), tolerance: float = 1.0
+) -> dict[int, float]:
+    """Return the mean reading [Pa] of `channels`, or of all, over the next `seconds` of the daemon's time.
+
+    Raises ValueError if one moves by more than `tolerance` [Pa] beyond its noise.
+    """
+    import numpy as np
+
+    from wakesurvey.consumers.analysis.transducers import wander
+
+    status = await client.request("status")
+    topic, start, blocks = _topic(status, scanner), status["time"], []
+    try:
+        async with aclosing(client.subscribe(topic)) as messages, asyncio.timeout(_SILENCE_S) as silence:
+            async for message in messages:
+                # What was measured before the head was set may still be on its way.
+                if message.has_samples and (block := message.samples[message.samples["time"] >= start]).size:
+                    silence.reschedule(asyncio.get_running_loop().time() + _SILENCE_S)
+                    blocks.append(block)
+                    if block["time"][-1] - blocks[0]["time"][0] >= seconds * 1e9:
+                        break
+    except TimeoutError:
+        raise ValueError(f"{topic} sent nothing for {_SILENCE_S:g} s; see `wakesurvey status`") from None
+    samples = np.concatenate(blocks)
+    present = _numbered(samples.dtype.names or ())
+    means = {}
+    for number in channels or present:
+        if number not in present:
+            raise ValueError(f"{topic} has no channel {number}; it has {', '.join(map(str, present))}")
+        values = samples[f"p{number}"].astype(np.float64)
+        if not np.isfinite(values).all():
+            raise ValueError(f"channel {number} gives no reading; is it out of its range?")
+        if (moved := wander(values)) > tolerance:
+            raise ValueError(
+                f"channel {number} has not settled: it moved {moved:.1f} Pa beyond its noise, and "
+                f"{tolerance:g} Pa is allowed. Wait and try again, or look for a leak"
+            )
+        means[number] = float(values.mean())
+    return means
+
+
+def transducers(
+    job: Job,
+    scanner: Annotated[str, typer.Argument(help="The rig's name for the pressure device.")],
+    channels: Annotated[str | None, typer.Option(help="Those that the head reaches, such as 1-5,8.")] = None,
+    temperature: Annotated[float | None, typer.Option(help="The water's, in °C, for heads in mm.")] = None,
+    salinity: Annotated[float, typer.Option(help="The water's, in g/kg.")] = 0.0,
+    gravity: Annotated[float, typer.Option(min=9.7, max=9.9, help="Local gravity, in m/s².")] = 9.80665,
+    u95_head: Annotated[str, typer.Option(help="The uncertainty of setting one head.")] = "2Pa",
+    u95_scale: Annotated[str, typer.Option(help="That of all heads alike: rule, density, gravity.")] = "0.2%",
+    seconds: Annotated[str, typer.Option(help="How long to average at each head.")] = "5s",
+    tolerance: Annotated[str, typer.Option(help="How far a settled reading may move meanwhile.")] = "1Pa",
+    address: options.Address = None,
+    key: options.Key = None,
+) -> None:
+    """Calibrate pressure transducers against known heads, read through the daemon. Columns: head, p1, p2, ...
+
+    Example: wakesurvey calibrate transducers scanner --channels 1-5 --temperature 16.5 -o transducers.json
+    """
+    from wakesurvey.consumers.analysis.transducers import pascals_per_metre
+    from wakesurvey.consumers.calibration.fits import transducer_calibration
+
+    units = dict(PRESSURE)
+    if temperature is not None:
+        metre = pascals_per_metre(temperature, salinity, gravity)
+        units |= {"mm": metre / 1000, "cm": metre / 100, "m": metre}
+    hint = "; a head of water needs --temperature" if temperature is None else ""
+    head = Quantity("head", units, -_HIGHEST_PA, _HIGHEST_PA, needs_unit=True, hint=hint)
+    given: Map = job.about | {
+        "scanner": scanner,
+        "u95_head": Quantity("--u95-head", units, 0, 1e3, hint=hint).parse(u95_head),
+        "u95_scale": Quantity("--u95-scale", FRACTION, 0, 0.1).parse(u95_scale),
+    }
+    duration = Quantity("--seconds", DURATION, 0.1, 120).parse(seconds)
+    allowed = Quantity("--tolerance", units, 0, 1e3, hint=hint).parse(tolerance)
+    numbers = _channels(channels, job.readings)
+    if not job.readings:
+        with options.connect(address, key) as daemon:
+            _topic(daemon.request("status"), scanner)
+
+    async def average() -> dict[int, float]:
+        async with Client(address or DEFAULT_ADDRESS, key=key) as client:
+            return await read_pressures(client, scanner, duration, numbers, allowed)
+
+    def take(line: str) -> Row:
+        known = head.parse(line)
+        say(f"  Averaging for {duration:g} s at {known:z.1f} Pa.")
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            means = runner.run(average())
+        say(f"  Read {min(means.values()):z.1f} to {max(means.values()):z.1f} Pa, uncalibrated.")
+        return [known, *means.values()]
+
+    def fit(read: Mapping[str, Row]) -> "TransducerCalibration":
+        return transducer_calibration(read["head"], {n: read[f"p{n}"] for n in numbers}, **given)
+
+    steps = [
+        "Join the channels to one manometer, and purge the tubes. Do not zero the scanner until the end.",
+        "Raise the head in five or more steps over the survey's range, then lower it through the same steps.",
+        f"At each, wait until it is still and type it, as in: {'500Pa' if hint else '50mm'}",
+    ]
+    columns = [head, *(Quantity(f"p{number}", PRESSURE, -_HIGHEST_PA, _HIGHEST_PA) for number in numbers)]
+    job.finish(job.gather("transducers", steps, columns, fit, prompt="head", take=take))
+
+
+def _topic(status: Map, scanner: str) -> str:
+    names = [topic.removeprefix("pressure.") for topic in status["devices"] if topic.startswith("pressure.")]
+    if scanner not in names:
+        raise ValueError(f"the rig has no pressure device {scanner!r}; it has {', '.join(names) or 'none'}")
+    return f"pressure.{scanner}"
+
+
+def _numbered(titles: Sequence[str]) -> list[int]:
+    matches = (re.fullmatch(r"\s*p([1-9]\d{0,2})\s*(?:[\[(].*)?", title, re.IGNORECASE) for title in titles)
+    return sorted({int(match[1]) for match in matches if match})
+
+
+def _channels(text: str | None, readings: Path | None) -> list[int]:
+    if text:
+        spans = [re.fullmatch(r"\s*([1-9]\d{0,2})(?:-([1-9]\d{0,2}))?\s*", part) for part in text.split(",")]
+        ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) if span else range(0) for span in spans]
+        if not all(ranges):
+            raise ValueError(f"--channels: {text!r} is not a list of channels such as 1-5,8")
+        numbers = sorted({number for each in ranges for number in each})
+    elif not readings:
+        raise ValueError("say which channels the head reaches, such as --channels 1-5")
+    elif not (numbers := _numbered(open_table(readings).titles)):
+        raise ValueError(f"{readings}: has no column named for a channel, such as p1")
+    if len(numbers) > _MOST_CHANNELS:
+        raise ValueError(f"{len(numbers)} channels are more than the limit of {_MOST_CHANNELS}")
+    return numbers

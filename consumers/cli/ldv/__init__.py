@@ -1,0 +1,1 @@
+"""`ldv`: tools for burst files and signals."""

@@ -1,0 +1,141 @@
+"""`ldv stats`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wakesurvey.consumers.cli.ldv.budget import budget
+from wakesurvey.consumers.cli.ldv.bursts import bursts
+from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
+from wakesurvey.daemon.domain import quantities
+
+if TYPE_CHECKING:
+    from wakesurvey.consumers.analysis.ldv.summary import Summary
+    from wakesurvey.consumers.cli.ldv.sources import About
+
+_WINDOW_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
+_LONGEST_WINDOW_S = 0.1
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_PLOTTED_CHANNELS = 12
+
+ldv = typer.Typer(no_args_is_help=True, help="Work with an LDV processor's burst files, and plan a test.")
+ldv.command()(budget)
+ldv.command()(bursts)
+
+
+class Weight(StrEnum):
+    none = "none"
+    transit = "transit"
+    arrival = "arrival"
+    velocity = "velocity"
+
+
+class Outliers(StrEnum):
+    none = "none"
+    chauvenet = "chauvenet"
+    robust = "robust"
+
+
+@ldv.command()
+def stats(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Burst files, or a survey folder.")],
+    point: Annotated[
+        list[int] | None, typer.Option(help="Of a survey folder, as points.csv numbers them. Repeatable.")
+    ] = None,
+    weight: Annotated[
+        Weight | None,
+        typer.Option(help="Against velocity bias; prefer transit. By default none, or a survey's own."),
+    ] = None,
+    columns: Annotated[
+        str | None, typer.Option(help="For a file with no header, such as row,arrival_ms,transit_us,u,v.")
+    ] = None,
+    outliers: Annotated[Outliers, typer.Option(help="Drop and count outliers.")] = Outliers.none,
+    coincidence: Annotated[
+        str | None, typer.Option(help="For stresses, pair bursts this close in time, such as 50us.")
+    ] = None,
+    speed: Annotated[
+        str | None, typer.Option(help="The model's speed, for turbulence intensity; a point has its own.")
+    ] = None,
+    shaft_bins: Annotated[
+        int | None, typer.Option(min=1, max=3600, help="Add the means in this many sectors of a turn.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw histogram, autocorrelation and spectrum: .png, .svg or .pdf.")
+    ] = None,
+    curves: Annotated[bool, typer.Option("--curves", help="Put those curves in the JSON.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print each channel's moments, time scale and rate, and the stresses. No burst is dropped unless asked.
+
+    Example: wakesurvey ldv stats run.000001.txt --weight transit --plot run.png
+    """
+    from wakesurvey.consumers.cli.ldv.sources import read_sources
+    from wakesurvey.consumers.probes.ldv.burst_statistics.tables import summary_lines, summary_map
+
+    names = [name.strip() for name in columns.split(",")] if columns else None
+    window = None if coincidence is None else _window(coincidence)
+    reference = None if speed is None else _speed(speed)
+    if curves and not as_json:
+        raise ValueError("--curves: needs --json; to see the curves, use --plot")
+    if plot:
+        _check_plot(plot)
+
+    found = [
+        (source.about, source.summary(weight or source.about.weight, outliers.value, window, shaft_bins))
+        for source in read_sources(files, names, point or ())
+    ]
+    if plot:
+        _draw(found, plot)
+    if as_json:
+        print_json(
+            [about.keys | summary_map(each, reference or about.speed, curves) for about, each in found]
+        )
+        return
+    for about, each in found:
+        print(printable(f"{about.path}{about.within} (weights: {weight or about.weight}; ± is 95 %)"))
+        for line in summary_lines(each, reference or about.speed, outliers != Outliers.none):
+            print(printable(f"  {line}"))
+
+
+def _window(text: str) -> float:
+    window = quantity("--coincidence", text, _WINDOW_UNITS)
+    if not 0 <= window <= _LONGEST_WINDOW_S:
+        raise ValueError(
+            f"--coincidence: {text} is {window:g} s, and a window is 0 to {_LONGEST_WINDOW_S} s. "
+            "Give about one transit time, with its unit, such as 50us"
+        )
+    return window
+
+
+def _speed(text: str) -> float:
+    if (speed := quantity("--speed", text, quantities.SPEED)) <= 0:
+        raise ValueError(f"--speed: should be above 0 m/s, not {text}")
+    return speed
+
+
+def _check_plot(path: Path) -> None:
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise ValueError(f"--plot: {path} should end in one of {', '.join(_PLOT_SUFFIXES)}")
+    if not path.parent.is_dir():
+        raise ValueError(f"--plot: there is no folder {path.parent}")
+    if path.exists():
+        raise ValueError(f"--plot: {path} exists already; remove it or choose another name")
+
+
+def _draw(found: "list[tuple[About, Summary]]", plot: Path) -> None:
+    from wakesurvey.consumers.folder.files import drafting
+    from wakesurvey.consumers.probes.ldv.burst_statistics.plots import bursts_figure
+
+    rows = [
+        (printable(f"{about.path.name}{about.within}: {c.name}"), c)
+        for about, each in found
+        for c in each.channels
+    ]
+    if len(rows) > _MOST_PLOTTED_CHANNELS:
+        raise ValueError(
+            f"--plot: holds {_MOST_PLOTTED_CHANNELS} channels at most, and there are {len(rows)}"
+        )
+    with drafting(plot) as draft:
+        bursts_figure(rows).savefig(draft, format=plot.suffix[1:].lower(), dpi=200)

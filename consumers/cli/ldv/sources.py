@@ -1,0 +1,66 @@
+"""The bursts that `ldv stats` is given: the runs of a file, or the points of a survey folder."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from wakesurvey.consumers.analysis.ldv.moments import Estimate
+from wakesurvey.consumers.analysis.ldv.outliers import Rule
+from wakesurvey.consumers.analysis.ldv.summary import Bursts, Summary, summarise
+from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.ldv.exports import read_runs
+from wakesurvey.devices.ldv.exports.recordings import run_labels
+
+
+@dataclass(frozen=True)
+class About:
+    path: Path
+    labels: Map = field(default_factory=dict)
+    """What tells it from the rest of its file or folder: run, point and set-up."""
+    speed: float | None = None
+    """Its own reference speed [m/s]."""
+    weight: str = "none"
+    """How its bursts are weighted, unless the user says."""
+
+    @property
+    def keys(self) -> Map:
+        return {"file": str(self.path), **self.labels}
+
+    @property
+    def within(self) -> str:
+        return "".join(f", {key.replace('setup', 'set-up')} {value}" for key, value in self.labels.items())
+
+
+@dataclass(frozen=True)
+class Source:
+    about: About
+    channels: list[Bursts]
+    rates: dict[str, Estimate] = field(default_factory=dict)
+    """By channel [Hz], where the bursts' times hold pauses."""
+    warnings: Sequence[str] = ()
+
+    def summary(self, weight: str, rule: Rule, window_s: float | None, shaft_bins: int | None) -> Summary:
+        try:
+            found = summarise(self.channels, weight, rule, window_s, shaft_bins)
+        except ValueError as error:
+            raise ValueError(f"{self.about.path}{self.about.within}: {error}") from None
+        channels = [replace(each, rate_hz=self.rates.get(each.name, each.rate_hz)) for each in found.channels]
+        return replace(found, channels=channels, warnings=[*found.warnings, *self.warnings])
+
+
+def read_sources(
+    paths: Sequence[Path], columns: Sequence[str] | None, points: Sequence[int]
+) -> Iterator[Source]:
+    if points and not any(path.is_dir() for path in paths):
+        raise ValueError(f"--point: goes with a survey folder, and {paths[0]} is not one")
+    for path in paths:
+        if path.is_dir():
+            # The reduction takes a while to import, and a file has no use for it.
+            from wakesurvey.consumers.cli.ldv.points import point_sources
+
+            yield from point_sources(path, points)
+            continue
+        runs = read_runs(path, columns)
+        for label, run in zip(run_labels(runs), runs, strict=True):
+            channels = [Bursts(c.name, c.arrival, c.velocity, c.transit, c.angle) for c in run.channels]
+            yield Source(About(path, {"run": label} if label else {}), channels)

@@ -1,0 +1,1 @@
+"""`pitot`: tools for five-hole calibrations and pressure tables."""

@@ -1,0 +1,1 @@
+"""`piv`: tools for image pairs, vector maps and campaigns."""

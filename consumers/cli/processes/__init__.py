@@ -1,0 +1,1 @@
+"""The commands that start long-running processes, and `bench`."""

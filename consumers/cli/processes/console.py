@@ -1,0 +1,79 @@
+"""Puts `consume console` together from the rig's `[console]` table and the flags."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, closing
+from functools import partial
+from pathlib import Path
+
+import structlog
+from pydantic import ValidationError
+
+from wakesurvey.consumers.console.access import Access, is_local, load_tokens
+from wakesurvey.consumers.console.commands import Desk
+from wakesurvey.consumers.console.consumer import Console
+from wakesurvey.consumers.console.server import serving
+from wakesurvey.consumers.report.plan.warnings import shortcomings
+from wakesurvey.daemon.bus import Client
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.models import explain
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import setup_names
+from wakesurvey.daemon.rig.console_settings import ConsoleConfig
+from wakesurvey.daemon.rig.file import Rig
+
+_EVERY_NETWORK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def console_settings(rig: Rig | None, flags: dict[str, object], has_key: bool) -> ConsoleConfig:
+    """A console that holds a key would lend it to anyone on this machine, so that needs tokens too."""
+    table = rig.file.console.model_dump() if rig and rig.file.console else {}
+    try:
+        settings = ConsoleConfig(
+            **table | {name: value for name, value in flags.items() if value is not None}
+        )
+    except ValidationError as error:
+        raise explain(error, "the console") from None
+    if settings.tokens or not (has_key or settings.names or not is_local(settings.host)):
+        return settings
+    if rig is None:
+        raise ValueError("beyond loopback, or with a key, the console needs --tokens FILE; it makes the file")
+    return settings.model_copy(update={"tokens": rig.file.service.data / "console-tokens.toml"})
+
+
+def _warnings(rig: Rig | None, plan: Plan, points: Sequence[Point]) -> list[str]:
+    if rig is None:
+        unjudged = (
+            "this console has no rig file, so only `wakesurvey check` can hold the plan to the procedure."
+        )
+        return [*shortcomings(plan, points), unjudged]
+    from wakesurvey.consumers.commissioning.check.checks import plan_warnings
+
+    return plan_warnings(rig, plan, points)
+
+
+@asynccontextmanager
+async def open_console(
+    settings: ConsoleConfig, address: str, key: Path | None, surveys: Path, rig: Rig | None = None
+) -> AsyncIterator[tuple[Console, str]]:
+    """Give the consumer, which is still to be run, and the page's URL on this machine."""
+    tokens = await asyncio.to_thread(load_tokens, settings.tokens) if settings.tokens else None
+    console = Console()
+    if rig:
+        setups = setup_names(rig.file.probes.values())
+        console.board.put("rig", {"setups": setups, "has_traverse": rig.file.traverse is not None})
+    desk = Desk(
+        console,
+        lambda author, seat, timeout: Client(address, key=key, author=author, seat=seat, timeout=timeout),
+        surveys,
+        partial(_warnings, rig),
+    )
+    async with serving(
+        desk, Access(settings.host, tokens, settings.names), settings.host, settings.port
+    ) as port:
+        host = _EVERY_NETWORK.get(settings.host, settings.host)
+        url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+        where = {"tokens_are_in": str(settings.tokens)} if settings.tokens else {}
+        structlog.get_logger().info("serving the console", url=url, **where)
+        with closing(console):
+            yield console, url

@@ -1,0 +1,264 @@
+"""The long-running processes: `up`, `serve`, `consume` and `sim`."""
+
+import asyncio
+import json
+from collections.abc import Mapping
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wakesurvey.consumers.cli.options import Address, Key, RigArgument, length
+
+if TYPE_CHECKING:
+    from wakesurvey.consumers.runner import Consumer
+    from wakesurvey.daemon.domain.probes import Probe
+    from wakesurvey.daemon.rig.file import Rig
+
+
+class ConsumerName(StrEnum):
+    statistics = "statistics"
+    storage = "storage"
+    alerts = "alerts"
+    console = "console"
+
+
+def checked_rig(path: Path) -> "Rig":
+    """Load a rig, and see that its calibrations can be used. The daemon itself only passes them on."""
+    from wakesurvey.daemon.rig.file import load_rig
+    from wakesurvey.devices.files.tables import read_text
+
+    rig = load_rig(path)
+    for probe in rig.file.probes.values():
+        # One that is missing may be about to be made with this rig. A survey that needs it is refused.
+        if paths := {key: path for key, path in rig.records(probe).items() if path.exists()}:
+            texts = {key: read_text(path) for key, path in paths.items()}
+            _check_records(probe, texts, {key: str(path) for key, path in paths.items()})
+    return replace(rig, check_records=_check_records)
+
+
+def _check_records(probe: "Probe", texts: Mapping[str, str], names: Mapping[str, str]) -> None:
+    """Imported only for a rig that cites any, since it brings scipy with it."""
+    from wakesurvey.consumers.calibration.cited import check_records
+
+    check_records(probe, texts, names)
+
+
+def local_access(rig: "Rig") -> tuple[str, Path | None]:
+    """Return the address and key by which this machine reaches the rig's daemon."""
+    from wakesurvey.daemon.control.keyring import Keyring
+    from wakesurvey.daemon.launch.stack import reachable
+
+    service = rig.file.service
+    key = None
+    if service.keys:
+        keyring = Keyring(service.keys)
+        keyring.prepare()
+        key = keyring.local_key
+    return reachable(service.address), key
+
+
+def _announce(**facts: object) -> None:
+    """In one write, since other processes log to the same terminal."""
+    print(json.dumps(facts) + "\n", end="", flush=True)
+
+
+def up(rig: RigArgument) -> None:
+    """Run the daemon and all consumers, and restart any that dies. Ctrl-C stops them all.
+
+    The console is among them if the rig has a `[console]` table.
+
+    Example: wakesurvey up tank/rig.toml
+    """
+    import structlog
+
+    from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
+    from wakesurvey.daemon.launch.stack import running_stack, unless_stopped
+
+    configure_logging("up")
+    with_console = checked_rig(rig).file.console is not None
+
+    async def supervise() -> None:
+        async with running_stack(rig, with_console=with_console) as stack:
+            pids = {name: child.process.pid for name, child in stack.children.items() if child.process}
+            _announce(address=stack.address, pids=pids, console=stack.console)
+            notify("READY=1")
+            await stack.keep_running()
+
+    async def main(stopping: asyncio.Event) -> None:
+        await unless_stopped(stopping, supervise())
+        structlog.get_logger().info("stopped, as asked")
+
+    run_until_stopped(main)
+
+
+def serve(
+    rig: RigArgument,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Instead of the rig's request port.")
+    ] = None,
+) -> None:
+    """Run the daemon alone. It prints its address as a line of JSON, and logs to standard error.
+
+    Example: wakesurvey serve tank/rig.toml
+    """
+    from wakesurvey.daemon import service
+    from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
+
+    configure_logging("daemon")
+    loaded = checked_rig(rig)
+
+    def ready(address: str) -> None:
+        _announce(address=address)
+        notify("READY=1")
+
+    run_until_stopped(lambda stopping: service.serve(loaded, stopping, ready, port))
+
+
+def consume(
+    name: Annotated[ConsumerName, typer.Argument(help="Which consumer.")],
+    rig: Annotated[
+        Path | None, typer.Option(help="On the daemon's machine: take the rest from this rig.")
+    ] = None,
+    address: Address = None,
+    key: Key = None,
+    surveys: Annotated[
+        Path | None,
+        typer.Option(
+            help="Where storage writes, and the console finds reports; the rig's data/surveys, or ./surveys."
+        ),
+    ] = None,
+    copy_to: Annotated[
+        Path | None, typer.Option(help="Where storage keeps a second copy; the rig's service.copy_to.")
+    ] = None,
+    host: Annotated[str | None, typer.Option(help="Where the console listens; 127.0.0.1 by default.")] = None,
+    port: Annotated[int | None, typer.Option(help="The console's port; 5572 by default.")] = None,
+    tokens: Annotated[
+        Path | None, typer.Option(help="The console's file of tokens, which it makes if need be.")
+    ] = None,
+) -> None:
+    """Run one consumer. On another machine it needs only an address and an operator's key.
+
+    Example: wakesurvey consume storage --address tcp://carriage:5570 --key office.key
+
+    Example: wakesurvey consume console --rig tank/rig.toml
+    """
+    from wakesurvey.consumers.runner import run_consumer
+    from wakesurvey.daemon.bus import Client
+    from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+    from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
+    from wakesurvey.daemon.launch.stack import unless_stopped
+
+    configure_logging(name.value)
+    style, loaded, cameras = None, None, {}
+    listening: dict[str, object] = {"host": host, "port": port, "tokens": tokens}
+    if name is not ConsumerName.console and any(value is not None for value in listening.values()):
+        raise ValueError("--host, --port and --tokens are the console's")
+    if rig:
+        from wakesurvey.daemon.rig.file import load_rig
+
+        loaded = load_rig(rig)
+        rig_address, rig_key = local_access(loaded)
+        address, key = address or rig_address, key or rig_key
+        surveys = surveys or loaded.file.service.data / "surveys"
+        copy_to = copy_to or loaded.file.service.copy_to
+        style, cameras = loaded.file.report_style, loaded.camera_folders
+
+    async def main(stopping: asyncio.Event) -> None:
+        daemon, root = address or DEFAULT_ADDRESS, surveys or Path("surveys")
+        async with AsyncExitStack() as stack:
+            consumer: Consumer
+            if name is ConsumerName.console:
+                from wakesurvey.consumers.cli.processes.console import console_settings, open_console
+
+                settings = console_settings(loaded, listening, key is not None)
+                opening = open_console(settings, daemon, key, root, loaded)
+                consumer, url = await stack.enter_async_context(opening)
+                _announce(console=url)
+            else:
+                consumer = _consumer(name, root, copy_to, style, cameras, stack)
+            async with Client(daemon, key=key, author=name.value) as client:
+                notify("READY=1")
+                await unless_stopped(stopping, run_consumer(consumer, client))
+
+    run_until_stopped(main)
+
+
+def _consumer(
+    name: ConsumerName,
+    surveys: Path,
+    copy_to: Path | None,
+    style: Path | None,
+    cameras: dict[str, Path],
+    stack: AsyncExitStack,
+) -> "Consumer":
+    if name is ConsumerName.storage:
+        from wakesurvey.consumers.storage.consumer import Storage
+        from wakesurvey.daemon.launch.children import COMMAND
+
+        styled = ["--style", str(style)] if style else []
+        return stack.enter_context(
+            Storage(surveys, [*COMMAND, "report", "--json", *styled], copy_to, cameras)
+        )
+    if name is ConsumerName.statistics:
+        from wakesurvey.consumers.statistics.consumer import Statistics
+
+        return Statistics()
+    from wakesurvey.consumers.alerts.consumer import Alerts
+
+    return Alerts()
+
+
+def sim(
+    rig: Annotated[
+        Path | None,
+        typer.Argument(metavar="[RIG]", help="Serve on this rig's ports, at its rate. Else on free ones."),
+    ] = None,
+    wake: Annotated[Path | None, typer.Option(help="A plain wake CSV instead of the built-in wake.")] = None,
+    radius: Annotated[str | None, typer.Option(help="The built-in wake's propeller radius.")] = None,
+    hub: Annotated[str | None, typer.Option(help="The built-in wake's hub radius.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Of the random numbers.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any setting of docs/simulator.md.")
+    ] = None,
+) -> None:
+    """Run the simulated tank on loopback. It prints its ports as a line of JSON.
+
+    Example: wakesurvey sim tank/rig.toml --set burst_rate=100
+
+    Example: wakesurvey sim tank/rig.toml --set instruments.isel_traverse.controller=c142
+    """
+    from pydantic import ValidationError
+
+    from wakesurvey.consumers.commissioning.rig_to_tank import apply_setting, settings_for
+    from wakesurvey.daemon.domain.models import explain
+    from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped
+    from wakesurvey.daemon.launch.stack import unless_stopped
+    from wakesurvey.devices.sim.settings import TankSettings
+    from wakesurvey.devices.sim.tank import Tank
+
+    configure_logging("sim")
+    given = settings_for(rig) if rig else {}
+    flags = {
+        "wake": wake,
+        "seed": seed,
+        "radius": radius and length("--radius", radius),
+        "hub": hub and length("--hub", hub),
+    }
+    given |= {name: value for name, value in flags.items() if value is not None}
+    for setting in settings or []:
+        apply_setting(given, setting)
+    try:
+        tank = Tank(TankSettings.model_validate(given))
+    except ValidationError as error:
+        raise explain(error, "the simulated tank") from None
+
+    async def main(stopping: asyncio.Event) -> None:
+        async with tank:
+            _announce(ports=tank.ports, serial=tank.serial)
+            await unless_stopped(stopping, tank.serve_forever())
+
+    run_until_stopped(main)

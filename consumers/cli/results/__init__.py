@@ -1,0 +1,1 @@
+"""`report`, `verify`, `import` and `export`."""

@@ -1,0 +1,154 @@
+"""`report` and `verify`."""
+
+import gc
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wakesurvey.consumers.cli.job_progress import shown_job
+from wakesurvey.consumers.cli.options import AsJson, FolderArgument, print_json, printable
+from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.daemon.domain.topics import Map
+
+_LOOK, _WAKE = "The page (kept in the folder)", "The wake (kept in the folder)"
+
+
+def report(
+    surveys: Annotated[
+        list[Path], typer.Argument(metavar="SURVEY...", help="A survey folder; or several, with --out.")
+    ],
+    out: Annotated[Path | None, typer.Option(help="The HTML file for several surveys side by side.")] = None,
+    style: Annotated[
+        Path | None, typer.Option(help="A TOML file with lab, logo and angles.", rich_help_panel=_LOOK)
+    ] = None,
+    revision: Annotated[
+        str | None, typer.Option(help="Issue the report under this name, dated today.", rich_help_panel=_LOOK)
+    ] = None,
+    lab: Annotated[str | None, typer.Option(help="The laboratory's name.", rich_help_panel=_LOOK)] = None,
+    logo: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A PNG or JPEG of up to 1 MiB.", rich_help_panel=_LOOK)
+    ] = None,
+    angles: Annotated[
+        str | None,
+        typer.Option(
+            help="The angle's zero and sense from astern, such as bottom,anticlockwise.",
+            rich_help_panel=_LOOK,
+        ),
+    ] = None,
+    mirror: Annotated[
+        bool | None, typer.Option(help="Complete a half plane by its mirror image.", rich_help_panel=_WAKE)
+    ] = None,
+    rpm: Annotated[
+        float | None,
+        typer.Option(help="The model propeller's rate, for the advance angle.", rich_help_panel=_WAKE),
+    ] = None,
+    advance_coefficient: Annotated[
+        float | None, typer.Option(help="J = U / (n D), in place of --rpm.", rich_help_panel=_WAKE)
+    ] = None,
+    rotation: Annotated[
+        str | None, typer.Option(help="right or left, in place of the plan's.", rich_help_panel=_WAKE)
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make wake.csv, wake.nc and report.html again from a survey's samples. A partial survey will do.
+
+    Example: wakesurvey report tank/data/surveys/plan-20270105-091500 --revision B --style lab.toml
+
+    Example: wakesurvey report design ballast --out conditions.html
+    """
+    # Imports and figures make many objects that all stay, and sweeping them is up to a tenth of the time.
+    gc.set_threshold(100_000)
+    from wakesurvey.consumers.report.results import write_results, write_side_by_side
+
+    page = {"revision": revision, "lab": lab, "logo": logo, "angles": angles}
+    wake = {"mirror": mirror, "rpm": rpm, "advance_coefficient": advance_coefficient, "rotation": rotation}
+    flags = {name: value for name, value in (*page.items(), *wake.items()) if value is not None}
+    if len(surveys) > 1 and not out:
+        raise ValueError("several surveys go side by side in one file: name it with --out FILE")
+    with shown_job() as job:
+        summary = (
+            write_side_by_side(surveys, out, style, flags, job)
+            if out
+            else write_results(surveys[0], style, flags, job)
+        )
+    print_summary(summary, as_json)
+
+
+def print_summary(summary: Map, as_json: bool) -> None:
+    """Raises ValueError afterwards if it has faults."""
+    if as_json:
+        print_json(summary)
+    else:
+        for warning in summary["warnings"]:
+            print(printable(f"warning: {warning}"), file=sys.stderr)
+        if "conditions" in summary:
+            for number, each in enumerate(summary["conditions"], 1):
+                print(
+                    printable(
+                        f"Condition {number}, {each['title']}. {_fraction(each) or 'No wake fraction.'}"
+                    )
+                )
+            print(printable(f"Report: {summary['report']}"))
+        else:
+            print(_extent(summary))
+            print_outcome(summary)
+    if summary["faults"]:
+        raise ValueError("\n".join(summary["faults"]))
+
+
+def _extent(summary: Map) -> str:
+    if "zones" not in summary:
+        return "{points_measured} of {points} points were measured.".format(**summary)
+    line = "{zones_measured} of {zones} zones were measured: {maps:,} maps give {points_measured:,} points."
+    return (line + " Left out: {maps_left_out:,}." * bool(summary["maps_left_out"])).format(**summary)
+
+
+def _fraction(summary: Map) -> str:
+    if summary["w_nominal"] is None:
+        return ""
+    u95 = summary["u95_w_nominal"]
+    fraction = with_uncertainty(summary["w_nominal"], float("nan") if u95 is None else u95)
+    return f"Nominal wake fraction: {fraction} (95 %)"
+
+
+def print_outcome(summary: Map) -> None:
+    if count := summary["points_unconverged"]:
+        print(f"Points that ended short of the plan's tolerance: {count}. The report marks them.")
+    if fraction := _fraction(summary):
+        print(fraction)
+    for key, path in summary.get("records", {}).items():
+        print(printable(f"For the rig's {key}: {path}"))
+    print(printable(f"Report: {summary['report']}"))
+
+
+def verify(survey: FolderArgument, as_json: AsJson = False) -> None:
+    """Prove that a folder holds all that the daemon published, unchanged.
+
+    Example: wakesurvey verify tank/data/surveys/plan-20270105-091500
+    """
+    from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.consumers.folder.verify import verify as verify_folder
+
+    opened = open_survey(survey)
+    verdict, closed = verify_folder(opened), opened.record.closed is not None
+    if as_json:
+        print_json({"whole": not verdict.faults, "closed": closed, **asdict(verdict)})
+    else:
+        for topic, count in verdict.samples.items():
+            print(f"{topic:<20} {count:>12,} samples")
+        for outage in verdict.outages:
+            print(printable(f"Never reached the daemon: {outage}"))
+        for line in verdict.lost:
+            print(printable(line))
+        for loss in verdict.unstored:
+            print(printable(f"Never reached the folder: {loss}"))
+        if verdict.unstored and not verdict.faults:
+            print(f"{survey} lacks those messages, but none of a window that counts.")
+        elif not verdict.faults:
+            extent = "whole" if closed else "whole as far as it goes, but the survey has not been closed"
+            print(f"{survey} is {extent}: {verdict.files} checksums match, and no message is missing.")
+    if verdict.faults:
+        raise ValueError("\n".join(verdict.faults))

@@ -1,0 +1,1 @@
+"""The commands that run, watch and amend a survey, and that move the traverse."""

@@ -1,0 +1,113 @@
+"""What `home --check` prints, and `requeue`."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wakesurvey.consumers.cli.options import Address, Key, connect, printable
+from wakesurvey.consumers.cli.survey.amend import Folder
+from wakesurvey.daemon.bus.requests import local_user
+from wakesurvey.daemon.domain.topics import STORAGE, Map
+
+
+def requeue(
+    reason: Annotated[str, typer.Option(help="Why, for the record; the position check by default.")] = "",
+    folder: Folder = None,
+    address: Address = None,
+    key: Key = None,
+) -> None:
+    """Redo every point that a position check has put in doubt.
+
+    Example: wakesurvey requeue --reason "y coupling tightened"
+    """
+    import filelock
+
+    from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.consumers.folder.files import folder_lock
+    from wakesurvey.consumers.folder.verify import number_ranges
+    from wakesurvey.consumers.folder.writer import write_amendment
+    from wakesurvey.daemon.domain.drift import requeuing
+
+    wanted = open_survey(folder).record.opened.survey if folder else None
+    if folder:
+        try:
+            with folder_lock(folder):
+                survey = open_survey(folder)
+                when = max(time.time_ns(), survey.history[-1].time + 1)
+                for redo in requeuing(survey.record, reason, local_user(), when):
+                    write_amendment(folder, redo)
+        except filelock.Timeout:
+            pass
+        else:
+            points = number_ranges(survey.record.doubted_points)
+            print(printable(f"Queued again: points {points}. `wakesurvey resume {folder}` measures them."))
+            return
+    with connect(address, key, timeout=60.0) as daemon:
+        current = daemon.request("status")["survey"]
+        if not (current and current["open"] and wanted in (None, current["id"])):
+            raise ValueError(
+                f"{folder} is being written by another process; try again in a moment"
+                if folder
+                else "no survey is open; name a finished one with --survey FOLDER"
+            )
+        result = daemon.request("amend", amendment={"type": "requeue", "reason": reason})
+    print(f"Queued again: points {number_ranges(result['requeued'])}. Points to go: {result['pending']}.")
+
+
+def print_check(result: Map, status: Map) -> None:
+    print(printable("\n".join([*_findings(result, status), *_advice(result, status)])))
+
+
+def _findings(result: Map, status: Map) -> Iterator[str]:
+    from wakesurvey.consumers.folder.verify import number_ranges
+    from wakesurvey.daemon.domain.drift import Drift
+
+    yield f"The position check {'passed' if result['good'] else 'FAILED'}. Each axis read, less where it was:"
+    for axis, figures in sorted(result["axes"].items(), key=lambda each: (len(each[0]) > 1, each[0])):
+        yield f"  {axis:<6}{Drift(**figures).in_words(axis)}"
+    if not result["complete"]:
+        yield "It was cut short, so any other axis is unchecked."
+    if surveys := dict.fromkeys(filter(None, [*result["closed_surveys"], result["survey"]])):
+        yield f"Recorded in {', '.join(surveys)}."
+    else:
+        yield "No survey has been measured since the last homing, so none records it."
+    if result["closed_surveys"]:
+        is_running = status["consumers"][STORAGE]["alive"]
+        yield "Storage amends each closed survey and reports it again" + (
+            "." if is_running else ", once it is started: it is not running."
+        )
+    if result["doubted"]:
+        yield f"In doubt: points {number_ranges(result['doubted'])} of {result['survey']}."
+    if result["uncovered"]:
+        points = number_ranges(result["uncovered"])
+        yield f"Not covered, since `home` ran after them with no check: points {points}."
+    if result["home_moved"]:
+        yield f"Home itself has moved against its switch, on {' and '.join(result['home_moved'])}."
+
+
+def _advice(result: Map, status: Map) -> Iterator[str]:
+    steps = []
+    if not result["good"] or result["home_moved"]:
+        steps.append("Find the cause: a loose coupling, a snagged cable, or too fast a move for the motor.")
+    if not status["traverse"]["homed"]:
+        steps.append("`wakesurvey home`, since the homing was not finished.")
+    if turned := [axis for axis in result["home_moved"] if axis in status["traverse"]["rotary"]]:
+        steps.append(f"Measure the angle at home of {' and '.join(turned)}, and correct the rig's home_deg.")
+    if result["realign"]:
+        why = "home has moved" if result["home_moved"] else "it may have been aligned by a drifted count"
+        steps.append(f"Set the datum again, since {why}: jog to the target, then `wakesurvey align`.")
+    if result["doubted"] and result["survey"] not in result["closed_surveys"]:
+        steps.append("`wakesurvey requeue` queues the points in doubt again; then `wakesurvey resume`.")
+    root = Path(status["consumers"][STORAGE].get("folder") or "SURVEYS")
+    for survey in result["closed_surveys"]:
+        if result["doubted"] if survey == result["survey"] else not result["good"]:
+            steps.append(
+                f"`wakesurvey requeue --survey {root / survey}` queues its points in doubt again; "
+                f"then `wakesurvey resume {root / survey}{' --new-datum' * result['realign']}`."
+            )
+    if steps:
+        yield "What to do:"
+        yield from (f"  {number}. {step}" for number, step in enumerate(steps, 1))

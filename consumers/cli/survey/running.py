@@ -1,0 +1,284 @@
+"""`run`, `condition`, `pause`, `resume`, `arm`, `purge` and `close`."""
+
+import asyncio
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
+from wakesurvey.consumers.cli.options import Address, Key, connect, length, position, printable, quantity
+from wakesurvey.consumers.cli.results.reporting import print_outcome
+from wakesurvey.consumers.cli.survey.watch import absent_consumers
+from wakesurvey.daemon.bus import BlockingClient, Client, Cursor
+from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.daemon.domain import quantities
+from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
+
+if TYPE_CHECKING:
+    from wakesurvey.daemon.domain.plan import Plan
+    from wakesurvey.daemon.domain.record import Record
+
+Detach = Annotated[
+    bool, typer.Option("--detach", help="Return at once, instead of following it to the report.")
+]
+# A plan is checked against the hull before the daemon answers, which can take a while.
+_CHECKING_S = 60.0
+_WITHOUT = {
+    "storage": "there is no folder or report until it is; the journal keeps everything",
+    "statistics": "every point gets the longest dwell",
+    "alerts": "nothing warns of a failing instrument",
+}
+
+
+class PassKind(StrEnum):
+    survey = "survey"
+    dummy = "dummy"
+    calibration = "calibration"
+    free_stream = "free-stream"
+
+
+def run(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")],
+    name: Annotated[
+        str | None, typer.Option(help="Begins the folder's name; the plan file's by default.")
+    ] = None,
+    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = PassKind.survey,
+    yes: Yes = False,
+    detach: Detach = False,
+    address: Address = None,
+    key: Key = None,
+) -> None:
+    """Check a plan's whole path, open its survey and measure it. Ctrl-C only stops watching.
+
+    Example: wakesurvey run tank/plan.toml --name ballast --first-pass dummy
+    """
+    from wakesurvey.consumers.operations.plans import load_plan
+    from wakesurvey.consumers.report.plan.warnings import shortcomings
+    from wakesurvey.daemon.domain.conditions import survey_name
+    from wakesurvey.daemon.domain.stations import numbered
+    from wakesurvey.daemon.planning.grids import grid_places
+
+    loaded = load_plan(plan)
+    for shortcoming in shortcomings(loaded, numbered({"position": place} for place in grid_places(loaded))):
+        print(f"warning: {plan}: {shortcoming}", file=sys.stderr)
+    _open(name or survey_name(plan.stem), loaded, first_pass, yes, detach, address, key)
+
+
+def condition(
+    name: Annotated[str, typer.Argument(help="The new condition, such as ballast. It names the folder too.")],
+    draught: Annotated[str | None, typer.Option(help="Of the model.")] = None,
+    trim: Annotated[str | None, typer.Option(help="Draught aft less draught forward.")] = None,
+    speed: Annotated[str | None, typer.Option(help="Of the carriage.")] = None,
+    water_temperature: Annotated[float | None, typer.Option(help="°C.")] = None,
+    at: Annotated[
+        tuple[str, str, str] | None,
+        typer.Option(metavar="X Y Z", help="Align first: the probe is on a target at this place."),
+    ] = None,
+    same_datum: Annotated[
+        bool, typer.Option("--same-datum", help="The propeller has not moved against the traverse.")
+    ] = False,
+    earlier: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="SURVEY", help="A folder; the daemon's last survey by default."),
+    ] = None,
+    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = PassKind.survey,
+    yes: Yes = False,
+    detach: Detach = False,
+    address: Address = None,
+    key: Key = None,
+) -> None:
+    """Survey another condition by an earlier survey's plan, with its own datum and folder.
+
+    Example: wakesurvey condition ballast --draught 210mm --trim 40mm --at 30mm 0 0
+    """
+    from wakesurvey.daemon.domain.conditions import needs_aligning, next_condition, survey_name
+    from wakesurvey.daemon.domain.datum import Datum
+
+    given = {
+        "condition": name,
+        "draught": draught and length("--draught", draught),
+        "trim": trim and length("--trim", trim),
+        "speed": speed and quantity("--speed", speed, quantities.SPEED),
+        "water_temperature": water_temperature,
+    }
+    with connect(address, key) as daemon:
+        status = daemon.request("status")
+        if status["survey"] and status["survey"]["open"]:
+            raise ValueError(f"the survey {status['survey']['id']} is still open: finish or close it first")
+        first = _earlier_survey(earlier, daemon)
+        plan = next_condition(first, {item: value for item, value in given.items() if value is not None})
+        if at:
+            if change := request_confirmed(daemon, "align", yes, at=position("--at", at))["change"]:
+                print(change)
+        elif not same_datum and needs_aligning(first, status["datum"] and Datum(**status["datum"])):
+            raise ValueError(
+                f"the datum is still that of {first.opened.survey}. Put the probe on its target "
+                "and give --at, or run `wakesurvey align` first; if nothing has moved, give --same-datum"
+            )
+    units = {"draught": "m", "trim": "m", "speed": "m/s", "water_temperature": "°C"}
+    kept = [
+        f"{item.replace('_', ' ')} {value:g} {unit}"
+        for item, unit in units.items()
+        if given[item] is None and (value := getattr(plan.particulars, item)) is not None
+    ]
+    print(f"By the plan of {first.opened.survey}" + (f", with its {', '.join(kept)}." if kept else "."))
+    _open(survey_name(name), plan, first_pass, yes or same_datum, detach, address, key)
+
+
+def _earlier_survey(folder: Path | None, daemon: BlockingClient) -> "Record":
+    from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.daemon.domain.events import parse_event
+    from wakesurvey.daemon.domain.record import fold_all
+
+    if folder:
+        return open_survey(folder).record
+    if record := fold_all(parse_event(message.event) for message in daemon.history(SURVEY)):
+        return record
+    raise ValueError("this daemon has run no survey; name a folder with --from")
+
+
+def _open(
+    name: str,
+    plan: "Plan",
+    first_pass: PassKind,
+    yes: bool,
+    detach: bool,
+    address: str | None,
+    key: Path | None,
+) -> None:
+    contents = plan.model_dump(mode="json")
+    start = _cursor(address, key)
+    with connect(address, key, _CHECKING_S) as daemon:
+        result = request_confirmed(daemon, "run", yes, name=name, plan=contents, first_pass=first_pass.value)
+    print(f"Opened {result['survey']}, with {result['points']} points.", flush=True)
+    if not detach:
+        _follow(result["survey"], start, address, key)
+
+
+def pause(address: Address = None, key: Key = None) -> None:
+    """Close the open window and start nothing more. What it had measured is kept.
+
+    Example: wakesurvey pause
+    """
+    with connect(address, key) as daemon:
+        daemon.request("pause")
+    print("Paused.")
+
+
+def resume(
+    survey: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SURVEY]", help="A folder to take up again, with its amendments."),
+    ] = None,
+    new_datum: Annotated[
+        bool, typer.Option("--new-datum", help="Go on with SURVEY under the daemon's present datum.")
+    ] = False,
+    yes: Yes = False,
+    detach: Detach = False,
+    address: Address = None,
+    key: Key = None,
+) -> None:
+    """Carry on at the first unfinished point, after a pause, a fault or a restart.
+
+    Example: wakesurvey resume
+    """
+    start = _cursor(address, key)
+    with connect(address, key, _CHECKING_S) as daemon:
+        history = _history(survey, daemon) if survey else {}
+        result = request_confirmed(daemon, "resume", yes, new_datum=new_datum, **history)
+    if result.get("answered"):
+        print(printable(f"Taken as done: {result['answered']}."))
+    print(f"Resumed {result['survey']}, with {result['pending']} points to go.", flush=True)
+    if not detach:
+        _follow(result["survey"], start, address, key)
+
+
+def arm(
+    kind: Annotated[PassKind, typer.Argument(help="Only a survey pass gives survey data.")],
+    address: Address = None,
+    key: Key = None,
+) -> None:
+    """Say what the next pass is for.
+
+    Example: wakesurvey arm dummy
+    """
+    with connect(address, key) as daemon:
+        daemon.request("arm", kind=kind.value)
+    print(f"The next pass is a {kind.value} pass.")
+
+
+def purge(address: Address = None, key: Key = None) -> None:
+    """Have the survey take a zero, pause for you to purge a Pitot's tubes, and take another.
+
+    Example: wakesurvey purge
+    """
+    with connect(address, key) as daemon:
+        daemon.request("purge")
+    print("After its next zero the survey will pause. Purge the tubes then, and `wakesurvey resume`.")
+
+
+def close(address: Address = None, key: Key = None) -> None:
+    """End the open survey as it stands, and have it reported. `resume SURVEY` can take it up again.
+
+    Example: wakesurvey close
+    """
+    with connect(address, key) as daemon:
+        result = daemon.request("close")
+        _warn_of_absent_consumers(daemon.request("status"))
+    print(f"Closing {result['survey']}, with {result['pending']} points unmeasured. Storage will report it.")
+
+
+def _cursor(address: str | None, key: Path | None) -> Cursor:
+    with connect(address, key, timeout=2.0) as daemon:
+        status = daemon.request("status")
+    _warn_of_absent_consumers(status)
+    return Cursor(status["journal"]["id"], status["journal"]["index"])
+
+
+def _warn_of_absent_consumers(status: Map) -> None:
+    for name in absent_consumers(status):
+        if name in _WITHOUT:
+            print(f"warning: {name} is not running, so {_WITHOUT[name]}.", file=sys.stderr)
+
+
+def _history(folder: Path, daemon: BlockingClient) -> Map:
+    from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.daemon.domain.events import dump_event
+
+    survey = open_survey(folder)
+    if survey.events("import"):
+        raise ValueError(
+            f"{folder} was imported, so it cannot be resumed; "
+            "put any further files beside the others, and import them all again"
+        )
+    root = daemon.request("status")["consumers"][STORAGE].get("folder")
+    if root is None:
+        raise ValueError("storage is not running, so there is no telling where the new samples would go")
+    # Storage may be on another machine, where its folder cannot be seen from here.
+    home = Path(root) / survey.record.opened.survey
+    if Path(root).is_dir() and not (home.is_dir() and home.samefile(folder)):
+        raise ValueError(f"storage would add to {home}; move {folder} there first")
+    return {"history": [dump_event(event) for event in survey.history]}
+
+
+def _follow(survey: str, start: Cursor, address: str | None, key: Path | None) -> None:
+    from wakesurvey.consumers.cli.keyboard import Keyboard
+    from wakesurvey.consumers.cli.survey.progress import follow_survey
+
+    async def follow() -> Map:
+        async with Client(address or DEFAULT_ADDRESS, key=key) as client:
+            return await follow_survey(client, survey, start, Keyboard().ask if sys.stdin.isatty() else None)
+
+    try:
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            print_outcome(runner.run(follow()))
+    except KeyboardInterrupt:
+        print(
+            "The survey goes on. `wakesurvey pause` or `stop` halts it, and `resume` follows it again.",
+            file=sys.stderr,
+        )
+        raise

@@ -1,0 +1,1 @@
+"""`wake`: analysis, comparison and scaling of wake files."""

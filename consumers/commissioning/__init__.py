@@ -1,0 +1,1 @@
+"""Setting up a rig: example files, checks, and the guided first connection."""

@@ -1,0 +1,1 @@
+"""What `check` finds out about a rig, its instruments and a plan. Nothing moves."""

@@ -1,0 +1,201 @@
+"""What `check` finds out about a rig, its instruments and a plan."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+import filelock
+import numpy as np
+
+from wakesurvey.consumers.alerts.calibrations import reynolds_doubts
+from wakesurvey.consumers.calibration.cited import Texts, cited, read_record
+from wakesurvey.consumers.calibration.records import BendingCalibration
+from wakesurvey.consumers.cli.options import printable
+from wakesurvey.consumers.cli.processes.service import checked_rig, local_access
+from wakesurvey.consumers.cli.survey.watch import forecast_text
+from wakesurvey.consumers.commissioning.check.finding import Finding
+from wakesurvey.consumers.commissioning.check.instruments import build_drivers, try_instruments
+from wakesurvey.consumers.commissioning.check.outlook import draw, price_text
+from wakesurvey.consumers.commissioning.check.path import check_path, unguarded
+from wakesurvey.consumers.operations.plans import load_plan
+from wakesurvey.consumers.probes.piv.planning import piv_doubts
+from wakesurvey.consumers.report.plan.conformity import against_procedure
+from wakesurvey.consumers.report.plan.warnings import shortcomings
+from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.forecaster import setting_of
+from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
+from wakesurvey.daemon.planning.forecast import forecast_plan, prices
+from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.planning.preflight import choose_probe, probe_named
+from wakesurvey.daemon.rig.file import Instruments, Rig
+from wakesurvey.daemon.safety.workspace import Workspace
+from wakesurvey.devices.carriage import SpeedLimited
+from wakesurvey.devices.clock import Clock
+from wakesurvey.devices.files.tables import read_text
+
+
+def run_checks(
+    rig_path: Path,
+    plan_path: Path | None,
+    address: str | None,
+    drawing: Path | None = None,
+    wire_logs: Path | None = None,
+) -> list[Finding]:
+    rig = checked_rig(rig_path)
+    plan = load_plan(plan_path) if plan_path else None
+    clock, workspace = Clock(rig.rate), Workspace(rig.file.motion)
+    instruments, built = build_drivers(rig, clock)
+    refuse_network_share(rig.file.service.data)
+    findings = [
+        Finding("rig", True, f"{rig_path} is valid" + (", and simulated" if rig.file.simulation else ""))
+    ]
+    findings += [Finding("motion", True, f"WARNING: {text}") for text in unguarded(rig.file)]
+    findings += _check_records(rig, needed=plan is None)
+    status = _ask_daemon(rig, address)
+    if status and wire_logs:
+        raise ValueError(
+            "--wire-log: the running daemon has the instruments. Stop it, or name them in the rig's "
+            "service.wire_log and start it again"
+        )
+    if status:
+        findings += [
+            Finding(
+                topic, device["up"], "connected to the running daemon" if device["up"] else device["error"]
+            )
+            for topic, device in status["devices"].items()
+        ]
+    else:
+        findings += try_instruments(rig, built, clock, wire_logs)
+    if plan and not instruments:
+        findings.append(
+            Finding("plan", False, f"{plan_path}: not checked, since a driver could not be set up")
+        )
+    elif plan and plan_path and instruments:
+        datum = Datum.model_validate(status["datum"]) if status and status["datum"] else None
+        findings += _check_plan(plan_path, plan, rig, instruments, workspace, datum, drawing)
+    return findings
+
+
+def _check_plan(
+    path: Path,
+    plan: Plan,
+    rig: Rig,
+    instruments: Instruments,
+    workspace: Workspace,
+    datum: Datum | None,
+    drawing: Path | None,
+) -> Iterator[Finding]:
+    """A plan that has points is forecast and drawn, whatever else is wrong."""
+    try:
+        probe = rig.file.probes[probe_named(plan, rig.file.probes)]
+        points = grid_points(plan, probe)
+    except ValueError as error:
+        yield Finding("plan", False, f"{path}: {error}")
+        return
+    texts: Texts = {}
+    warnings: list[str] = []
+    try:
+        choose_probe(plan, rig.file.probes, instruments.sources)
+        texts = rig.record_texts(probe, plan.purpose)
+        warnings += _doubts(rig, plan, probe, texts)
+        yield Finding(
+            "plan", True, check_path(plan, probe, points, instruments.rotary_axes, workspace, datum)
+        )
+    except ValueError as error:
+        yield Finding("plan", False, f"{path}: {error}")
+    warnings += _shortfalls(instruments, plan, points, probe, texts)
+    yield from (Finding("plan", True, f"WARNING: {text}") for text in warnings)
+
+    setting = setting_of(rig.file, instruments, probe)
+    forecast = forecast_plan(plan, points, setting)
+    figures = forecast.published()
+    yield Finding("forecast", True, forecast_text(figures), figures)
+    yield from (Finding("assuming", True, text) for text in forecast.assumptions)
+    yield from (
+        Finding("price", True, price_text(each, plan), each) for each in prices(plan, points, setting)
+    )
+    picture = drawing or path.with_name(f"{path.stem}-grid.png")
+    try:
+        draw(picture, plan, points, probe, f"{printable(path.name)}\n{forecast_text(figures)}")
+        yield Finding("drawing", True, str(picture), {"file": str(picture)})
+    except OSError as error:
+        # A plan on a read-only share is no worse a plan.
+        cause = f"{picture}: {error.strerror}; choose another with --drawing"
+        yield Finding("drawing", drawing is None, "WARNING: " * (drawing is None) + cause)
+
+
+def plan_warnings(rig: Rig, plan: Plan, points: Sequence[Point]) -> list[str]:
+    """Return the warnings of `check`, for a plan whose errors are told another way."""
+    probe = rig.file.probes[probe_named(plan, rig.file.probes)]
+    texts: Texts = {}
+    doubts: list[str] = []
+    with suppress(ValueError):
+        texts = rig.record_texts(probe, plan.purpose)
+        doubts += _doubts(rig, plan, probe, texts)
+    return doubts + _shortfalls(rig.build(Clock(rig.rate)), plan, points, probe, texts)
+
+
+def _shortfalls(
+    instruments: Instruments, plan: Plan, points: Sequence[Point], probe: Probe, texts: Texts
+) -> list[str]:
+    limited = [each for each in instruments.sources.values() if isinstance(each, SpeedLimited)]
+    too_fast = [doubt for each in limited if (doubt := each.doubt_at(plan.particulars.speed))]
+    if probe.kind == "piv":
+        return too_fast  # Its points are zones, and the procedures are for other probes.
+    streams = [instruments.sources[topic].stream for topic in topics_of(probe)]
+    has_transit = all("transit" in (column.name for column in each.columns) for each in streams)
+    return too_fast + shortcomings(plan, points) + against_procedure(plan, points, probe, texts, has_transit)
+
+
+def _check_records(rig: Rig, needed: bool) -> Iterator[Finding]:
+    """With a plan, only those that it needs must exist, and its own check says so."""
+    for probe in rig.file.probes.values():
+        for key, path in rig.records(probe).items():
+            if not path.exists():
+                if needed:
+                    yield Finding("calibration", False, f"{key}: there is no {path}, which a survey needs")
+            elif (due := read_record(key, read_text(path), str(path)).due) and due < date.today():
+                yield Finding("calibration", True, f"WARNING: {key}: {path} was due again on {due}")
+
+
+def _doubts(rig: Rig, plan: Plan, probe: Probe, texts: Texts) -> Iterator[str]:
+    if probe.kind == "pitot":
+        for head, doubts in reynolds_doubts(probe, plan.particulars, texts).items():
+            yield from (f"{head}: {doubt}" if head else doubt for doubt in doubts)
+        return
+    if probe.kind == "piv":
+        yield from piv_doubts(plan, probe)
+        return
+    reach = plan.particulars.propeller_radius * np.vstack([np.eye(3)[1:], -np.eye(3)[1:]])
+    for part in probe.parts:
+        if bending := cited(texts, key := probe.key(part, "bending"), BendingCalibration):
+            most = np.linalg.norm(
+                bending.error(bending.middle + reach) - bending.error(bending.middle), axis=1
+            ).max()
+            if most > rig.file.motion.clearance:
+                yield f"{key}: the strut bends by about {most * 1000:.0f} mm, more than motion.clearance"
+
+
+def _ask_daemon(rig: Rig, address: str | None) -> Map | None:
+    """A scanner serves only its newest client, so instruments that a daemon has are left alone."""
+    if not rig.file.service.data.is_dir():
+        return None
+    try:
+        with daemon_lock(rig.file.service.data):
+            return None
+    except filelock.Timeout:
+        rig_address, key = local_access(rig)
+        try:
+            with BlockingClient(address or rig_address, key=key) as daemon:
+                return daemon.request("status")
+        except DaemonUnreachable as error:
+            raise ValueError(
+                f"{rig.file.service.data} is in use, by `wakesurvey commission` or by a daemon that is not "
+                f"answering, so the instruments are left alone: {error}"
+            ) from None

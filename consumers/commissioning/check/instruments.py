@@ -1,0 +1,156 @@
+"""`check` tries every instrument at once, and listens to each for a moment. Nothing moves."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, aclosing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wakesurvey.consumers.commissioning.check.advice import REPORT, Listener, advice_for, unforeseen
+from wakesurvey.consumers.commissioning.check.finding import Finding
+from wakesurvey.consumers.commissioning.check.readings import Heard, judge_drive, judge_samples
+from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
+from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION
+from wakesurvey.daemon.rig.file import Device, Instruments, Rig
+from wakesurvey.devices import wire_log
+from wakesurvey.devices.clock import Clock
+from wakesurvey.devices.errors import DeviceError, LinkLost
+from wakesurvey.devices.stream import Block, Recorder, SampleSource
+from wakesurvey.devices.traverse import Traverse
+
+_PATIENCE_S = 10.0
+_LISTEN_S = 1.0
+_DARK_S = {"ldv": 4.0, "camera": 2.0}
+"""For a first burst or pair. A software processor may hold a stretch of its signal back."""
+_READINGS = 3
+_LEAST_SAMPLES = {"carriage": 3, "pressure": 3}
+
+
+def build_drivers(rig: Rig, clock: Clock) -> tuple[Instruments | None, dict[str, Any]]:
+    """One driver that cannot be built, as for want of an extra, must not hide how the others are."""
+    try:
+        whole = rig.build(clock)
+    except Exception:
+        built = _build_each(rig, clock)
+        if not any(isinstance(each, Finding) for each in built.values()):
+            raise
+        return None, built
+    drivers = {POSITION: whole.traverse, ANGLES: whole.rotary, **whole.sources}
+    return whole, {topic: drivers[topic] for topic in rig.devices}
+
+
+def _build_each(rig: Rig, clock: Clock) -> dict[str, Any]:
+    """Return each topic's driver, or the finding that says why there is none."""
+    built: dict[str, Any] = {}
+    for topic, device in rig.devices.items():
+        try:
+            built[topic] = device.driver(device.config, clock)
+        except (ValueError, DeviceError) as error:
+            built[topic] = Finding(topic, False, str(error))
+        except Exception as error:
+            built[topic] = Finding(topic, False, unforeseen(error), advice=_tell_author(device))
+    return built
+
+
+def try_instruments(rig: Rig, built: Mapping[str, Any], clock: Clock, logs: Path | None) -> list[Finding]:
+    async def try_all() -> list[list[Finding]]:
+        return await asyncio.gather(
+            *(_attempt(rig, topic, built[topic], clock, wires[topic]) for topic in built)
+        )
+
+    with ExitStack() as stack:
+        wires = {
+            topic: stack.enter_context(wire_log.writing_to(logs / f"{device.table}.log"))
+            if logs
+            else wire_log.WireLog()
+            for topic, device in rig.devices.items()
+        }
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            findings = [finding for found in runner.run(try_all()) for finding in found]
+    if logs:
+        text = f"a file for each instrument is in {logs}"
+        findings.append(Finding("wire log", True, text, {"folder": str(logs)}))
+    return findings
+
+
+async def _attempt(rig: Rig, topic: str, driver: Any, clock: Clock, log: wire_log.WireLog) -> list[Finding]:
+    device, wire = rig.devices[topic], Listener(log)
+    log.note(f"[{device.table}], driver {device.name}")
+    try:
+        with wire_log.using(wire):
+            if isinstance(driver, Finding):
+                findings = [driver]
+            elif device.driver.kind in ("traverse", "rotary"):
+                findings = await _read(rig, topic, driver)
+            else:
+                findings = judge_samples(rig, topic, driver, await _listen(rig, device, driver, clock))
+    except DeviceError as error:
+        findings = [Finding(topic, False, str(error), advice=advice_for(error, rig, device, wire))]
+    except Exception as error:
+        findings = [Finding(topic, False, unforeseen(error), advice=_tell_author(device))]
+    for finding in findings:
+        log.note(finding.text)
+    return findings
+
+
+def _tell_author(device: Device) -> str:
+    return f"That is a fault in the driver {device.name}. {REPORT}"
+
+
+async def _read(rig: Rig, topic: str, drive: Traverse) -> list[Finding]:
+    try:
+        async with asyncio.timeout(_patience(rig.devices[topic])) as deadline, drive.connect() as link:
+            began = time.perf_counter()
+            readings = [await link.read() for _ in range(_READINGS)]
+            each_s = (time.perf_counter() - began) / _READINGS
+    except TimeoutError:
+        if not deadline.expired():
+            raise
+        raise LinkLost(f"no answer within {_patience(rig.devices[topic]):g} s") from None
+    return judge_drive(rig, topic, drive, readings[-1], each_s)
+
+
+async def _listen(rig: Rig, device: Device, source: SampleSource, clock: Clock) -> Heard:
+    kind, patience = device.driver.kind, _patience(device)
+    listen_s = 0 if kind == "slow" else _LISTEN_S
+    kept: list[Block] = []
+    count, first, last, longest_gap = 0, 0, 0, 0
+    try:
+        async with asyncio.timeout(patience) as deadline, aclosing(source.blocks()) as blocks:
+            async for block in blocks:
+                if block.samples.dtype != source.stream.dtype or len(block.samples) != len(block.times):
+                    raise TypeError("a block that does not match the driver's own stream")
+                now = clock.now()
+                first, last, longest_gap = first or now, now, max(longest_gap, now - (last or now))
+                kept.append(block)
+                count += len(block.samples)
+                is_enough = count >= _LEAST_SAMPLES.get(kind, 1) and now - first >= listen_s * NS
+                is_dark = kind in _DARK_S and not count and now - first >= _DARK_S[kind] * NS
+                if is_enough or is_dark or isinstance(source, Recorder):
+                    break
+                await asyncio.sleep(0)
+            else:
+                raise TypeError("blocks() ended without an error")
+    except TimeoutError:
+        if not deadline.expired():
+            raise
+        if not count:
+            raise LinkLost(f"no reading within {patience:g} s") from None
+        longest_gap = max(longest_gap, clock.now() - last)
+    return Heard(
+        samples=np.concatenate([block.samples for block in kept]),
+        times=np.concatenate([block.times for block in kept]),
+        seconds=(last - first) / NS,
+        own_seconds=(kept[-1].complete_to + kept[-1].age - kept[0].complete_to - kept[0].age) / NS,
+        missed=sum(block.missed for block in kept),
+        silent_s=longest_gap / NS / clock.rate,
+    )
+
+
+def _patience(device: Device) -> float:
+    """The driver's own timeout comes first, since its message says more."""
+    return max(_PATIENCE_S, 1 + longest_pause_s(device.config, 1.0))

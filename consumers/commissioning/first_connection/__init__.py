@@ -1,0 +1,1 @@
+"""The guided first connection of each instrument, which `commission` runs."""

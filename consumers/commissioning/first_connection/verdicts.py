@@ -1,0 +1,114 @@
+"""What `commission` concludes, and the rig lines that would put it right."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.daemon.domain.topics import Map
+
+State = Literal["right", "wrong", "open", "none"]
+_HEADINGS: dict[State, str] = {
+    "right": "Right",
+    "wrong": "WRONG",
+    "open": "Not confirmed",
+    "none": "Nothing to confirm",
+}
+
+
+class Figure(NamedTuple):
+    value: float
+    u95: float
+    unit: str
+    """SI, or 1 for a ratio."""
+
+
+class Change(NamedTuple):
+    table: str
+    key: str
+    value: object
+    note: str = ""
+
+    @property
+    def line(self) -> str:
+        return f"{self.key} = {_toml(self.value)}"
+
+
+@dataclass
+class Verdict:
+    subject: str
+    state: State
+    text: str
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    changes: Sequence[Change] = ()
+    """A later change of the same key takes in the earlier ones."""
+
+
+def shown(value: float, u95: float, unit: str, per_si: float = 1.0) -> str:
+    figures = with_uncertainty(value * per_si, u95 * per_si)
+    if 0 < u95 * per_si < 1e-5:  # finer than a report ever prints
+        figures = f"{value * per_si:z.6g} ± {u95 * per_si:.2g}"
+    return f"{figures}{'' if unit in ('', '°') else ' '}{unit}"
+
+
+def roundest(value: float, u95: float) -> float:
+    """Return the number of fewest digits within the uncertainty: a true scale is mostly a round one."""
+    near = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(each for each in near if abs(each - value) <= u95)
+
+
+def rounded_up(value: float) -> float:
+    """To two digits."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / step - 1e-9) * step:.2g}")
+
+
+def changes_of(verdicts: Sequence[Verdict]) -> list[Change]:
+    last = {(change.table, change.key): change for verdict in verdicts for change in verdict.changes}
+    return sorted(last.values(), key=lambda change: change.table)
+
+
+def exit_code(verdicts: Sequence[Verdict]) -> int:
+    states = {verdict.state for verdict in verdicts}
+    return 1 if "wrong" in states else 4 if "open" in states else 0
+
+
+def published(verdicts: Sequence[Verdict]) -> Map:
+    return {
+        "findings": [
+            {
+                "subject": each.subject,
+                "verdict": each.state,
+                "text": each.text,
+                "figures": {name: figure._asdict() for name, figure in each.figures.items()},
+            }
+            for each in verdicts
+        ],
+        "changes": [each._asdict() | {"line": each.line} for each in changes_of(verdicts)],
+    }
+
+
+def summary(verdicts: Sequence[Verdict], rig: Path) -> str:
+    lines = []
+    width = max((len(each.subject) for each in verdicts), default=0)
+    for state, heading in _HEADINGS.items():
+        if found := [f"  {each.subject:<{width}}  {each.text}" for each in verdicts if each.state == state]:
+            lines += ["", f"{heading}:", *found]
+    if changes := changes_of(verdicts):
+        lines += ["", f"Put these lines in {rig}, each in place of its key's, and run this again:"]
+        for before, change in zip([None, *changes], changes, strict=False):
+            if before is None or before.table != change.table:
+                lines.append(f"  [{change.table}]")
+            lines.append(f"  {change.line}" + (f"  # {change.note}" if change.note else ""))
+    return "\n".join(lines)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return f"{value:z.12g}" if isinstance(value, float) else json.dumps(value)

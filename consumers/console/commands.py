@@ -1,0 +1,144 @@
+"""Carries out what pages ask for, if they may, and if they asked just now."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, StringConstraints, ValidationError
+
+from wakesurvey.consumers.console import surveys
+from wakesurvey.consumers.console.consumer import Console
+from wakesurvey.consumers.console.control_lease import Seat, Seats
+from wakesurvey.daemon.bus import BusError, Client
+from wakesurvey.daemon.domain.models import Model, explain
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import Map
+
+FRESH_S = 3.0
+_USUAL_S = 6.0
+# A plan is checked against the hull before the daemon answers, which can take a while.
+_CHECKING_S = 60.0
+_RENEW_EVERY_S, _RENEWAL_S = 0.2, 2.0
+_UNCHECKED = ("release", "jog", "keep_jogging", "confirm", "pause", "arm", "at_start", "purge", "close")
+_QUICK = (*_UNCHECKED, "take", "ack")
+_NEED_CONTROL = (*_UNCHECKED, "home", "move", "align", "run", "condition", "resume", "amend")
+_NEED_AN_OPERATOR = ("take", "ack", "preview", "suggest")
+_NO_SEAT = "none"
+"""Asks who has control, and renews nobody's."""
+_OVERTAKEN = "a stop overtook this command"
+
+Connect = Callable[[str, str | None, float], Client]
+"""Gives a client of the daemon for an author and a seat, with a timeout [s]."""
+
+
+class _Command(Model):
+    id: int
+    command: Annotated[str, StringConstraints(max_length=64)]
+    tick: float
+    """Of the last frame that the page had when its user acted."""
+    arguments: Map = Field(default_factory=dict)
+
+
+class Desk:
+    def __init__(
+        self, console: Console, connect: Connect, root: Path, warnings: surveys.PlanWarnings
+    ) -> None:
+        self.console, self.seats, self.root = console, Seats(), root
+        self._connect, self._warnings = connect, warnings
+        self._stopped = 0.0
+        self._unfinished: set[asyncio.Task[Map]] = set()
+
+    async def stop(self, seat: Seat) -> None:
+        """Anyone who may watch may stop. It has a connection of its own, and waits for nothing."""
+        self._stopped = time.monotonic()
+        for task in self._unfinished:
+            task.cancel()
+        async with self._connect(self.seats.author_of(seat), None, _USUAL_S) as client:
+            await client.request("stop")
+
+    async def carry_out(self, seat: Seat, message: Map) -> Map:
+        """Raises ValueError or a BusError, whose text is for the page's user."""
+        try:
+            asked = _Command.model_validate(message)
+        except ValidationError as error:
+            raise explain(error, "the command") from None
+        self._admit(seat, asked)
+        task = asyncio.create_task(self._act(seat, asked.command, asked.arguments))
+        self._unfinished.add(task)
+        try:
+            await asyncio.wait([task])
+        finally:
+            self._unfinished.discard(task)
+            task.cancel()
+        if task.cancelled():
+            raise ValueError(_OVERTAKEN)
+        return task.result()
+
+    async def follow_the_lease(self) -> None:
+        """Run until cancelled: learn who has control, and renew it while the holder's page is connected."""
+        while True:
+            holder = self.seats.holder
+            async with self._connect("console", holder.id if holder else _NO_SEAT, _RENEWAL_S) as client:
+                while self.seats.holder is holder:
+                    with suppress(BusError):
+                        await self.seats.ask(client, "renew")
+                    await asyncio.sleep(_RENEW_EVERY_S)
+
+    def _admit(self, seat: Seat, asked: _Command) -> None:
+        if asked.command not in (*_NEED_CONTROL, *_NEED_AN_OPERATOR):
+            raise ValueError(f"there is no command {asked.command!r}")
+        if seat.role != "operator":
+            raise ValueError("an observer may only watch and stop")
+        if self.seats.is_replaced(seat):
+            raise ValueError("another copy of this tab has taken its place, so nothing was done")
+        if not 0 <= time.monotonic() - asked.tick <= FRESH_S:
+            raise ValueError("this command was held up on its way, so nothing was done")
+        if not self.console.is_live:
+            raise ValueError("the daemon is silent, so nothing was done")
+        if asked.command in _NEED_CONTROL:
+            self.seats.require_control(seat)
+            if asked.tick <= self._stopped:
+                raise ValueError(f"{_OVERTAKEN}, so nothing was done")
+
+    async def _act(self, seat: Seat, command: str, arguments: Map) -> Map:
+        author = self.seats.author_of(seat)
+        if command == "take":
+            author = seat.named(arguments.get("name", seat.name)).author
+        async with self._connect(author, seat.id, _USUAL_S if command in _QUICK else _CHECKING_S) as client:
+            try:
+                return await self._ask(client, author, command, arguments)
+            except ValidationError as error:
+                raise explain(error, command) from None
+            except OverflowError:
+                raise ValueError(f"{command}: a number is too large") from None
+
+    async def _ask(self, client: Client, author: str, command: str, arguments: Map) -> Map:
+        match command:
+            case "take" | "release":
+                await self.seats.ask(client, command, arguments.get("force") is True)
+                return {}
+            case "home" | "align":
+                return await client.request(command, **arguments | {"attended": True})
+            case "preview":
+                return await surveys.preview(client, surveys.PlanFile(**arguments), self._warnings)
+            case "run":
+                return await surveys.run(client, surveys.Run(**arguments))
+            case "condition":
+                return await surveys.run_condition(client, self._record(), surveys.Condition(**arguments))
+            case "suggest":
+                return await surveys.suggest(self._record(), await self.console.finals())
+            case "resume":
+                return await surveys.resume(client, self._record(), self.root, surveys.Resume(**arguments))
+            case "amend":
+                has_key = bool(self.seats.lease and self.seats.lease["key"])
+                signature = author.rpartition(" (console)")[0] if has_key else ""
+                return await surveys.amend(client, surveys.Amend(**arguments), signature)
+        return await client.request(command, **arguments)
+
+    def _record(self) -> Record:
+        if self.console.picture.record is None:
+            raise ValueError("this daemon has run no survey")
+        return self.console.picture.record

@@ -1,0 +1,1 @@
+"""A whole day in the simulated tank, through the real processes."""

@@ -1,0 +1,1 @@
+"""The set-up files of an LDV's error budget."""

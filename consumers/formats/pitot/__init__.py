@@ -1,0 +1,1 @@
+"""Tables of five-hole pressures and calibrations."""

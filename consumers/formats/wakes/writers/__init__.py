@@ -1,0 +1,1 @@
+"""Writers of wake files for other programs."""

@@ -1,0 +1,1 @@
+"""Laser Doppler velocimeters."""

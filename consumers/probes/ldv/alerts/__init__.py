@@ -1,0 +1,1 @@
+"""The alerts about an LDV's signal."""

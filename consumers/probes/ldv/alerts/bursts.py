@@ -1,0 +1,157 @@
+"""Fry's checks of an LDV's signal, made on each sealed window."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from wakesurvey.consumers.alerts import signals
+from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.buffer import Gathered
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.ldv.weights import FEWEST_PER_TIME_SCALE, memory
+from wakesurvey.consumers.probes.ldv.alerts.noise import FEWEST_BURSTS, Noise, velocity
+from wakesurvey.consumers.probes.ldv.beams import signed_spacing
+from wakesurvey.daemon.domain.models import Channel
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, Optics
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.topics import NS
+
+KEYS = ("rate:", "clipped:", "fringes:", "weights:")
+_RATE_OVER_S = 3.0
+_RATE_CLEARS_AT = 1.2
+_LEAST_BIAS = 0.002
+"""Of the speed. Below it, the choice of weights does not matter."""
+
+
+class Bursts:
+    def __init__(self, board: Board, probe: LdvProbe) -> None:
+        self._board, self._probe = board, probe
+        self.noise = Noise(board, probe)
+        self._part, self._seconds = "", 0.0
+        self._counts: Counter[str | Channel] = Counter()
+        self._edges: dict[tuple[str, int], signals.Edge | None] = {}
+
+    def judge(self, record: Record, window: Window, gathered: Gathered) -> None:
+        if not window.points:
+            return
+        kept = {channel: share.within(window) for channel, share in gathered.bursts.items()}
+        counts = {channel: len(kept[channel]) * share.stride for channel, share in gathered.bursts.items()}
+        self._judge_rate(record, window, gathered, counts)
+        probe, setup = self._probe, self._probe.parts[gathered.part]
+        velocities = {
+            channel: velocity(probe.optics_of(channel), bursts["value"])
+            for channel, bursts in kept.items()
+            if len(bursts) >= FEWEST_BURSTS
+        }
+        on_axis = setup.channels.get(setup.looks_along)
+        across = math.hypot(*(np.median(each) for channel, each in velocities.items() if channel != on_axis))
+        where = f"at point {window.points[0]}"
+        self.noise.judge(record, window.points[0], {channel: kept[channel] for channel in velocities})
+        for channel, values in velocities.items():
+            self._judge_fringes(channel, values, across, where)
+            self._judge_clipping(channel, values, where)
+            if record.plan.weight == "arrival":
+                rate = counts[channel] / (window.duration / NS)
+                self._judge_weights(
+                    record, channel, values, across, rate, where, gathered.bursts[channel].stride
+                )
+
+    def _judge_rate(
+        self, record: Record, window: Window, gathered: Gathered, counts: Mapping[Channel, int]
+    ) -> None:
+        if self._part != gathered.part:
+            self._part, self._seconds, self._counts = gathered.part, 0.0, Counter()
+        seconds = self._seconds = self._seconds + window.duration / NS
+        topics = sorted({channel.topic for channel in counts})
+        self._counts.update(counts)
+        for topic in topics:
+            self._counts[topic] += len(gathered.rows[topic].within(window)) * gathered.rows[topic].stride
+        if seconds < _RATE_OVER_S:
+            return
+        settings, speed = self._board.settings, record.plan.particulars.speed
+        for topic in topics:
+            fry = settings["bursts_per_metre"] * speed
+            found = [(topic, self._counts[topic], settings["least_data_rate_hz"])]
+            found += [(each.name, self._counts[each], fry) for each in counts if each.topic == topic]
+            low = [
+                f"{name} gave {count} bursts in {seconds:.1f} s, fewer than {least:.4g} a second"
+                for name, count, least in found
+                if count < least * seconds
+            ]
+            if low or all(count >= _RATE_CLEARS_AT * least * seconds for _, count, least in found):
+                self._board.set(f"rate:{topic}", "; ".join(low), "Seed the water, and check the optics.")
+        self._board.clear("rate:", but=[f"rate:{topic}" for topic in topics])
+        self._seconds, self._counts = 0.0, Counter()
+
+    def _judge_clipping(self, channel: Channel, values: Floats, where: str) -> None:
+        given, message, ordered = self._probe.optics_of(channel), None, np.sort(values)
+        for side, rising in ((1, ordered), (-1, -ordered[::-1])):
+            edge, last = signals.top_edge(rising), self._edges.get((channel.name, side))
+            self._edges[channel.name, side] = edge
+            # Flow can give one histogram a sharp side. A filter gives the next the same one.
+            if edge and last and abs(edge.value - last.value) <= max(edge.within, last.within):
+                shape = "piles up" if edge.piled else "ends in a cliff"
+                message = f"The histogram of {channel.name} {shape} at {side * edge.value:z.3f} m/s, {where}"
+                message += " and in the window before"
+        if f"fringes:{channel.name}" in self._board:
+            message = None  # Too few fringes cut a histogram too, and that alert says what to do.
+        if given.fringe_spacing and _knows_shift(given, values):
+            low, high = signals.reach(_frequency(given, values))
+            spans = f"The signal of {channel.name} spans {low / 1e6:.3f} to {high / 1e6:.3f} MHz {where}"
+            if given.low_pass and high > given.low_pass:
+                message = f"{spans}, past its low-pass filter at {given.low_pass / 1e6:g} MHz"
+            elif given.high_pass and low < given.high_pass:
+                message = f"{spans}, past its high-pass filter at {given.high_pass / 1e6:g} MHz"
+        advice = "The mean is biased. Widen the filter or change the shift, then `wakesurvey redo` the point."
+        self._board.weigh(f"clipped:{channel.name}", message, advice, raise_after=1)
+
+    def _judge_fringes(self, channel: Channel, values: Floats, across: float, where: str) -> None:
+        """Fry's measurable region: a particle must cross enough fringes, all in one direction."""
+        given, message = self._probe.optics_of(channel), None
+        if not (given.fringe_spacing and _knows_shift(given, values)):
+            return
+        low = signals.reach(_frequency(given, values))[0]
+        if low <= 0:
+            message = (
+                f"The signal of {channel.name} reaches zero frequency {where}, with a shift of "
+                f"{given.shift / 1e6:g} MHz, so the flow's direction may be mistaken"
+            )
+        elif given.diameter and given.fringes_timed and given.diameter * low < given.fringes_timed * across:
+            message = (
+                f"The signal of {channel.name} falls to {low / 1e6:.3f} MHz {where}: a particle then crosses "
+                f"{given.diameter * low / across:.1f} fringes, and a burst needs {given.fringes_timed}"
+            )
+        advice = "Raise the shift, or time fewer fringes; `wakesurvey ldv budget` recommends both."
+        self._board.weigh(f"fringes:{channel.name}", message, advice, raise_after=1)
+
+    def _judge_weights(
+        self,
+        record: Record,
+        channel: Channel,
+        values: Floats,
+        across: float,
+        rate: float,
+        where: str,
+        stride: int,
+    ) -> None:
+        message = None
+        # Unweighted, a mean is high by about its variance over the flow's speed.
+        if values.var() > _LEAST_BIAS * record.plan.particulars.speed * across:
+            kept = memory(values)
+            if (per_time_scale := stride * kept / max(1 - kept, 1e-9)) < FEWEST_PER_TIME_SCALE:
+                message = (
+                    f"{channel.name} gave {rate:.0f} bursts a second {where}, about {per_time_scale:.1f} in "
+                    "the flow's time scale: too few for inter-arrival weights to remove the velocity bias"
+                )
+        self._board.weigh(f"weights:{channel.name}", message, 'Seed more, or use weight = "transit".')
+
+
+def _frequency(given: Optics, velocities: Floats) -> Floats:
+    return abs(given.shift) + velocities / signed_spacing(given)
+
+
+def _knows_shift(given: Optics, velocities: Floats) -> bool:
+    """A processor that gives negative velocities has a shift, though the rig may have left it out."""
+    return bool(given.shift) or given.gives == "frequency" or bool(velocities.min() >= 0)

@@ -1,0 +1,94 @@
+"""Scatter in an LDV's bursts that is not the flow's: noise, and lone outliers."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from wakesurvey.consumers.alerts import signals
+from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.point_statistics import Final
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.ldv.optics import velocity_from_frequency
+from wakesurvey.consumers.calibration.cited import cited
+from wakesurvey.consumers.calibration.records import FreeStreamCalibration
+from wakesurvey.consumers.probes.ldv.beams import signed_spacing
+from wakesurvey.daemon.domain.models import Channel
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, Optics
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.topics import Samples
+
+KEYS = ("noise:", "spikes:")
+FEWEST_BURSTS = 100
+_LEAST_NOISE, _MOST_NOISE = 0.01, 0.1
+"""Of the speed. Less is no alert; more is one even if no calm flow has been seen."""
+_SCATTER_PER_DEFICIT = 0.3
+"""In a wake, shear and eddies within the measuring volume look like noise."""
+_MOST_SPIKES = 0.02
+
+
+class Noise:
+    def __init__(self, board: Board, probe: LdvProbe) -> None:
+        self._board, self._probe = board, probe
+        self._calmest: dict[tuple[str, str], float] = {}
+        self._streamwise: dict[int, float] = {}
+        """By row of the wake field, for a set-up that does not measure it."""
+
+    def remember(self, record: Record, final: Final) -> None:
+        if final.mean[0] is not None:
+            self._streamwise[record.points[final.point].row or final.point] = final.mean[0]
+        for each in final.channels:
+            if each.rms and each.n >= FEWEST_BURSTS:
+                key = final.part, each.source
+                self._calmest[key] = min(self._calmest.get(key, math.inf), each.rms / final.speed)
+
+    def judge(self, record: Record, point: int, kept: Mapping[Channel, Samples]) -> None:
+        pairs = {
+            channel: [velocity(self._probe.optics_of(channel), bursts[name]) for name in ("value", "before")]
+            for channel, bursts in kept.items()
+        }
+        flow = (
+            math.hypot(*(np.median(values) for values, _ in pairs.values())) / record.plan.particulars.speed
+        )
+        if record.plan.purpose == "free-stream":
+            flow = 1.0
+        deficit = max(1 - max(flow, self._streamwise.get(record.points[point].row or point, 0.0)), 0.0)
+        for channel, (values, before) in pairs.items():
+            spikes = signals.spike_share(values, before)
+            message = (
+                f"{spikes * 100:.1f} % of the bursts of {channel.name} are lone outliers at point {point}"
+            )
+            advice = (
+                'Look for reflections and bubbles, and lower the gain. outliers = "robust" sets them aside.'
+            )
+            self._board.weigh(f"spikes:{channel.name}", message if spikes > _MOST_SPIKES else None, advice)
+            noise = signals.white_noise(values - before, kept[channel]["gap"])
+            if math.isfinite(noise):
+                self._judge_noise(record, point, channel, noise, deficit)
+
+    def _judge_noise(
+        self, record: Record, point: int, channel: Channel, noise: float, deficit: float
+    ) -> None:
+        part, speed = record.points[point].part or "", record.plan.particulars.speed
+        passes = cited(record.calibrations, self._probe.key(part, "free_stream"), FreeStreamCalibration)
+        recorded = passes.channels[channel.name].noise if passes and channel.name in passes.channels else None
+        calm = recorded or self._calmest.get((part, channel.name), math.inf)
+        limit = max(self._board.settings["noise_ratio"] * calm, _LEAST_NOISE)
+        message = f"The noise of {channel.name} is {noise:.3f} m/s rms at point {point}"
+        if recorded or limit <= _MOST_NOISE:
+            source = "in its free-stream record" if recorded else "at the calmest point"
+            message += f", against a whole rms of {calm * speed:.3f} m/s {source}"
+        else:
+            limit = _MOST_NOISE
+            message += f", over {limit * 100:g} % of the speed"
+        # Between the two, deep in a wake, it can be neither shown nor ruled out.
+        if not limit < noise / speed <= math.hypot(limit, _SCATTER_PER_DEFICIT * deficit):
+            advice = "Clean the window, check the beams' crossing and the gain, and look for reflections."
+            self._board.weigh(f"noise:{channel.name}", message if noise > limit * speed else None, advice)
+
+
+def velocity(given: Optics, readings: Floats) -> Floats:
+    """[m/s], by the nominal fringe spacing."""
+    if given.gives == "velocity":
+        return readings
+    return velocity_from_frequency(readings, abs(given.shift), signed_spacing(given))

@@ -1,0 +1,1 @@
+"""The error budget before a test, as a page and as text."""

@@ -1,0 +1,38 @@
+"""What the report takes from the bursts themselves. It reads a few points again, however many there are."""
+
+import numpy as np
+
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.probes.ldv.beams import Beam, signed_spacing
+from wakesurvey.consumers.reduction.segments import measured_points
+from wakesurvey.consumers.report.survey.evidence import Evidence
+from wakesurvey.daemon.domain.topics import Samples
+
+_POINTS_COUNTED = 16
+_BURSTS_COUNTED = 2000
+"""Of each channel in each stretch."""
+
+
+def fringe_counts(evidence: Evidence) -> dict[str, Floats]:
+    """Return, by channel, the fringes that bursts crossed, at points spread evenly through the survey."""
+    results = evidence.reduced.results
+    points = [
+        point for point, each in results.items() if any(b.optics.fringe_spacing for b in each.beams.values())
+    ]
+    counts: dict[str, list[Floats]] = {}
+    for point, stretches in measured_points(evidence.survey, points[:: len(points) // _POINTS_COUNTED + 1]):
+        for beam in results[point].beams.values():
+            for stretch in stretches:
+                crossed = _fringes(beam, stretch.samples[beam.channel.topic])
+                if crossed.size:
+                    counts.setdefault(beam.channel.name, []).append(crossed)
+    return {name: np.concatenate(each) for name, each in counts.items()}
+
+
+def _fringes(beam: Beam, bursts: Samples) -> Floats:
+    """The signal's frequency times the transit time."""
+    if not beam.optics.fringe_spacing or "transit" not in (bursts.dtype.names or ()):
+        return np.empty(0)
+    own = bursts[np.isfinite(bursts[beam.channel.field]) & (bursts["transit"] > 0)][:_BURSTS_COUNTED]
+    frequency = abs(beam.optics.shift) + beam.nominal(own[beam.channel.field]) / signed_spacing(beam.optics)
+    return np.asarray(np.abs(frequency) * own["transit"])

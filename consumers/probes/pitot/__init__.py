@@ -1,0 +1,1 @@
+"""Five-hole Pitot tubes, single or in a rake."""

@@ -1,0 +1,1 @@
+"""The alerts about five-hole heads, their tubes and their zeros."""

@@ -1,0 +1,1 @@
+"""Planar PIV, with light sheets along the flow."""

@@ -1,0 +1,1 @@
+"""The alerts about a camera."""

@@ -1,0 +1,126 @@
+"""A campaign to the propeller plane: the job, and then the assembly of its zones."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wakesurvey.consumers.analysis.field import WakeField
+from wakesurvey.consumers.analysis.piv.budget import BiasLimits, Scale
+from wakesurvey.consumers.analysis.piv.cuts import Cut
+from wakesurvey.consumers.analysis.piv.plane import Plane, assemble_campaign
+from wakesurvey.consumers.analysis.piv.sheets import sheets_of
+from wakesurvey.consumers.analysis.piv.smoothing import OWN_WINDOW_LIMIT, Window
+from wakesurvey.consumers.probes.piv.campaign import Campaign, Setup, Station
+from wakesurvey.consumers.probes.piv.job.batches import is_images
+from wakesurvey.consumers.probes.piv.job.running import Outcome, run_job
+from wakesurvey.consumers.probes.piv.job.workers import Job
+from wakesurvey.consumers.probes.piv.job.zones import Zone
+
+SAME_SHEET_M = 0.0005
+_FEWEST_FOR_A_GRID = 7
+
+
+@dataclass(frozen=True)
+class PivReduced:
+    campaign: Campaign
+    outcome: Outcome
+    cuts: dict[Station, Cut]
+    """Those that have valid vectors in the plane."""
+    plane: Plane | None
+    """None if there are none."""
+
+    @cached_property
+    def field(self) -> WakeField:
+        if self.plane is None:
+            none, count = np.empty((0, 3)), np.empty(0, np.int64)
+            return WakeField(count, none, none, none, none, none, count, np.empty(0))
+        if any(math.isnan(run.seconds) for station in self.cuts for run in station.runs):
+            return replace(self.plane.field, dwell=self.plane.field.dwell * np.nan)
+        return self.plane.field
+
+    @property
+    def maps(self) -> int:
+        """Behind the field."""
+        return sum(cut.statistics.maps for cut in self.cuts.values())
+
+    @property
+    def of_one_pass(self) -> list[Station]:
+        """Those whose scatter between passes can only be the campaign's."""
+        return [each for each, cut in self.cuts.items() if cut.statistics.passes == 1]
+
+    @property
+    def unshown(self) -> dict[int, list[str]]:
+        """By component, the zones that have no interval because nothing shows how their passes differ."""
+        found = {axis: [cut.name for cut in self.cuts.values() if axis in cut.unshown] for axis in range(3)}
+        return {axis: names for axis, names in found.items() if names}
+
+    @property
+    def speed(self) -> float:
+        """The mean reference speed [m/s]; NaN if nothing was measured."""
+        sums = (station.speed * cut.statistics.maps for station, cut in self.cuts.items())
+        return sum(sums) / self.maps if self.cuts else math.nan
+
+
+def reduce_campaign(campaign: Campaign, job: Job) -> PivReduced:
+    outcome = run_job(campaign, job)
+    every = {station: _cut(campaign, station, zone) for station, zone in outcome.zones.items()}
+    cuts = {station: cut for station, cut in every.items() if _meets(cut, campaign.plane)}
+    spacing = campaign.spacing or (math.inf if _make_a_grid(list(cuts.values()), campaign.plane) else None)
+    if not cuts:
+        return PivReduced(campaign, outcome, {}, None)
+    widened, plane = assemble_campaign(list(cuts.values()), campaign.plane, spacing, SAME_SHEET_M)
+    return PivReduced(campaign, outcome, dict(zip(cuts, widened, strict=True)), plane)
+
+
+def _make_a_grid(cuts: list[Cut], plane: float) -> bool:
+    """If so, the points are where cuts cross. One between lacks a component, and so looks like a hole."""
+    along = [sheet.axis for sheet in sheets_of(cuts, plane, SAME_SHEET_M)]
+    fewer, more = sorted(along.count(axis) for axis in (1, 2))
+    return fewer >= max(_FEWEST_FOR_A_GRID, more / 2)
+
+
+def _cut(campaign: Campaign, station: Station, zone: Zone) -> Cut:
+    setup, seconds = campaign.setups[station.setup], sum(run.seconds for run in station.runs)
+    bias = BiasLimits(
+        view=setup.object_length_u95,
+        image=setup.image_length_u95,
+        interval=setup.interval_u95,
+        speed=campaign.speed_u95 * station.speed,
+        displacement=setup.displacement_u95,
+        position=station.position_u95,
+        gradient=setup.bias_gradient,
+        noise=setup.random_error,
+    )
+    return Cut(
+        name=station.name,
+        setup=station.setup,
+        origin=station.centre,
+        right=station.axes[0],
+        down=station.axes[1],
+        x=zone.x,
+        y=zone.y,
+        statistics=zone.statistics,
+        scale=Scale(setup.object_length, setup.image_length, setup.interval, station.speed),
+        bias=bias,
+        # The assembly takes a point with no time for one that was not measured.
+        seconds=1.0 if math.isnan(seconds) else seconds,
+        lens=setup.lens,
+        main_pass=station.main_pass,
+        window=_window(setup, station, zone),
+    )
+
+
+def _window(setup: Setup, station: Station, zone: Zone) -> Window:
+    """Another program's is the set-up's if its vectors are as far apart, and else two of their spacings."""
+    used, spacing = setup.correlator, float(min(np.diff(zone.x).mean(), np.diff(zone.y).mean()))
+    if is_images(station.runs[0].sources[0]):
+        return Window(used.moment * setup.scale**2, OWN_WINDOW_LIMIT)
+    is_as_set = math.isclose(spacing, used.step * setup.scale, rel_tol=0.05)
+    return Window(used.moment * setup.scale**2 if is_as_set else (2 * spacing) ** 2 / 12, 1.0)
+
+
+def _meets(cut: Cut, plane: float) -> bool:
+    along = np.linspace(*cut.span(), 2 * max(len(cut.x), len(cut.y)))
+    return bool(np.isfinite(cut.values(cut.line(plane, along))[0]).any())

@@ -1,0 +1,96 @@
+"""The samples of a survey folder's windows."""
+
+from collections.abc import Container, Iterator
+
+import numpy as np
+
+from wakesurvey.consumers.folder.reader import DamagedFile, Survey
+from wakesurvey.consumers.probes.pitot.pressures import Zeros, zero_of
+from wakesurvey.consumers.reduction.figures import Stretch
+from wakesurvey.daemon.domain.plan import Steady
+from wakesurvey.daemon.domain.record import Window
+from wakesurvey.daemon.domain.topics import NS, SPEED, Samples, no_samples
+
+
+def zeros_of(survey: Survey) -> Zeros:
+    record, probe = survey.record, survey.record.opened.probe
+    if probe.kind != "pitot":
+        return Zeros()
+    at_rest = [each for each in record.windows if each.opened.kind == "zero" and record.counts(each)]
+    found = [zero_of(probe, record, stretch) for each in at_rest for stretch in stretches_of(survey, each)]
+    return Zeros([zero for zero in found if zero], record.purges)
+
+
+def measured_points(
+    survey: Survey, only: Container[int] | None = None
+) -> Iterator[tuple[int, list[Stretch]]]:
+    """In the order of measuring, so that each file is read once. Windows in a damaged file are left out."""
+    record = survey.record
+    last: tuple[list[Window], list[Stretch]] = [], []
+    for point in record.windows_by_point:
+        if point in record.skipped or (only is not None and point not in only):
+            continue
+        # A rake's heads have the same windows.
+        if (windows := record.windows_of(point)) != last[0]:
+            last = windows, [each for window in windows for each in stretches_of(survey, window)]
+        if last[1]:
+            yield point, last[1]
+
+
+def earlier_visits(survey: Survey) -> Iterator[tuple[int, list[Stretch]]]:
+    """Yield each finished visit to the reference point that has been set aside, or measured again."""
+    record = survey.record
+    for point, finishes in record.finishes.items():
+        for finish in finishes if record.points[point].repeat else ():
+            windows = [each for each in map(record.window, finish.windows) if each.valid]
+            found = (stretch for each in windows for stretch in stretches_of(survey, each))
+            if finish is not record.done.get(point) and (stretches := list(found)):
+                yield point, stretches
+
+
+def steady_spans(speeds: Samples, nominal: float, steady: Steady) -> list[tuple[int, int]]:
+    """Return the stretches [ns] in which the speed was within tolerance, less the lead-in of each."""
+    in_band = np.abs(speeds["speed"] / nominal - 1) <= steady.tolerance
+    edges = np.flatnonzero(np.diff(in_band, prepend=False, append=False))
+    times = speeds["time"]
+    return [
+        (int(times[first]) + int(steady.lead_in * NS), int(times[after - 1]))
+        for first, after in zip(edges[::2], edges[1::2], strict=True)
+    ]
+
+
+def stretches_of(survey: Survey, window: Window) -> Iterator[Stretch]:
+    if not window.sealed or window.end is None:
+        return
+    topics = (*survey.record.opened.topics, SPEED)
+    try:
+        for start, end in _cut_again(survey, window, window.end):
+            stretch = Stretch(
+                window, start, end, {topic: _samples(survey, topic, start, end) for topic in topics}
+            )
+            if stretch.has_speed:
+                yield stretch
+    except DamagedFile:
+        return
+
+
+def _samples(survey: Survey, topic: str, start: int, end: int) -> Samples:
+    """An LDV may give no burst in a whole survey."""
+    return survey.samples(topic, start, end) if topic in survey.topics else no_samples()
+
+
+def _cut_again(survey: Survey, window: Window, end: int) -> list[tuple[int, int]]:
+    """Apply a corrected steady cut. It can only narrow a window: beyond one the probe may have moved."""
+    record = survey.record
+    if record.steady == record.plan.steady or window.opened.kind != "point" or window.opened.pass_id is None:
+        return [(window.start, end)]
+    # Far enough back to see any reading that could put the window's start within a lead-in.
+    earliest = max(
+        record.passes[window.opened.pass_id - 1].start, window.start - int((record.steady.lead_in + 10) * NS)
+    )
+    speeds = _samples(survey, SPEED, earliest, end + 1)
+    spans = steady_spans(speeds, record.plan.particulars.speed, record.steady) if len(speeds) else []
+    if spans and spans[-1][1] == speeds["time"][-1]:
+        spans[-1] = spans[-1][0], end
+    overlaps = [(max(first, window.start), min(last, end)) for first, last in spans]
+    return [(first, last) for first, last in overlaps if first < last]

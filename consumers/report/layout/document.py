@@ -1,0 +1,257 @@
+"""The report: one HTML page that needs no other file and no network."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from wakesurvey.consumers.analysis.field import WakeField
+from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, WakeAnalysis
+from wakesurvey.consumers.formats.rounding import fixed, with_uncertainty
+from wakesurvey.consumers.report.layout.outline import outline
+from wakesurvey.consumers.report.layout.page import render_page
+from wakesurvey.consumers.report.layout.sections import Requirement, Section, Table
+from wakesurvey.consumers.report.style import Choices
+from wakesurvey.consumers.report.wake import tables
+from wakesurvey.consumers.report.wake.sections import grid_section, uncertainty_parts, wake_sections
+
+_VERDICTS = {True: "met", False: "not met", None: "not recorded"}
+_LONGEST_RUNNING = 72
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportFacts:
+    """What a report says besides the wake itself. All text is shown as text, never as markup."""
+
+    title: str
+    survey_id: str
+    simulated: bool
+    complete: bool
+    points_planned: int
+    radius: float
+    """Of the propeller [m]."""
+    hub: float
+    """The hub's radius [m]."""
+    reference_speed: float
+    """[m/s]; NaN if not known."""
+    reference_speed_u95: float
+    passes: int
+    software: str
+    particulars: Sequence[tuple[str, str]] = ()
+    setup: Sequence[tuple[str, str]] = ()
+    uncertainty_notes: Sequence[str] = ()
+    """What `u95` does and does not include."""
+    warnings: Sequence[str] = ()
+    excluded: Sequence[tuple[str, str]] = ()
+    """What, and why."""
+    logbook: Sequence[tuple[str, str, str]] = ()
+    """Time, author and text."""
+    unconverged: Collection[int] = ()
+    """Point ids."""
+    conformity: Sequence[Requirement] = ()
+    sections: Sequence[Section] = ()
+    """About the instruments: set-up, calibrations and error budget."""
+    checksums: Sequence[tuple[str, str]] = ()
+    """What, and its SHA-256."""
+    procedure: str = ""
+    """The procedure that the survey follows, by number and title."""
+    shaft_offset: float = 0.0
+    """Of the shaft from the centreplane, to starboard [m]."""
+    rotation: Literal["right", "left"] | None = None
+    """The propeller's hand."""
+    folder: str = ""
+    """Its name alone, which tells conditions apart that have one title."""
+    basis: str = ""
+    """What the conformity table is judged against, if that is no procedure."""
+    zones_measured: int | None = None
+    """For PIV, whose `points_planned` are zones, each of which gives many of the field's points."""
+    maps: int = 0
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One survey, ready to be reported."""
+
+    field: WakeField
+    """As measured."""
+    wake: WakeAnalysis
+    """In the report's angle convention."""
+    facts: ReportFacts
+
+    @property
+    def points_measured(self) -> int:
+        return int(np.isfinite(self.field.velocity).any(axis=1).sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Front:
+    """What stands before a report's first section, and around it."""
+
+    title: str
+    kind: str
+    identity: str
+    """For the head of every printed page."""
+    banners: Sequence[tuple[str, str]]
+    warnings: Sequence[str]
+    result: tuple[str, str] | None = None
+    contents_after: int = 1
+    """So many sections come before the list of contents."""
+
+
+def render_report(condition: Condition, choices: Choices, scaling: Sequence[Section] = ()) -> str:
+    """Return the page. Any field will do, however little of it was measured."""
+    field, wake, facts = condition.field, condition.wake, condition.facts
+    fraction = wake.fraction
+    front = Front(
+        title=facts.title,
+        kind=f"Nominal wake survey · {facts.survey_id}",
+        identity=facts.survey_id,
+        banners=list(banners(condition)),
+        warnings=facts.warnings,
+        result=("No nominal wake fraction", "")
+        if fraction.reason
+        else ("Nominal wake fraction", with_uncertainty(fraction.value, fraction.u95)),
+        contents_after=2 if facts.conformity else 1,
+    )
+    meaning = (
+        fraction.reason or f"This is one minus the area mean of Vx/U from hub to tip. {fraction.filling}"
+    )
+    main = Table("The main figures.", (), [row for row in main_figures(condition).items() if row[1]])
+    issues = [[each.name, str(each.date)] for each in choices.settings.revisions]
+    sections = [
+        Section("Summary", [meaning, main, frame_note(wake.convention)]),
+        _conformity(facts),
+        Section("Model and conditions", [Table("Particulars, as given.", (), facts.particulars, False)]),
+        Section("Set-up", [Table("The facility and the plan.", (), facts.setup, False)]),
+        grid_section(field, wake, facts.unconverged, facts.zones_measured is not None),
+        *wake_sections(wake),
+        *scaling,
+        Section("Uncertainty budget", [" ".join(facts.uncertainty_notes), *uncertainty_parts(field, wake)]),
+        *(_in_convention(each, wake.convention) for each in facts.sections),
+        _listed(
+            "Excluded data", "Left out, and why.", ("what", "reason"), facts.excluded, "Nothing was left out."
+        ),
+        _listed("Logbook", "The logbook.", ("time", "author", "entry"), facts.logbook, "It has no entries."),
+        Section(
+            "Software and data",
+            [
+                f"Made by {facts.software}. The wake fraction, means and harmonics are "
+                f"{'defined as in' if facts.basis else 'those of'} ITTC 7.5-02-03-02.4, section 4.6.",
+                Table("Checksums of the data.", ("data", "SHA-256"), facts.checksums),
+                Table("Revisions of this report.", ("revision", "date"), issues),
+            ],
+        ),
+    ]
+    return render_document(front, sections, choices)
+
+
+def render_document(front: Front, sections: Sequence[Section], choices: Choices) -> str:
+    settings = choices.settings
+    last = settings.revisions[-1] if settings.revisions else None
+    revision = f"Revision {last.name}, {last.date}" if last else "Draft, with no revision issued"
+    left = " · ".join(filter(None, [settings.lab.partition("\n")[0], front.title]))
+    return render_page(
+        "report.html.jinja",
+        front=front,
+        lab=settings.lab,
+        logo=choices.logo.address if choices.logo else "",
+        revision=revision,
+        running=[_shortened(left), f"{_shortened(front.identity, 30)} · {revision if last else 'draft'}"],
+        chapters=outline(sections),
+    )
+
+
+def banners(condition: Condition) -> Iterator[tuple[str, str]]:
+    facts = condition.facts
+    if facts.simulated:
+        yield "Simulated survey", "These figures come from the simulated tank, not from a measurement."
+    if not facts.complete:
+        counts = f"{condition.points_measured} of {facts.points_planned} planned points"
+        if facts.zones_measured is not None:
+            counts = f"{facts.zones_measured} of {facts.points_planned} planned zones"
+        yield "Partial survey", f"It was not finished: {counts} have a result."
+    if condition.wake.is_mirrored:
+        yield (
+            "Mirrored",
+            "One side was not measured. It is the other's image, which assumes a symmetric flow.",
+        )
+
+
+def main_figures(condition: Condition) -> dict[str, str]:
+    """Return the summary's rows. One that does not apply is empty."""
+    field, wake, facts = condition.field, condition.wake, condition.facts
+    speed = f"{with_uncertainty(facts.reference_speed, facts.reference_speed_u95)} m/s"
+    short = len(set(facts.unconverged).intersection(field.point.tolist()))
+    verdicts = Counter(each.met for each in facts.conformity)
+    rows = {
+        "Reference speed U": speed if math.isfinite(facts.reference_speed) else "not known",
+        "Propeller radius R": f"{fixed(1000 * facts.radius, 1)} mm (as given)",
+        "Hub radius": f"{fixed(1000 * facts.hub, 1)} mm (as given)",
+        "Lowest Vx/U measured in the disc": tables.slowest(field, facts.radius, facts.hub, wake.convention),
+        "Points with a result": f"{condition.points_measured} of {facts.points_planned} planned"
+        + (f"; {short} did not converge" if short else ""),
+        "Passes used": str(facts.passes or ""),
+        "Samples used": f"{field.n.sum():,}",
+        "Checks against published practice" if facts.basis else "The procedure's requirements": ", ".join(
+            f"{verdicts[met]} {word}" for met, word in _VERDICTS.items() if verdicts[met]
+        ),
+    }
+    if facts.zones_measured is not None:
+        zones = f"{facts.zones_measured} of {facts.points_planned} planned zones"
+        rows["Points with a result"] = f"{condition.points_measured:,}, from {zones}"
+        rows["Samples used"] = f"{facts.maps:,} vector maps"
+    return rows
+
+
+def frame_note(convention: AngleConvention) -> str:
+    note = (
+        "Every ± is a 95 % interval. A dash is not measured, and a question mark an uncertainty that is not "
+        "known. The origin is the propeller's centre, with X downstream along the shaft, Y to starboard and "
+        f"Z up. The angle θ is {convention}. Vr is positive outward, and Vt with θ."
+    )
+    if convention == AngleConvention():
+        return note
+    return f"{note} The rig's settings and the data files keep {AngleConvention()}."
+
+
+def _conformity(facts: ReportFacts) -> Section:
+    rows = []
+    for each in facts.conformity:
+        procedure, _, clause = each.clause.partition(", ")
+        is_in_caption = clause and procedure in facts.procedure
+        rows.append([clause if is_in_caption else each.clause, each.wanted, each.found, _VERDICTS[each.met]])
+    if facts.basis:
+        titles = ("section", "practice", "found", "verdict")
+        return Section("Conformity", [facts.basis, Table("The checks.", titles, rows, False)])
+    caption = f"The requirements of {facts.procedure or 'the procedure'}."
+    return Section("Conformity", [Table(caption, ("clause", "requirement", "found", "verdict"), rows, False)])
+
+
+def _in_convention(section: Section, convention: AngleConvention) -> Section:
+    """An instrument's section knows only our own θ, so any column of it is converted here."""
+
+    def turned(title: str, cell: str) -> str:
+        is_angle = title == "θ, °" and re.fullmatch(r"\d+(\.\d+)?", cell)
+        return f"{convention.from_ours(float(cell)):g}" if is_angle else cell
+
+    parts = [
+        replace(part, rows=[list(map(turned, part.titles, row)) for row in part.rows])
+        if isinstance(part, Table) and "θ, °" in part.titles
+        else part
+        for part in section.parts
+    ]
+    return Section(section.title, parts)
+
+
+def _listed(
+    title: str, caption: str, titles: Sequence[str], rows: Sequence[Sequence[str]], none: str
+) -> Section:
+    return Section(title, [Table(caption, titles, rows) if rows else none])
+
+
+def _shortened(text: str, most: int = _LONGEST_RUNNING) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"

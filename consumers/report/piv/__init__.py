@@ -1,1 +1,0 @@
-"""What a report says of a PIV campaign, beside the wake itself."""

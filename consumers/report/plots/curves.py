@@ -1,0 +1,138 @@
+"""Line plots of the wake against angle, radius and harmonic order, with their 95 % intervals."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
+from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK
+
+# Okabe and Ito's, which readers with any colour vision can tell apart.
+COLOURS = (INK, "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
+_MARKERS = "os^Dv<>ph"
+_WIDTH_IN = 7.0
+_LEGEND_IN = 0.32
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    colour: str
+    across: Floats
+    figures: Estimate
+    status: NDArray[np.int64] | None = None
+    """A `Status` for each figure."""
+
+
+def radius_colour(ratio: float) -> str:
+    return to_hex(colormaps["viridis"](0.88 * (ratio - 0.2) / 0.8))
+
+
+def against_angle(panels: Mapping[str, Sequence[Curve]], up: str) -> Figure:
+    """Return a panel for each title, on one scale. Filled values are left out, and mirrored ones dashed."""
+    columns = min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    height = 0.45 + _LEGEND_IN + rows * (1.9 if rows > 1 else 2.7)
+    figure = Figure(figsize=(_WIDTH_IN, height))
+    figure.subplots_adjust(0.085, 0.45 / height, 0.98, 1 - (_LEGEND_IN + 0.2) / height, 0.13, 0.2)
+    first = None
+    for at, (title, curves) in enumerate(panels.items()):
+        axes = figure.add_subplot(rows, columns, at + 1, sharey=first)
+        first = first or axes
+        for curve in curves:
+            _band(axes, curve)
+        is_lowest, is_first = at + columns >= len(panels), at % columns == 0
+        axes.set(xlim=(0, 360), xticks=range(0, 361, 90 if columns > 1 else 30))
+        _dress(axes, "θ, °" if is_lowest else "", up if is_first else "")
+        axes.tick_params(labelbottom=is_lowest, labelleft=is_first)
+        axes.set_title(title, fontsize=FONT_PT, pad=3, y=1)
+    _legend(figure, panels, markers=False)
+    return figure
+
+
+def against_radius(panels: Mapping[str, Sequence[Curve]]) -> Figure:
+    """Return a panel for each quantity, side by side."""
+    return _with_bars(panels, "r/R", (0.2, 0.4, 0.6, 0.8, 1.0), (0.12, 1.08))
+
+
+def against_order(panels: Mapping[str, Sequence[Curve]]) -> Figure:
+    """Return a panel of amplitudes for each component, side by side."""
+    figure = _with_bars(panels, "order k", range(2, 13, 2), (0.3, 12.7))
+    for axes in figure.axes:
+        axes.set_ylim(bottom=0)
+    return figure
+
+
+def _with_bars(
+    panels: Mapping[str, Sequence[Curve]], across: str, ticks: Sequence[float], span: tuple[float, float]
+) -> Figure:
+    width, height = _WIDTH_IN if len(panels) > 1 else 5.4, 2.9
+    figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(0.68 / width, 0.45 / height, 0.99, 1 - _LEGEND_IN / height, 0.5)
+    for at, (up, curves) in enumerate(panels.items()):
+        axes = figure.add_subplot(1, len(panels), at + 1)
+        for curve in curves:
+            value, u95 = curve.figures.value, curve.figures.u95
+            marker = _MARKERS[_labels(panels).index(curve.label) % len(_MARKERS)]
+            axes.plot(curve.across, value, color=curve.colour, marker=marker, markersize=2.5, linewidth=0.7)
+            axes.vlines(curve.across, value - u95, value + u95, color=curve.colour, linewidth=0.9)
+        axes.set(xlim=span, xticks=ticks)
+        _dress(axes, across, up)
+    _legend(figure, panels, markers=True)
+    return figure
+
+
+def _band(axes: Axes, curve: Curve) -> None:
+    theta = np.append(curve.across, curve.across[0] + 360)
+    status = np.zeros(len(curve.across), int) if curve.status is None else curve.status
+    shown = curve.figures.where(status < Status.FILLED)
+    value, u95, status = (np.append(each, each[0]) for each in (shown.value, shown.u95, status))
+    axes.fill_between(theta, value - u95, value + u95, color=curve.colour, alpha=0.22, linewidth=0)
+    axes.plot(theta, np.where(status == Status.MEASURED, value, np.nan), color=curve.colour, linewidth=0.9)
+    if (status == Status.MIRRORED).any():
+        axes.plot(theta, value, color=curve.colour, linewidth=0.9, dashes=(3, 2))
+
+
+def _dress(axes: Axes, across: str, up: str) -> None:
+    axes.set_xlabel(across, fontsize=FONT_PT - 1)
+    axes.set_ylabel(up, fontsize=FONT_PT - 1)
+    axes.tick_params(labelsize=FONT_PT - 1, direction="in", length=2.5)
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(color=FAINT, linewidth=0.5)
+    axes.set_axisbelow(True)
+
+
+def _labels(panels: Mapping[str, Sequence[Curve]]) -> list[str]:
+    return list(dict.fromkeys(curve.label for curves in panels.values() for curve in curves))
+
+
+def _legend(figure: Figure, panels: Mapping[str, Sequence[Curve]], markers: bool) -> None:
+    colours = {curve.label: curve.colour for curves in panels.values() for curve in curves}
+    lines = [
+        Line2D(
+            [], [], color=colour, lw=1, markersize=3, marker=_MARKERS[at % len(_MARKERS)] if markers else ""
+        )
+        for at, colour in enumerate(colours.values())
+    ]
+    if any(colours):
+        spacing = {"handlelength": 1.3, "handletextpad": 0.3, "columnspacing": 0.7, "borderaxespad": 0.2}
+        figure.legend(
+            lines,
+            colours,
+            loc="upper center",
+            ncols=len(lines),
+            frameon=False,
+            fontsize=FONT_PT - 1,
+            **spacing,
+        )

@@ -1,0 +1,66 @@
+"""Figures of what should have stayed the same through a survey. Times are on the daemon's timeline [ns]."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.report.plots.plane import FONT_PT, INK, label_axes
+from wakesurvey.daemon.domain.topics import NS
+
+PAIRED_IN = 4.3
+"""Two figures as wide as this share a row of the page."""
+_COLOURS = ("#2f6ea5", "#c8641b", "#2e7d5b")
+
+
+def paired(figure: Figure) -> Figure:
+    """Narrow a figure of one plot, so that it can stand beside another."""
+    (axes,) = figure.axes
+    figure.set_size_inches(PAIRED_IN, 3.3)
+    axes.set_position((0.16, 0.18, 0.8, 0.72))
+    axes.xaxis.label.set_text(axes.get_xlabel().replace(" (", "\n("))
+    return figure
+
+
+def zero_figure(changes: Sequence[tuple[ArrayLike, Floats]], purges: Sequence[int], opened: int) -> Figure:
+    """Each of `changes` is the times of N zeros, and (N, channels) changes [Pa]."""
+    figure, axes = _against_time("change of zero, Pa")
+    for times, pascals in changes:
+        axes.plot(_hours(times, opened), pascals, color=_COLOURS[0], linewidth=0.5, alpha=0.7)
+    for hour in _hours(purges, opened):
+        axes.axvline(hour, color=INK, linewidth=0.8, linestyle="--")
+    return figure
+
+
+def reference_figure(visits: Mapping[str, Floats], opened: int) -> Figure:
+    """Each component has (N, 3): time, and the deviation and its u95 over the reference speed."""
+    figure, axes = _against_time("difference from the mean, % of U")
+    axes.axhline(0, color=INK, linewidth=0.5)
+    # Each component stands a little apart, so that its bars hide no other's.
+    apart = 0.006 * np.ptp(_hours(np.concatenate([rows[:, 0] for rows in visits.values()]), opened))
+    for at, (name, rows) in enumerate(visits.items()):
+        colour, marker = _COLOURS[at], "os^"[at]
+        hours, deviation, u95 = (
+            _hours(rows[:, 0], opened) + (at - 1) * apart,
+            100 * rows[:, 1],
+            100 * rows[:, 2],
+        )
+        axes.vlines(hours, deviation - u95, deviation + u95, color=colour, linewidth=0.6, alpha=0.6)
+        axes.plot(hours, deviation, marker, color=colour, markersize=3, label=name)
+    figure.legend(loc="upper center", ncols=3, frameon=False, fontsize=FONT_PT - 1)
+    return figure
+
+
+def _against_time(up: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(5.4, 3.6))
+    axes = figure.add_axes((0.125, 0.135, 0.84, 0.75))
+    label_axes(axes, "time since the survey opened, h", up)
+    axes.grid(axis="y", color="#e3e5e8", linewidth=0.5)
+    return figure, axes
+
+
+def _hours(times: ArrayLike, opened: int) -> Floats:
+    return (np.asarray(times, np.float64) - opened) / (3600 * NS)

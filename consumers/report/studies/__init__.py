@@ -1,0 +1,1 @@
+"""Comparisons, scalings, and surveys side by side."""

@@ -1,0 +1,108 @@
+"""The requirements that the LDV's and the Pitot's procedures share. docs/conformity.md gives each rule.
+
+A check returns what was found and whether that meets the requirement, or None if the record does not say.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.wake.harmonics import round_circle
+from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
+from wakesurvey.consumers.calibration.records import months_after
+from wakesurvey.consumers.report.layout.sections import Requirement
+from wakesurvey.consumers.report.survey import statements
+from wakesurvey.consumers.report.survey.evidence import Evidence
+from wakesurvey.consumers.report.wording import counted, listed, percent
+
+Finding = tuple[str, bool | None]
+NOTHING: Finding = "no point has a result", False
+_UNDUE_MONTHS = 12
+"""For how long a record with no due date is taken to hold."""
+_RATIOS = np.arange(2, 11) / 10
+
+
+def requirements(procedure: str, lines: Iterable[tuple[str, str, Finding]]) -> list[Requirement]:
+    """Each line is a section of the procedure, what it asks for, and the finding."""
+    return [
+        Requirement(f"{procedure}, {section}", wanted, found, None if met is None else bool(met))
+        for section, wanted, (found, met) in lines
+    ]
+
+
+def not_given(key: str) -> Finding:
+    return f"the plan gives no particulars.{key}", None
+
+
+def stimulators(evidence: Evidence) -> Finding:
+    text = evidence.record.plan.particulars.stimulators.strip()
+    if not text:
+        return not_given("stimulators")
+    if (fitted := statements.affirms(text, statements.STIMULATORS)) is None:
+        return f'"{text}" does not say plainly what was fitted. Begin it with "yes" if any was', None
+    return f"{text}, as stated", fitted
+
+
+def calibrated(evidence: Evidence, keys: Sequence[str]) -> Finding:
+    """Each of the rig's `keys` cites a record, and none was overdue."""
+    cited = {key: evidence.records[key] for key in keys if key in evidence.records}
+    if overdue := [f"{key} was due on {cited[key].due}" for key in cited if evidence.is_overdue(key)]:
+        return "; ".join(overdue), False
+    if missing := [key for key in keys if key not in cited]:
+        return f"no record is cited as {listed(missing)}", None
+    # Imported files have no dates, so they may be of any day up to the import.
+    last = evidence.days[1] if evidence.days else evidence.opened_on
+    for key, record in cited.items():
+        if record.date and record.date > months_after(last, _UNDUE_MONTHS):
+            return f"{key} is dated {record.date}, over a year after the survey", None
+        if getattr(record, "u95", None) == 0:
+            return f"{key} states an uncertainty of 0, which no calibration gives", None
+        if concerns := getattr(record, "concerns", ()):
+            return f"{key} is in doubt: {concerns[0]}", None
+        if record.due and record.due < last:
+            return f"{key} was due on {record.due}, and the files do not say when they were measured", None
+        if record.date and not record.due and months_after(record.date, _UNDUE_MONTHS) < last:
+            return f"{key} is of {record.date}, and does not say how long it holds", None
+    dates = sorted(str(each.date or "an unknown date") for each in cited.values())
+    return f"{counted(len(cited), 'record')} of {listed(dates)}", True
+
+
+def whole_circles(evidence: Evidence, to_the_twelfth: bool) -> Finding:
+    """Judged by the analysis that gives the report its harmonics, on the circles outside the hub."""
+    given, field = evidence.record.plan.particulars, evidence.reduced.field
+    if not np.isfinite(field.velocity).any(axis=0).all():
+        return "not all three components were measured", False
+    ratios = _RATIOS[given.hub_radius / given.propeller_radius - ON_THE_RING <= _RATIOS]
+    sampler = Sampler(field, given.propeller_radius)
+    circles = {f"{ratio:.1f}": round_circle(sampler, ratio) for ratio in ratios}
+    if lacking := [name for name, (means, _) in circles.items() if np.isnan(means.value).any()]:
+        return f"the points do not cover r/R = {listed(lacking)}", False
+    if to_the_twelfth and (
+        coarse := [name for name, (_, each) in circles.items() if not each.resolved.all()]
+    ):
+        return f"the points are too far apart for the 12th at r/R = {listed(coarse)}", False
+    hidden = "; the hub covers the rest" if len(ratios) < len(_RATIOS) else ""
+    return f"every circle from r/R = {ratios[0]:.1f} to 1.0{hidden}", True
+
+
+def uncertainty_found(evidence: Evidence, assumed: Sequence[str]) -> Finding:
+    """`assumed` names the instrument's errors that rest on a default, and not on a record."""
+    field = evidence.reduced.field
+    if not evidence.measured.any():
+        return NOTHING
+    if unknown := int((np.isfinite(field.velocity) & np.isnan(field.u95)).any(axis=1).sum()):
+        return f"not known at {counted(unknown, 'point')}", False
+    found = f"median ± {percent(float(np.nanmedian(field.u95)))} % of U"
+    if not evidence.reduced.has_gradients:
+        return f"{found}, without the errors of position: the points span no area", False
+    if assumed:
+        return f"{found}, but the error of {listed(assumed)} is assumed, not found", None
+    return found, True
+
+
+def widest_gap_deg(places: Floats) -> float:
+    """Return the largest angle about the shaft in which none of `places` (N, 3) lies."""
+    angles = np.sort(np.degrees(np.arctan2(places[:, 1], places[:, 2])))
+    return float(np.diff(angles, append=angles[0] + 360).max()) if len(angles) else 360.0

@@ -1,0 +1,104 @@
+"""The report's section on what was measured twice: the reference point, and where set-ups overlap."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.consumers.reduction.point import PointResult
+from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.plots import budget_figures, drift_figures
+from wakesurvey.consumers.report.survey.evidence import Evidence
+from wakesurvey.consumers.report.wording import COMPONENTS, percent
+
+_FEWEST_VISITS_DRAWN = 4
+
+
+def repeat_section(evidence: Evidence) -> Section:
+    return Section("Repeatability", [*_reference(evidence), *_overlaps(evidence)])
+
+
+def _reference(evidence: Evidence) -> Iterator[Table | Picture]:
+    repeats, probe = evidence.reduced.repeats, evidence.record.opened.probe
+    if not repeats:
+        return
+    is_rake = probe.kind == "pitot" and bool(probe.heads)
+    names = [f"{name} of a head's own axes" if is_rake else name for name in COMPONENTS]
+    rows = [
+        (names[axis], str(each.deviations.size), percent(np.abs(each.deviations).max()), percent(each.u95))
+        for axis, each in repeats.items()
+    ]
+    how = (
+        "is taken as each pass's offset, which its points share, and is added to every point"
+        if any(each.by_pass for each in repeats.values())
+        else "is added to every point"
+    )
+    yield Table(
+        f"Visits to the reference point, in % of U. Their scatter beyond sampling {how}.",
+        ("component", "readings", "largest difference from the mean", "scatter beyond sampling, 95 %"),
+        rows,
+    )
+    if (
+        not evidence.is_worth_drawing
+        or max(each.deviations.size for each in repeats.values()) < _FEWEST_VISITS_DRAWN
+    ):
+        return
+    over_time = drift_figures.reference_figure(visits(evidence, is_rake), evidence.record.opened.time)
+    heads = " Only the head in the calmest flow is shown." * is_rake
+    yield Picture(
+        f"The reference point through the survey. The bars are 95 % intervals for sampling.{heads}",
+        drift_figures.paired(over_time) if probe.kind == "ldv" else over_time,
+    )
+    if probe.kind == "ldv":
+        figure = budget_figures.repeatability_figure(
+            {names[at]: each.deviations for at, each in repeats.items()}
+        )
+        yield Picture(
+            "Distribution of the differences between visits to the reference point.",
+            drift_figures.paired(figure),
+        )
+
+
+def visits(evidence: Evidence, calmest_only: bool = False) -> dict[str, Floats]:
+    """Return (N, 3) for each component: a visit's time [ns], difference from its like, and u95."""
+    alike: dict[tuple[int, str], list[PointResult]] = {}
+    for point, result in evidence.reduced.results.items():
+        if np.isfinite(result.figures.velocity).any():
+            alike.setdefault((evidence.record.points[point].row or point, result.part), []).append(result)
+    groups = [group for group in alike.values() if len(group) > 1]
+    if calmest_only:
+        groups = sorted(groups, key=lambda group: np.mean([each.figures.u95_sampling for each in group]))[:1]
+    found: dict[str, list[Floats]] = {name: [] for name in COMPONENTS}
+    for group in groups:
+        for axis, name in enumerate(COMPONENTS):
+            rows = np.array(
+                [
+                    (each.window.start, each.figures.velocity[axis], each.figures.u95_sampling[axis])
+                    for each in group
+                ]
+            )
+            if len(rows := rows[np.isfinite(rows[:, 1])]) > 1:
+                found[name].append(rows - [0, rows[:, 1].mean(), 0])
+    return {name: np.vstack(each) for name, each in found.items() if each}
+
+
+def _overlaps(evidence: Evidence) -> Iterator[Table]:
+    rows = [
+        (
+            COMPONENTS[each.axis],
+            " less ".join(each.setups),
+            str(each.points),
+            with_uncertainty(100 * each.mean, 100 * each.u95_mean),
+            percent(each.rms),
+            str(each.within),
+        )
+        for each in evidence.reduced.mismatches
+    ]
+    if rows:
+        yield Table(
+            "Mismatch where two set-ups overlap, in % of U. About 95 % of the points should agree within "
+            "their combined uncertainty.",
+            ("component", "set-ups", "points", "mean", "rms", "points that agree"),
+            rows,
+        )

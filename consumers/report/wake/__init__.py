@@ -1,0 +1,1 @@
+"""A wake analysis as sections, tables, text and JSON."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from support.series import biased_bursts, correlated
+from support.ldv.series import biased_bursts, correlated
 from wakesurvey.consumers.analysis.uncertainty import series_statistics
 
 

@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 from support.folders import stored
 from support.records import opened, window
-from support.wake_samples import POINTS, assert_true_wake, flow, table
-from support.wakes import HUB, RADIUS, cartesian, polar, polynomial, sampled
+from support.wake.known import HUB, RADIUS, cartesian, polar, polynomial, sampled
+from support.wake.samples import POINTS, assert_true_wake, flow, table
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 from wakesurvey.consumers.formats.wake_files import write_wake_netcdf

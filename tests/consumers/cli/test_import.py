@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support import shared
-from support.importing import BARE, bursts, dantec, run
+from support.ldv.importing import BARE, bursts, dantec, run
 from wakesurvey.consumers.folder import importer, open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.reduction.survey import reduce_survey

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support.importing import BARE, TITLES, bursts, dantec, run
+from support.ldv.importing import BARE, TITLES, bursts, dantec, run
 from wakesurvey.consumers.calibration.records import FringeCalibration
 from wakesurvey.consumers.cli.survey import running as survey_commands
 from wakesurvey.consumers.folder import open_survey

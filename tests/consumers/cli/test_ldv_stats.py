@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from support import shared
-from support.importing import BARE, TITLES, dantec, run
+from support.ldv.importing import BARE, TITLES, dantec, run
 from wakesurvey.consumers.bench.ldv import measure_statistics
 from wakesurvey.consumers.calibration.records import FringeCalibration
 from wakesurvey.consumers.cli.main import build_app

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from support.pitot_tables import FAULTS, reduce_table, table
-from support.sphere import direction, pressures, sweep
+from support.pitot.sphere import direction, pressures, sweep
+from support.pitot.tables import FAULTS, reduce_table, table
 from wakesurvey.consumers.bench.pitot import measure
 from wakesurvey.consumers.calibration.five_hole import fit_probe
 from wakesurvey.consumers.cli.main import build_app

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from support.folders import calibration, field_of, sphere, stored
 from support.pages import without_images
-from support.piv_campaigns import RADIUS, SPEED, ZONES, flow, image_campaign, map_campaign, map_survey
+from support.piv.campaigns import RADIUS, SPEED, ZONES, flow, image_campaign, map_campaign, map_survey
 from support.records import PITOT, done, opened, window
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.wake_files import read_plain_wake, write_wake_netcdf

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from support import shared
-from support.wake_trials import rings, swirling
+from support.wake.trials import rings, swirling
 from wakesurvey.consumers.cli.main import build_app
 
 DISC = "--radius", "125mm", "--hub", "25mm"

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from support.wakes import HUB, RADIUS, polar, polynomial, sampled
+from support.wake.known import HUB, RADIUS, polar, polynomial, sampled
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
 from wakesurvey.consumers.bench import survey_folder
 from wakesurvey.consumers.cli.main import build_app

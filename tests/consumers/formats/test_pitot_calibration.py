@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from support import shared
-from support.real_probes import real
-from support.sphere import direction, pressures, sweep
+from support.pitot.real_probes import real
+from support.pitot.sphere import direction, pressures, sweep
 from wakesurvey.consumers.calibration.five_hole import fit_table, parse_probe_calibration
 from wakesurvey.consumers.formats.pitot.aeroprobe import parse_aeroprobe
 from wakesurvey.consumers.formats.pitot.calibration import parse_column_map, parse_columns

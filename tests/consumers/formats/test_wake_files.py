@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray
 
-from support.wakes import cartesian, peak, polynomial, sampled
+from support.wake.known import cartesian, peak, polynomial, sampled
 from wakesurvey.consumers.formats.wake_files import read_plain_wake, write_wake_csv, write_wake_netcdf
 
 FIELD = sampled(cartesian(), polynomial, None, peak, noise=0.01, common=0.002)

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.quiver import Quiver
 
 from support.pages import without_images
-from support.wakes import HUB, RADIUS, cartesian, peak, polar, polynomial, sampled
+from support.wake.known import HUB, RADIUS, cartesian, peak, polar, polynomial, sampled
 from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, Estimate, Propeller, Status, analyse
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.report.figures import wake_figure

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from support import until
-from support.piv import CAMERA, PIV, announce
+from support.piv.surveys import CAMERA, PIV, announce
 from support.records import Bus, S, began, done, opened, store_all, window
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.reader import DamagedFile

@@ -1,4 +1,4 @@
-from support.piv import CAMERA, PIV
+from support.piv.surveys import CAMERA, PIV
 from support.records import S, opened
 from support.towing_tank import TICK, Tank
 from wakesurvey.daemon.domain import events

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from support.wake_samples import POINTS, assert_true_wake, flow, read, table
-from support.wakes import RADIUS
+from support.wake.known import RADIUS
+from support.wake.samples import POINTS, assert_true_wake, flow, read, table
 
 R, THETA, Y, Z, VX, VY, VZ, VR, VT = POINTS.values()
 PLAIN = {"y": Y, "z": Z, "vx": VX, "vy": VY, "vz": VZ}

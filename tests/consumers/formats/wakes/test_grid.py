@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support import shared
-from support.wake_samples import ANGLES, RATIOS, assert_true_wake, flow, lines, read
+from support.wake.samples import ANGLES, RATIOS, assert_true_wake, flow, lines, read
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 
 CLOSED = np.append(ANGLES, 360)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray
 
-from support.wakes import cartesian, peak, polynomial, sampled
+from support.wake.known import cartesian, peak, polynomial, sampled
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 from wakesurvey.consumers.formats.wake_files import read_plain_wake, write_wake_csv, write_wake_netcdf
 

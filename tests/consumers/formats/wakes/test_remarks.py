@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from support.wake_samples import POINTS, assert_true_wake, lines, read, table
+from support.wake.samples import POINTS, assert_true_wake, lines, read, table
 
 R, THETA, Y, Z, VX, VY, VZ, VR, VT = POINTS.values()
 POLAR = {"r/R": R, "theta": THETA, "Vx/V": VX, "Vt/V": VT, "Vr/V": VR}

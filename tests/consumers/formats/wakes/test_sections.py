@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from support.wake_samples import ANGLES, POINTS, RATIOS, assert_true_wake, flow, lines, read, table
+from support.wake.samples import ANGLES, POINTS, RATIOS, assert_true_wake, flow, lines, read, table
 
 TITLES = "angle Va/Vs Vt/Vs Vr/Vs\n"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support.wake_samples import POINTS, assert_true_wake, lines, read, table
+from support.wake.samples import POINTS, assert_true_wake, lines, read, table
 
 PLACES = np.column_stack([np.zeros(60), POINTS["y"], POINTS["z"]])
 FLOW = np.column_stack([POINTS[name] for name in ("vx", "vy", "vz")])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from support.wake_samples import ANGLES, POINTS, RATIOS, assert_true_wake, lines, read
+from support.wake.samples import ANGLES, POINTS, RATIOS, assert_true_wake, lines, read
 
 VALUES = np.column_stack([np.zeros(60), *(POINTS[name] for name in ("y", "z", "vx", "vy", "vz"))])
 HEAD = 'TITLE = "Plane \\"A\\""\nVARIABLES = "X" "Y"\n"Z", U, V, W\n'

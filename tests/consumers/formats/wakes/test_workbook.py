@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from support.wake_samples import ANGLES, POINTS, RATIOS, assert_true_wake, flow
+from support.wake.samples import ANGLES, POINTS, RATIOS, assert_true_wake, flow
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake
 
 VALUES = np.column_stack([1e3 * POINTS["y"], 1e3 * POINTS["z"], *(POINTS[v] for v in ("vx", "vy", "vz"))])

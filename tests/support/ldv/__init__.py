@@ -1,0 +1,1 @@
+"""Bursts with known statistics, and files of them."""

@@ -1,0 +1,1 @@
+"""Five-hole probes, in closed form and real."""

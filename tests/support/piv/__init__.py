@@ -1,0 +1,1 @@
+"""PIV images, maps and campaigns of known flows."""

@@ -1,0 +1,1 @@
+"""Wakes with known answers."""

@@ -1,4 +1,4 @@
-"""A 95 % interval steady enough to stop on. See docs/ldv-statistics.md.
+"""A 95 % interval steady enough to stop on. See docs/ldv/statistics.md.
 
 An interval from a few terms of a cosine series wanders, and a point that watches it stops when it is low
 by chance. This one weighs many spectra by how well each explains all the terms. The weights do not depend on

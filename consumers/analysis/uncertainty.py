@@ -1,7 +1,7 @@
 """The mean and rms of a time series, with 95 % intervals that allow for correlation between samples.
 
 The variance of a mean is the series' spectrum at zero frequency. It is taken from the slowest terms of a
-cosine series, as many as the record's own time scale allows. See docs/ldv-statistics.md.
+cosine series, as many as the record's own time scale allows. See docs/ldv/statistics.md.
 """
 
 import math

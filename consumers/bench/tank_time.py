@@ -1,4 +1,4 @@
-"""Stopping each point on its intervals, beside a fixed dwell. docs/tank-time-bench.md gives the method."""
+"""The stopping rule beside a fixed dwell. docs/measured/tank-time-bench.md gives the method."""
 
 import multiprocessing
 import os

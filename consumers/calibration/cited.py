@@ -40,7 +40,7 @@ def head_calibration(text: str, name: str) -> "ProbeCalibration":
     return parse_probe_calibration(text, name)
 
 
-def read_record(key: str, text: str, name: str = "") -> "calibrations.Record | ProbeCalibration":
+def read_record(key: str, text: str, name: str = "") -> "records.Record | ProbeCalibration":
     """Return the record that a key of the rig cites, or raise ValueError if it is of another kind."""
     role = key.rpartition(".")[2]
     if role == "calibration":

@@ -1,4 +1,4 @@
-"""How long the statistics' stopping rule keeps a point, on average. docs/tank-time-bench.md compares them."""
+"""The mean dwell under the stopping rule. docs/measured/tank-time-bench.md compares the two."""
 
 from wakesurvey.daemon.domain.plan import Dwell
 

@@ -1,4 +1,4 @@
-"""A PIV camera whose own program writes image pairs, or vector maps, to a folder (docs/piv.md)."""
+"""A PIV camera whose own program writes image pairs, or vector maps, to a folder (docs/piv/surveys.md)."""
 
 import asyncio
 import time

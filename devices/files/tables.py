@@ -1,7 +1,7 @@
 """The one tolerant reader of text tables.
 
 A table as people save it reads as the clean one does, or is refused with a ValueError that
-names file, line and cause. It is never guessed at. The rules are in docs/burst-files.md.
+names file, line and cause. It is never guessed at. The rules are in docs/ldv/burst-files.md.
 """
 
 import codecs

@@ -1,4 +1,4 @@
-"""An LDV processor that speaks wakesurvey's own burst stream (docs/burst-stream.md)."""
+"""An LDV processor that speaks wakesurvey's own burst stream (docs/ldv/burst-stream.md)."""
 
 import struct
 from collections.abc import AsyncGenerator, Iterator, Sequence

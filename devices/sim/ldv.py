@@ -1,4 +1,4 @@
-"""An LDV processor that speaks the burst stream of `docs/burst-stream.md`."""
+"""An LDV processor that speaks the burst stream of `docs/ldv/burst-stream.md`."""
 
 import asyncio
 import struct

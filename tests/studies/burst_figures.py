@@ -1,4 +1,4 @@
-"""How often each interval of `ldv stats` holds the truth. Prints a table of docs/ldv-statistics.md.
+"""How often each interval of `ldv stats` holds the truth. Prints a table of docs/ldv/statistics.md.
 
 PYTHONPATH=tests python tests/studies/burst_figures.py [RECORDS [SEED]]
 """

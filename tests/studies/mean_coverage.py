@@ -1,4 +1,4 @@
-"""Measure how often the 95 % interval holds the true mean. Prints the tables of docs/ldv-statistics.md.
+"""Measure how often the 95 % interval holds the true mean. Prints the tables of docs/ldv/statistics.md.
 
 python tests/studies/mean_coverage.py [RUNS [SEED]]
 """

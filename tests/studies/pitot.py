@@ -1,4 +1,4 @@
-"""Prints the tables of docs/pitot-reductions.md.
+"""Prints the tables of docs/pitot/reductions.md.
 
 Run: PYTHONPATH=tests python tests/studies/pitot.py
 """

@@ -1,4 +1,4 @@
-"""Prints the coverage table of docs/piv-reduction.md, and what the median through time does.
+"""Prints the coverage table of docs/piv/reduction.md, and what the median through time does.
 
 Run with PYTHONPATH=tests, and a number for another seed.
 """

@@ -1,4 +1,4 @@
-"""Measure the stopping rule on single series. Prints the tables of docs/tank-time-bench.md.
+"""Measure the stopping rule on single series. Prints the tables of docs/measured/tank-time-bench.md.
 
 python tests/studies/stopping.py [RUNS [SEED]]
 """

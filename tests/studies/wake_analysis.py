@@ -1,4 +1,4 @@
-"""Measure the errors of the wake analysis on known wakes. Prints the tables of docs/wake-analysis.md.
+"""Measure the errors of the wake analysis on known wakes. Prints the tables of docs/wake/analysis.md.
 
 python tests/studies/wake_analysis.py
 """

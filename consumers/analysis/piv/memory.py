@@ -1,7 +1,7 @@
 """How long the flow remembers, and so how far a pass's cosine terms fall short of its mean's variance.
 
 One node's few terms cannot show that, but its neighbours' together do. The flow is taken for a part that
-forgets exponentially and a part that is new in each map. See docs/piv-reduction.md.
+forgets exponentially and a part that is new in each map. See docs/piv/reduction.md.
 """
 
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Vertical and horizontal cuts assembled into the propeller plane. See docs/piv-reduction.md.
+"""Vertical and horizontal cuts assembled into the propeller plane. See docs/piv/reduction.md.
 
 Nothing is interpolated from one sheet to the next. A point has the components of the sheets through it.
 """

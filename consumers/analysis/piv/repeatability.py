@@ -1,6 +1,6 @@
 """The scatter between passes and between repeated zones, shared out over a whole campaign.
 
-A zone's few passes show it poorly, and one pass not at all. See docs/piv-reduction.md.
+A zone's few passes show it poorly, and one pass not at all. See docs/piv/reduction.md.
 """
 
 from collections.abc import Mapping, Sequence

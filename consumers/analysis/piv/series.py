@@ -1,7 +1,7 @@
 """The statistics of all maps of one view, with sampling intervals and their convergence.
 
 Within a pass, the variance of a mean comes from the slowest terms of a cosine series, which allows for
-correlation between maps. Whatever passes differ by beyond that is added. See docs/piv-reduction.md.
+correlation between maps. Whatever passes differ by beyond that is added. See docs/piv/reduction.md.
 """
 
 import math

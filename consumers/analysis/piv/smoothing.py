@@ -1,6 +1,6 @@
 """What the interrogation window, and reading between nodes, take off a narrow wake's mean velocity.
 
-Either adds the curvature times half its own second moment. See docs/piv-reduction.md.
+Either adds the curvature times half its own second moment. See docs/piv/reduction.md.
 """
 
 from dataclasses import dataclass

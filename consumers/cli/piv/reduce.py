@@ -30,7 +30,7 @@ def reduce(
     """Reduce a campaign of image pairs or vector maps to wake.csv, wake.nc and report.html.
 
     It may be stopped at any time: the same command carries on, and works again only what has changed.
-    A file that cannot be read is named and left out. docs/piv-campaign.md describes the campaign file.
+    A file that cannot be read is named and left out. docs/piv/campaign.md describes the campaign file.
 
     Example: wakesurvey piv reduce tank/data/surveys/plan-20270105-091500
 
@@ -50,7 +50,7 @@ def reduce(
         if not (campaign / "events").is_dir():
             raise ValueError(
                 f"{campaign}: is not a survey folder. For a folder of images or vector maps, list it in a "
-                "campaign file, as docs/piv-campaign.md shows"
+                "campaign file, as docs/piv/campaign.md shows"
             )
         if open_survey(campaign).record.opened.probe.kind != "piv":
             raise ValueError(f"{campaign}: is not a PIV survey; `wakesurvey report` reduces it")

@@ -76,7 +76,7 @@ def init(
     )
     if kind == "piv":
         (folder / IMAGES).mkdir(exist_ok=True)
-        print("docs/piv.md says how to change the simulated tank's light sheet when the survey asks.")
+        print("docs/piv/surveys.md says how to change the simulated tank's light sheet when the survey asks.")
     if runs:
         print(f"For runs without the model there is also {' and '.join(f'{grid}.toml' for grid in runs)}.")
 

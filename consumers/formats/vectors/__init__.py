@@ -1,4 +1,4 @@
-"""Vector maps as PIV programs export them, and as our own CSV. See docs/piv-files.md."""
+"""Vector maps as PIV programs export them, and as our own CSV. See docs/piv/files.md."""
 
 from wakesurvey.consumers.formats.vectors.load import VectorFile, read_vector_file, read_vectors
 from wakesurvey.consumers.formats.vectors.write import write_vectors

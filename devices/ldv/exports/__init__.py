@@ -1,6 +1,6 @@
 """Reads the burst files that LDV processors export. No burst is dropped.
 
-Each layout has a module here, and `read_runs` chooses among them. See docs/burst-files.md.
+Each layout has a module here, and `read_runs` chooses among them. See docs/ldv/burst-files.md.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Gui, Longo and Stern's Tables 1 and 2, with their misprints put right as docs/piv-reduction.md lists."""
+"""Gui, Longo and Stern's Tables 1 and 2, with their misprints put right as docs/piv/reduction.md lists."""
 
 import numpy as np
 import pytest

@@ -12,7 +12,7 @@ from wakesurvey.consumers.alerts.service import Service
 from wakesurvey.consumers.probes.ldv.alerts import bursts, noise
 from wakesurvey.consumers.probes.pitot.alerts import heads, holes, tightness, zeros
 from wakesurvey.consumers.probes.piv.alerts import pairs
-from wakesurvey.consumers.reduction.figures import Stretch
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.alert import Alert
@@ -223,5 +223,5 @@ class _Survey:
                 head.judge(self.record, window, frames[head.topic])
         if self._zeros and not window.points:
             self._zeros.judge(
-                self.record, Stretch(window, window.start, window.start + window.duration, frames)
+                self.record, Segment(window, window.start, window.start + window.duration, frames)
             )

@@ -9,9 +9,10 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon
 from wakesurvey.consumers.bench.wake_bursts import TANK, Troubles, WakeBursts
 from wakesurvey.consumers.probes.pitot.pressures import Zeros
-from wakesurvey.consumers.reduction.figures import REPEATABILITY, Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.consumers.reduction.survey import Reduced, assemble
+from wakesurvey.consumers.reduction.velocity import REPEATABILITY
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.plan import Plan
@@ -119,9 +120,7 @@ class _Tank:
 
     def reduced(self) -> Reduced:
         record = self.daemon.record
-        results = {
-            each: reduce_point(record, each, [*self._stretches(each)], Zeros()) for each in record.done
-        }
+        results = {each: reduce_point(record, each, [*self._segments(each)], Zeros()) for each in record.done}
         return assemble(record, results, Zeros())
 
     def _run(self, speed: float, seconds: float) -> None:
@@ -139,8 +138,8 @@ class _Tank:
         bursts = self._bursts[window]
         return bursts[slice(*bursts["time"].searchsorted([start, end]))]
 
-    def _stretches(self, point: int) -> Iterator[Stretch]:
+    def _segments(self, point: int) -> Iterator[Segment]:
         for window in self.daemon.record.windows_of(point):
             start, end = window.start, window.start + window.duration
             speeds = np.array([(start, TANK.speed)], _SPEED)
-            yield Stretch(window, start, end, {SPEED: speeds, _TOPIC: self._between(window.id, start, end)})
+            yield Segment(window, start, end, {SPEED: speeds, _TOPIC: self._between(window.id, start, end)})

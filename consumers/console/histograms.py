@@ -9,8 +9,8 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.histogram import histogram
 from wakesurvey.consumers.probes.ldv.beams import beams_of
 from wakesurvey.consumers.probes.ldv.bursts import series_of
-from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import stream_direction
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe
 from wakesurvey.daemon.domain.record import Record
@@ -56,30 +56,30 @@ class RecentSamples:
                 latest.add(message.samples)
 
     def histograms(self, record: Record, point: int, windows: Sequence[int], until: int) -> list[Map]:
-        stretches = []
+        segments = []
         for window in (record.window(number) for number in windows if number in self._windows):
             start, end = window.start, window.end or until
             samples = {topic: each.between(start, end) for topic, each in self._windows[window.id].items()}
-            if (stretch := Stretch(window, start, end, samples)).has_speed:
-                stretches.append(stretch)
+            if (segment := Segment(window, start, end, samples)).has_speed:
+                segments.append(segment)
         probe, part = record.opened.probe, record.points[point].part or ""
         if probe.kind == "ldv":
-            return list(_of_bursts(record, probe, part, stretches))
-        return list(_of_pressures(probe, part, stretches)) if probe.kind == "pitot" else []
+            return list(_of_bursts(record, probe, part, segments))
+        return list(_of_pressures(probe, part, segments)) if probe.kind == "pitot" else []
 
 
-def _of_bursts(record: Record, probe: LdvProbe, part: str, stretches: Sequence[Stretch]) -> Iterator[Map]:
+def _of_bursts(record: Record, probe: LdvProbe, part: str, segments: Sequence[Segment]) -> Iterator[Map]:
     """Weighted as the figures are, and along each beam."""
     beams = beams_of(probe, part, record.calibrations, stream_direction(probe, record.datums[-1]))
     for axis, beam in beams.items():
-        if bursts := series_of(beam, list(beams.values()), record.plan, stretches):
-            values = beam.gain * (bursts.values - beam.offset / stretches[-1].speed)
+        if bursts := series_of(beam, list(beams.values()), record.plan, segments):
+            values = beam.gain * (bursts.values - beam.offset / segments[-1].speed)
             yield from _drawn(f"V{'xyz'[axis]}/U ({beam.channel.name})", values, bursts.weights)
 
 
-def _of_pressures(probe: PitotProbe, part: str, stretches: Sequence[Stretch]) -> Iterator[Map]:
+def _of_pressures(probe: PitotProbe, part: str, segments: Sequence[Segment]) -> Iterator[Map]:
     for tap, channel in zip(probe.taps_of(part), probe.channels_of(part), strict=True):
-        frames = [each.samples[channel.topic] for each in stretches]
+        frames = [each.samples[channel.topic] for each in segments]
         if read := [each[channel.field] for each in frames if len(each)]:
             yield from _drawn(f"{tap}, raw Pa", np.concatenate(read).astype(np.float64), None)
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.reduction.figures import REPEATABILITY, Figures, signed_errors, usable
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.reading import Reading
+from wakesurvey.consumers.reduction.velocity import REPEATABILITY, PointVelocity, signed_errors, usable
 
 Row = Sequence[PointResult]
 _SIGMAS = 1.96
@@ -96,7 +96,7 @@ def _offsets_shown(visits: list[Reading], passes: list[int]) -> float:
     return float(np.sum((shares - shares.mean(axis=0)) ** 2))
 
 
-def mismatches(rows: Iterable[tuple[Row, Figures]]) -> list[Mismatch]:
+def mismatches(rows: Iterable[tuple[Row, PointVelocity]]) -> list[Mismatch]:
     found: dict[tuple[int, str, str], list[tuple[float, float]]] = {}
     for row, figures in rows:
         velocity = np.nan_to_num(figures.velocity)

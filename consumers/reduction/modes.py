@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.reduction.figures import (
+from wakesurvey.consumers.reduction.point import PointResult
+from wakesurvey.consumers.reduction.reading import Key, Reading
+from wakesurvey.consumers.reduction.velocity import (
     NOT_COMMON,
     REPEATABILITY,
-    Figures,
+    PointVelocity,
     gain_of,
     signed_errors,
     usable,
 )
-from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.reduction.reading import Key, Reading
 
 _WITH_THE_READING = {"fringe spacing", "velocity bias", "transducers", "Reynolds number"}
 """These scale it, so they change sign where it does."""
@@ -23,7 +23,9 @@ _MOST_PASS_MODES = 64
 """For each component. Past this, consecutive passes share a mode, which errs on the safe side."""
 
 
-def error_modes(rows: Sequence[tuple[Sequence[PointResult], Figures]]) -> tuple[Floats, tuple[str, ...]]:
+def error_modes(
+    rows: Sequence[tuple[Sequence[PointResult], PointVelocity]],
+) -> tuple[Floats, tuple[str, ...]]:
     """Return the patterns (M, P, 3), each an independent 95 % error, and the cause of each."""
     passes = sorted(
         {number for results, _ in rows for each in results for own in each.readings for number in own.passes}
@@ -42,7 +44,7 @@ def error_modes(rows: Sequence[tuple[Sequence[PointResult], Figures]]) -> tuple[
     return np.reshape(list(modes.values()), (len(modes), len(rows), 3)), tuple(str(key[0]) for key in modes)
 
 
-def _errors_of(results: Sequence[PointResult], figures: Figures) -> dict[Key, Floats]:
+def _errors_of(results: Sequence[PointResult], figures: PointVelocity) -> dict[Key, Floats]:
     """Return what each shared error does to one row's three components."""
     owners = {reading: result for result in results for reading in result.readings}
     used = usable(list(owners))

@@ -10,9 +10,10 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.ldv.beams import STREAM, Beam, beams_of
 from wakesurvey.consumers.probes.ldv.bursts import reduce_ldv
 from wakesurvey.consumers.probes.pitot.pressures import Zeros
-from wakesurvey.consumers.reduction.figures import Figures, Measurement, Stretch, combine
 from wakesurvey.consumers.reduction.places import true_place
 from wakesurvey.consumers.reduction.reading import Reading
+from wakesurvey.consumers.reduction.segments import Segment
+from wakesurvey.consumers.reduction.velocity import Measurement, PointVelocity, combine
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.record import Record, Window
@@ -34,7 +35,7 @@ class PointResult:
     window: Window
     """The last one."""
     readings: list[Reading]
-    figures: Figures
+    figures: PointVelocity
     """From its own samples alone. The errors that need the whole field come with its row."""
     channels: list[Map]
     details: Map
@@ -42,22 +43,22 @@ class PointResult:
 
 
 def reduce_point(
-    record: Record, point: int, stretches: Sequence[Stretch], zeros: Zeros, whole: bool = True
+    record: Record, point: int, segments: Sequence[Segment], zeros: Zeros, whole: bool = True
 ) -> PointResult:
-    """There must be at least one stretch, and each must have a reference speed."""
+    """There must be at least one segment, and each must have a reference speed."""
     probe, part = record.opened.probe, record.points[point].part or ""
     assert probe.kind != "piv"
-    seconds = [stretch.seconds for stretch in stretches]
-    speed = float(np.average([stretch.speed for stretch in stretches], weights=seconds))
+    seconds = [segment.seconds for segment in segments]
+    speed = float(np.average([segment.speed for segment in segments], weights=seconds))
     position = np.average(
-        [true_place(record, part, each.window) for each in stretches], axis=0, weights=seconds
+        [true_place(record, part, each.window) for each in segments], axis=0, weights=seconds
     )
 
     # The shaft may have been turned between two passes.
-    by_turn: dict[tuple[float, float], list[Stretch]] = {}
-    for stretch in stretches:
-        datum = record.datums[stretch.window.opened.datum - 1]
-        by_turn.setdefault((datum.tilt, datum.toe), []).append(stretch)
+    by_turn: dict[tuple[float, float], list[Segment]] = {}
+    for segment in segments:
+        datum = record.datums[segment.window.opened.datum - 1]
+        by_turn.setdefault((datum.tilt, datum.toe), []).append(segment)
     readings: list[Reading] = []
     beams: dict[int, Beam] = {}
     measured = Measurement([])
@@ -86,7 +87,7 @@ def reduce_point(
             reading.body = (part, reading.axis) if beams else (part,)
             reading.passes = _pass_shares(group)
         readings += measured.readings
-    window, figures = stretches[-1].window, combine(readings)
+    window, figures = segments[-1].window, combine(readings)
     return PointResult(
         part,
         position,
@@ -120,11 +121,11 @@ def _rests_on_the_carriage(record: Record) -> bool:
     return record.opened.probe.aligned_with == "carriage" or cites_passes
 
 
-def _pass_shares(stretches: Sequence[Stretch]) -> dict[int, float]:
+def _pass_shares(segments: Sequence[Segment]) -> dict[int, float]:
     """Imported files have no passes, and count as one."""
     shares: dict[int, float] = {}
-    whole = sum(each.seconds for each in stretches)
-    for each in stretches:
+    whole = sum(each.seconds for each in segments)
+    for each in segments:
         number = each.window.opened.pass_id or 0
         shares[number] = shares.get(number, 0.0) + each.seconds / whole
     return shares

@@ -1,55 +1,69 @@
 """The samples of a survey folder's windows."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from wakesurvey.consumers.folder.reader import DamagedFile, Survey
-from wakesurvey.consumers.probes.pitot.pressures import Zeros, zero_of
-from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.daemon.domain.plan import Steady
 from wakesurvey.daemon.domain.record import Window
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples, no_samples
 
 
-def zeros_of(survey: Survey) -> Zeros:
-    record, probe = survey.record, survey.record.opened.probe
-    if probe.kind != "pitot":
-        return Zeros()
-    at_rest = [each for each in record.windows if each.opened.kind == "zero" and record.counts(each)]
-    found = [zero_of(probe, record, stretch) for each in at_rest for stretch in stretches_of(survey, each)]
-    return Zeros([zero for zero in found if zero], record.purges)
+@dataclass(frozen=True)
+class Segment:
+    """A window, or a part of one, with its samples by topic."""
+
+    window: Window
+    start: int
+    end: int
+    samples: Mapping[str, Samples]
+
+    @property
+    def seconds(self) -> float:
+        return (self.end - self.start) / NS
+
+    @property
+    def speed(self) -> float:
+        """Its own reference speed [m/s]."""
+        return float(self.samples[SPEED]["speed"].mean())
+
+    @property
+    def has_speed(self) -> bool:
+        """On a stalled machine, an open window's only reading may come after the carriage has stopped."""
+        return len(self.samples[SPEED]) > 0 and (self.speed > 0 or self.window.opened.kind == "zero")
 
 
 def measured_points(
     survey: Survey, only: Container[int] | None = None
-) -> Iterator[tuple[int, list[Stretch]]]:
+) -> Iterator[tuple[int, list[Segment]]]:
     """In the order of measuring, so that each file is read once. Windows in a damaged file are left out."""
     record = survey.record
-    last: tuple[list[Window], list[Stretch]] = [], []
+    last: tuple[list[Window], list[Segment]] = [], []
     for point in record.windows_by_point:
         if point in record.skipped or (only is not None and point not in only):
             continue
         # A rake's heads have the same windows.
         if (windows := record.windows_of(point)) != last[0]:
-            last = windows, [each for window in windows for each in stretches_of(survey, window)]
+            last = windows, [each for window in windows for each in segments_of(survey, window)]
         if last[1]:
             yield point, last[1]
 
 
-def earlier_visits(survey: Survey) -> Iterator[tuple[int, list[Stretch]]]:
+def earlier_visits(survey: Survey) -> Iterator[tuple[int, list[Segment]]]:
     """Yield each finished visit to the reference point that has been set aside, or measured again."""
     record = survey.record
     for point, finishes in record.finishes.items():
         for finish in finishes if record.points[point].repeat else ():
             windows = [each for each in map(record.window, finish.windows) if each.valid]
-            found = (stretch for each in windows for stretch in stretches_of(survey, each))
-            if finish is not record.done.get(point) and (stretches := list(found)):
-                yield point, stretches
+            found = (segment for each in windows for segment in segments_of(survey, each))
+            if finish is not record.done.get(point) and (segments := list(found)):
+                yield point, segments
 
 
 def steady_spans(speeds: Samples, nominal: float, steady: Steady) -> list[tuple[int, int]]:
-    """Return the stretches [ns] in which the speed was within tolerance, less the lead-in of each."""
+    """Return the spans [ns] in which the speed was within tolerance, less the lead-in of each."""
     in_band = np.abs(speeds["speed"] / nominal - 1) <= steady.tolerance
     edges = np.flatnonzero(np.diff(in_band, prepend=False, append=False))
     times = speeds["time"]
@@ -59,17 +73,17 @@ def steady_spans(speeds: Samples, nominal: float, steady: Steady) -> list[tuple[
     ]
 
 
-def stretches_of(survey: Survey, window: Window) -> Iterator[Stretch]:
+def segments_of(survey: Survey, window: Window) -> Iterator[Segment]:
     if not window.sealed or window.end is None:
         return
     topics = (*survey.record.opened.topics, SPEED)
     try:
         for start, end in _cut_again(survey, window, window.end):
-            stretch = Stretch(
+            segment = Segment(
                 window, start, end, {topic: _samples(survey, topic, start, end) for topic in topics}
             )
-            if stretch.has_speed:
-                yield stretch
+            if segment.has_speed:
+                yield segment
     except DamagedFile:
         return
 

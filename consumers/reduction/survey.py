@@ -9,21 +9,21 @@ from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.probes.ldv.signal_errors import ChannelView, add_signal_errors
 from wakesurvey.consumers.probes.pitot.leaks import Level, Sighting
-from wakesurvey.consumers.probes.pitot.pressures import Zeros
+from wakesurvey.consumers.probes.pitot.pressures import Zeros, zeros_of
 from wakesurvey.consumers.probes.pitot.whole_survey import correct_shear, proved, sighting
 from wakesurvey.consumers.reduction.agreement import Mismatch, Repeats, mismatches, repeats
 from wakesurvey.consumers.reduction.field_errors import Slopes, add_gradient_errors
-from wakesurvey.consumers.reduction.figures import Figures, combine
 from wakesurvey.consumers.reduction.modes import error_modes
 from wakesurvey.consumers.reduction.point import PointResult, reduce_point
-from wakesurvey.consumers.reduction.segments import earlier_visits, measured_points, zeros_of
+from wakesurvey.consumers.reduction.segments import earlier_visits, measured_points
+from wakesurvey.consumers.reduction.velocity import PointVelocity, combine
 from wakesurvey.daemon.domain.record import Record
 
 
 @dataclass(frozen=True)
 class Reduced:
     field: WakeField
-    rows: dict[int, Figures]
+    rows: dict[int, PointVelocity]
     """In the field's order, by the id of the first point at each place."""
     results: dict[int, PointResult]
     """Of the points that have any data."""
@@ -148,5 +148,5 @@ def _dwell(results: list[PointResult], is_given_up: bool) -> float:
     return np.nan if is_given_up and not results else sum((each.dwell for each in results), 0.0)
 
 
-def _combined(results: list[PointResult]) -> Figures:
+def _combined(results: list[PointResult]) -> PointVelocity:
     return combine([reading for result in results for reading in result.readings])

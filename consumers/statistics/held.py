@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wakesurvey.consumers.reduction.figures import Stretch
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.domain.record import Window
 from wakesurvey.daemon.domain.topics import Samples, no_samples
 
@@ -23,7 +23,7 @@ class Held:
     """Of the event that opened the window; None if its samples were fetched afterwards."""
     watermarks: dict[str, int] = field(default_factory=dict)
 
-    def stretch(self, window: Window, end: int, every: Mapping[str, int] | None = None) -> Stretch:
+    def segment(self, window: Window, end: int, every: Mapping[str, int] | None = None) -> Segment:
         samples = {}
         for topic, blocks in self.blocks.items():
             joined = no_samples()
@@ -35,7 +35,7 @@ class Held:
                 )
             first, last = np.searchsorted(joined["time"], [window.start, end])
             samples[topic] = joined[first:last]
-        return Stretch(window, window.start, end, samples)
+        return Segment(window, window.start, end, samples)
 
 
 def thinning(windows: Iterable[Held]) -> dict[str, int]:

@@ -11,8 +11,8 @@ import numpy as np
 from wakesurvey.consumers.probes.pitot.pressures import Zero, Zeros, zero_of
 from wakesurvey.consumers.probes.piv.pair_count import counted_pairs
 from wakesurvey.consumers.reduction.convergence import over_tolerance
-from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.consumers.statistics.held import Blocks, Held, thinning
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
@@ -142,9 +142,9 @@ class LiveStatistics:
         """Return the figures so far of the points in hand. A rake converges when all its heads have."""
         window = self.record.open_window if self.record else None
         self._look = _Look(window.id if window else 0, self.dwell())
-        stretches: dict[tuple[int, int], Stretch] = {}
+        segments: dict[tuple[int, int], Segment] = {}
         points = window.points if window else ()
-        found = [self._figures(point, self._current_spans(point), False, stretches) for point in points]
+        found = [self._figures(point, self._current_spans(point), False, segments) for point in points]
         converged = all(each and each["converged"] for each in found)
         return [{**each, "converged": converged} for each in found if each]
 
@@ -203,13 +203,13 @@ class LiveStatistics:
             if all(each.sealed and not self._lacks(each) for each in self._needed(record, point))
             or point not in record.done
         ]
-        due, stretches = {point: self._due.pop(point) for point in ready}, dict[tuple[int, int], Stretch]()
+        due, segments = {point: self._due.pop(point) for point in ready}, dict[tuple[int, int], Segment]()
         try:
             for point in filter(record.done.__contains__, ready):
                 if any(each.id in self._gone for each in self._needed(record, point)):
                     continue
                 spans = [(each, each.start + each.duration) for each in record.windows_of(point)]
-                if figures := self._figures(point, spans, True, stretches):
+                if figures := self._figures(point, spans, True, segments):
                     figures["converged"] |= record.done[point].converged
                     figures["revised"] = due[point].is_revision
                     key = f"{record.opened.survey}:{point}:final:{record.done[point].windows[-1]}"
@@ -232,11 +232,11 @@ class LiveStatistics:
         self._zeros[window.id] = None
         if probe.kind == "pitot":
             self._zeros[window.id] = zero_of(
-                probe, record, held.stretch(window, window.start + window.duration)
+                probe, record, held.segment(window, window.start + window.duration)
             )
 
     def _figures(
-        self, point: int, spans: list[tuple[Window, int]], final: bool, joined: dict[tuple[int, int], Stretch]
+        self, point: int, spans: list[tuple[Window, int]], final: bool, joined: dict[tuple[int, int], Segment]
     ) -> Map | None:
         """`joined` keeps each window's samples for the next head of a rake."""
         record = self.record
@@ -245,24 +245,22 @@ class LiveStatistics:
         every = None if final else thinning(self._held[window.id] for window, _ in spans)
         for window, end in spans:
             if (window.id, end) not in joined:
-                joined[window.id, end] = self._held[window.id].stretch(window, end, every)
-        stretches = [stretch for window, end in spans if (stretch := joined[window.id, end]).has_speed]
-        if not stretches:
+                joined[window.id, end] = self._held[window.id].segment(window, end, every)
+        segments = [segment for window, end in spans if (segment := joined[window.id, end]).has_speed]
+        if not segments:
             return None
         event: Map = {
             "type": "point",
             "survey": record.opened.survey,
             "point": point,
-            "windows": [stretch.window.id for stretch in stretches],
-            "until": stretches[-1].end,
+            "windows": [segment.window.id for segment in segments],
+            "until": segments[-1].end,
             "final": final,
         }
         if (probe := record.opened.probe).kind == "piv":
-            return event | counted_pairs(record, probe, point, stretches)
+            return event | counted_pairs(record, probe, point, segments)
         zeros = (self._zeros.get(each.id) for each in _zeros_around(record, [window for window, _ in spans]))
-        result = reduce_point(
-            record, point, stretches, Zeros(list(filter(None, zeros)), record.purges), final
-        )
+        result = reduce_point(record, point, segments, Zeros(list(filter(None, zeros)), record.purges), final)
         figures, over = result.figures, over_tolerance(record, result)
         least, _ = record.plan.dwell.limits(record.points[point].check)
         if not final and over > self._look.over:

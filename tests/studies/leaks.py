@@ -16,10 +16,11 @@ import numpy as np
 
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.probes.pitot.heads import reduction_of
+from wakesurvey.consumers.probes.pitot.pressures import zeros_of
 from wakesurvey.consumers.probes.pitot.proofs import Proofs
 from wakesurvey.consumers.probes.pitot.whole_survey import sighting
 from wakesurvey.consumers.reduction.point import reduce_point
-from wakesurvey.consumers.reduction.segments import measured_points, zeros_of
+from wakesurvey.consumers.reduction.segments import measured_points
 
 SHARES = (0.1, 0.2, 0.3, 0.5)
 FAST = 0.8

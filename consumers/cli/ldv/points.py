@@ -14,9 +14,8 @@ from wakesurvey.consumers.cli.ldv.sources import About, Source
 from wakesurvey.consumers.folder import Survey, open_survey
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.probes.ldv.beams import Beam, beams_of
-from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import stream_direction
-from wakesurvey.consumers.reduction.segments import stretches_of
+from wakesurvey.consumers.reduction.segments import Segment, segments_of
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, Samples
 
@@ -39,22 +38,20 @@ def point_sources(folder: Path, points: Sequence[int]) -> Iterator[Source]:
 def _source(survey: Survey, probe: LdvProbe, point: int) -> Source:
     record = survey.record
     part, windows = record.points[point].part or "", record.windows_of(point)
-    stretches = [each for window in windows for each in stretches_of(survey, window)]
-    if not stretches:
+    segments = [each for window in windows for each in segments_of(survey, window)]
+    if not segments:
         raise ValueError(
             f"{survey.folder}: point {point} has no window that counts: it is unmeasured or rejected, "
             "or its file is damaged"
         )
-    datum = record.datums[stretches[-1].window.opened.datum - 1]
+    datum = record.datums[segments[-1].window.opened.datum - 1]
     beams = beams_of(probe, part, record.calibrations, stream_direction(probe, datum)).values()
-    speed = float(
-        np.average([each.speed for each in stretches], weights=[each.seconds for each in stretches])
-    )
+    speed = float(np.average([each.speed for each in segments], weights=[each.seconds for each in segments]))
     one_clock = len({beam.channel.topic for beam in beams}) == 1
-    found = [_bursts(beam, stretches, speed, one_clock) for beam in beams]
+    found = [_bursts(beam, segments, speed, one_clock) for beam in beams]
 
     warnings = []
-    if lost := {each.id for each in windows} - {each.window.id for each in stretches}:
+    if lost := {each.id for each in windows} - {each.window.id for each in segments}:
         warnings.append(f"windows {number_ranges(lost)} are left out, being unfinished, damaged or unsteady")
     if point in record.skipped:
         warnings.append("this point is skipped, so the wake field leaves it out")
@@ -69,19 +66,19 @@ def _source(survey: Survey, probe: LdvProbe, point: int) -> Source:
 
 
 def _bursts(
-    beam: Beam, stretches: Sequence[Stretch], speed: float, one_clock: bool
+    beam: Beam, segments: Sequence[Segment], speed: float, one_clock: bool
 ) -> tuple[Bursts, Estimate]:
     """Return them with their rate [Hz]. Each window is scaled to the mean `speed`, as in the reduction."""
     topic, field, sign = beam.channel
     name = "-" * (sign < 0) + beam.channel.name
-    step = _PAUSE_WINDOWS * max(1.0, *(each.seconds for each in stretches))
+    step = _PAUSE_WINDOWS * max(1.0, *(each.seconds for each in segments))
     blocks, times, velocities = [], [], []
-    for number, stretch in enumerate(stretches):
-        if len(rows := stretch.samples[topic]) and (own := np.isfinite(rows[field])).any():
+    for number, segment in enumerate(segments):
+        if len(rows := segment.samples[topic]) and (own := np.isfinite(rows[field])).any():
             blocks.append(rows[own])
-            times.append(_seconds(rows, stretch.start, one_clock)[own] + number * step)
+            times.append(_seconds(rows, segment.start, one_clock)[own] + number * step)
             velocities.append(
-                beam.gain * (beam.nominal(rows[field][own]) * speed / stretch.speed - beam.offset)
+                beam.gain * (beam.nominal(rows[field][own]) * speed / segment.speed - beam.offset)
             )
     if not blocks:
         return Bursts(name, *np.empty((4, 0))), UNKNOWN

@@ -17,8 +17,9 @@ from wakesurvey.consumers.analysis.ldv.shaft import by_shaft_angle
 from wakesurvey.consumers.analysis.ldv.weights import LEAST_MEMORY, burst_weights, memory, weights_act
 from wakesurvey.consumers.analysis.uncertainty import Statistics, series_statistics
 from wakesurvey.consumers.probes.ldv.beams import Beam
-from wakesurvey.consumers.reduction.figures import Measurement, Stretch
 from wakesurvey.consumers.reduction.reading import Reading
+from wakesurvey.consumers.reduction.segments import Segment
+from wakesurvey.consumers.reduction.velocity import Measurement
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.topics import NS, Map, Samples
 
@@ -46,7 +47,7 @@ class Series:
 def reduce_ldv(
     beams: Mapping[int, Beam],
     plan: Plan,
-    stretches: Sequence[Stretch],
+    segments: Sequence[Segment],
     speed: float,
     whole: bool,
     is_oblique: bool = False,
@@ -57,11 +58,11 @@ def reduce_ldv(
     `is_oblique` says that a component is made of several beams. `stopped_at` is the tolerance on which the
     point ended, if it did.
     """
-    seconds = sum(stretch.seconds for stretch in stretches)
+    seconds = sum(segment.seconds for segment in segments)
     readings, channels, series = {}, [], {}
     for axis, beam in beams.items():
         reading = readings[axis] = Reading(axis, beam.direction, math.nan, 0, seconds, {}, beam.leans)
-        if (bursts := series_of(beam, list(beams.values()), plan, stretches)) is None:
+        if (bursts := series_of(beam, list(beams.values()), plan, segments)) is None:
             continue
         series[axis] = bursts
         found = series_statistics(bursts.times, bursts.values, bursts.weights)
@@ -121,14 +122,14 @@ def reduce_ldv(
     return Measurement(list(readings.values()), channels)
 
 
-def series_of(beam: Beam, beams: Sequence[Beam], plan: Plan, stretches: Sequence[Stretch]) -> Series | None:
+def series_of(beam: Beam, beams: Sequence[Beam], plan: Plan, segments: Sequence[Segment]) -> Series | None:
     """Return None if the channel gave no burst."""
     topic, name, _ = beam.channel
-    filled = [(stretch, stretch.samples[topic]) for stretch in stretches if len(stretch.samples[topic])]
+    filled = [(segment, segment.samples[topic]) for segment in segments if len(segment.samples[topic])]
     own = [np.isfinite(bursts[name]) for _, bursts in filled]
     if not any(each.any() for each in own):
         return None
-    values = np.concatenate([beam.nominal(bursts[name]) / stretch.speed for stretch, bursts in filled])
+    values = np.concatenate([beam.nominal(bursts[name]) / segment.speed for segment, bursts in filled])
     has_transits = any(_has_transit_times(bursts) for _, bursts in filled)
     method = plan.weight or ("transit" if has_transits else "none")
     together = [other for other in beams if other.channel.topic == topic]
@@ -144,7 +145,7 @@ def series_of(beam: Beam, beams: Sequence[Beam], plan: Plan, stretches: Sequence
     values[marked] = np.nan
     has_angles = "shaft_angle" in (filled[0][1].dtype.names or ())
     return Series(
-        np.concatenate([(bursts["time"] - stretches[0].start) / NS for _, bursts in filled]),
+        np.concatenate([(bursts["time"] - segments[0].start) / NS for _, bursts in filled]),
         values,
         np.concatenate(weights),
         method,

@@ -9,9 +9,9 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.budget.errors import FAST, Channel, signal_errors
 from wakesurvey.consumers.probes.ldv.beams import Beam, half_angle_in_water
-from wakesurvey.consumers.reduction.figures import Figures
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
 from wakesurvey.consumers.reduction.reading import Reading
+from wakesurvey.consumers.reduction.velocity import PointVelocity
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.record import Record
 
@@ -51,7 +51,7 @@ def budget_channel(beam: Beam, on_axis: bool) -> Channel | None:
 
 
 def add_signal_errors(
-    probe: LdvProbe, record: Record, seen: Sequence[tuple[PointResult, Figures]]
+    probe: LdvProbe, record: Record, seen: Sequence[tuple[PointResult, PointVelocity]]
 ) -> list[ChannelView]:
     """Add them to the readings. Each result comes with the figures of its row, which has every component."""
     views = []
@@ -69,7 +69,7 @@ def add_signal_errors(
 
 
 def _add(
-    probe: LdvProbe, record: Record, axis: int, found: list[tuple[Reading, PointResult, Figures]]
+    probe: LdvProbe, record: Record, axis: int, found: list[tuple[Reading, PointResult, PointVelocity]]
 ) -> ChannelView:
     first = found[0][1]
     beam, setup = first.beams[axis], probe.parts[first.part]
@@ -96,7 +96,7 @@ def _add(
 
 
 def _as_seen(
-    reading: Reading, row: Figures, beam: Beam, looking: Floats, on_axis: bool
+    reading: Reading, row: PointVelocity, beam: Beam, looking: Floats, on_axis: bool
 ) -> tuple[Floats, Floats]:
     along = np.eye(3)[0] if on_axis else looking
     others = np.array([np.cross(along, reading.direction), along])[:: -1 if on_axis else 1]

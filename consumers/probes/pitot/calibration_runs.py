@@ -17,10 +17,9 @@ from wakesurvey.consumers.calibration.records import (
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.probes.pitot.free_stream import free_stream_channel
 from wakesurvey.consumers.probes.pitot.heads import head_reynolds
-from wakesurvey.consumers.probes.pitot.pressures import Zeros, roll_of, zeroed
-from wakesurvey.consumers.reduction.figures import Stretch
+from wakesurvey.consumers.probes.pitot.pressures import Zeros, roll_of, zeroed, zeros_of
 from wakesurvey.consumers.reduction.point import PointResult, reduce_point, stream_direction, to_propeller
-from wakesurvey.consumers.reduction.segments import measured_points, zeros_of
+from wakesurvey.consumers.reduction.segments import Segment, measured_points
 from wakesurvey.consumers.reduction.water import water_density
 from wakesurvey.daemon.domain.plan import CalibrationGrid
 from wakesurvey.daemon.domain.probes import PitotProbe
@@ -36,9 +35,9 @@ def probe_calibrations(survey: Survey) -> dict[str, ProbeCalibration]:
     probe, grid = record.opened.probe, record.plan.grid
     assert probe.kind == "pitot" and isinstance(grid, CalibrationGrid)
     rows: dict[str, list[Floats]] = {part: [] for part in probe.parts}
-    for point, stretches in measured_points(survey):
+    for point, segments in measured_points(survey):
         part = record.points[point].part or ""
-        row = _calibration_row(probe, part, record, grid, point, stretches, zeros)
+        row = _calibration_row(probe, part, record, grid, point, segments, zeros)
         if np.isfinite(row).all():
             rows[part].append(row)
     speed, date = record.plan.particulars.speed, _date(record)
@@ -74,11 +73,11 @@ def _calibration_row(
     record: Record,
     grid: CalibrationGrid,
     point: int,
-    stretches: Sequence[Stretch],
+    segments: Sequence[Segment],
     zeros: Zeros,
 ) -> Floats:
     """Return yaw and pitch [°] as the head saw them, its five pressures, and static [Pa]."""
-    _, readings = zeroed(probe, part, record, stretches, record.plan.particulars.speed, zeros)
+    _, readings = zeroed(probe, part, record, segments, record.plan.particulars.speed, zeros)
     # The plan's angles, not the motors' readings: they agree within the tolerance, and lie on a grid.
     _, yaw, pitch = map(math.degrees, record.points[point].angles or (0, 0, 0))
     stream = direction(np.array([[yaw, pitch]]), grid.convention) @ probe.turn_of(part, 0.0)
@@ -92,8 +91,8 @@ def free_stream_records(survey: Survey) -> dict[str, FreeStreamCalibration]:
     """Return an LDV's for each set-up, or a Pitot's one, by the key of the rig that is to cite it."""
     record, zeros, probe = survey.record, zeros_of(survey), survey.record.opened.probe
     passes: dict[str, _Passes] = {}
-    for point, stretches in measured_points(survey):
-        result = reduce_point(record, point, stretches, zeros)
+    for point, segments in measured_points(survey):
+        result = reduce_point(record, point, segments, zeros)
         key = probe.key(result.part, "free_stream") if probe.kind == "ldv" else "free_stream"
         for name, mean, u95, rms in _responses(record, result):
             if math.isfinite(mean):

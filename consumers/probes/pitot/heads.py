@@ -18,8 +18,9 @@ from wakesurvey.consumers.calibration.cited import Texts, head_calibration
 from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
 from wakesurvey.consumers.probes.pitot.free_stream import Stream, speed_fault, stream_of
 from wakesurvey.consumers.probes.pitot.pressures import Zeros, roll_of, transducers_of, zeroed
-from wakesurvey.consumers.reduction.figures import Measurement, Stretch
 from wakesurvey.consumers.reduction.reading import Reading
+from wakesurvey.consumers.reduction.segments import Segment
+from wakesurvey.consumers.reduction.velocity import Measurement
 from wakesurvey.consumers.reduction.water import density_error, water_density, water_temperature
 from wakesurvey.daemon.domain.probes import PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
@@ -67,10 +68,10 @@ def head_reynolds(
 
 
 def reduce_pitot(
-    probe: PitotProbe, part: str, record: Record, stretches: Sequence[Stretch], speed: float, zeros: Zeros
+    probe: PitotProbe, part: str, record: Record, segments: Sequence[Segment], speed: float, zeros: Zeros
 ) -> Measurement:
-    texts, windows = record.calibrations, [stretch.window for stretch in stretches]
-    times, readings = zeroed(probe, part, record, stretches, speed, zeros)
+    texts, windows = record.calibrations, [segment.window for segment in segments]
+    times, readings = zeroed(probe, part, record, segments, speed, zeros)
     plumbing = probe.plumbing_of(part)
     holes = np.einsum("ij,jk->ik", readings, plumbing)
     reduction, density = reduction_of(probe, part, texts), water_density(record, windows)
@@ -103,11 +104,11 @@ def reduce_pitot(
         "misfit": side_hole_error(reduction.forms, found, misfit),
     }
     aim, yaw_u95, pitch_u95 = _aim(probe, stream)
-    turn = probe.turn_of(part, roll_of(stretches[0].window))
+    turn = probe.turn_of(part, roll_of(segments[0].window))
     # Rows: small turns about the head's x, y and z.
     tilts = np.diag([math.radians(probe.roll_u95_deg), pitch_u95, yaw_u95]) @ turn.T
     directions = (turn @ aim).T
-    seconds = sum(stretch.seconds for stretch in stretches)
+    seconds = sum(segment.seconds for segment in segments)
     axes = [
         Reading(
             axis,

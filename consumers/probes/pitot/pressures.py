@@ -11,7 +11,8 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.pitot.coefficients import HOLE_PLACES
 from wakesurvey.consumers.calibration.cited import Texts, cited
 from wakesurvey.consumers.calibration.records import Transducer, TransducerCalibration
-from wakesurvey.consumers.reduction.figures import Stretch
+from wakesurvey.consumers.folder import Survey
+from wakesurvey.consumers.reduction.segments import Segment, segments_of
 from wakesurvey.consumers.reduction.water import water_density
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
@@ -85,23 +86,23 @@ def transducers_of(probe: PitotProbe, part: str, texts: Texts) -> tuple[list[Tra
     return [record.channels[number] for number in numbers], record.u95_reference
 
 
-def zero_of(probe: PitotProbe, record: Record, stretch: Stretch) -> Zero | None:
-    by_part = {part: _readings(probe, part, record, stretch)[1] for part in probe.parts}
+def zero_of(probe: PitotProbe, record: Record, segment: Segment) -> Zero | None:
+    by_part = {part: _readings(probe, part, record, segment)[1] for part in probe.parts}
     means = {part: readings.mean(axis=0) for part, readings in by_part.items() if len(readings)}
-    return Zero(stretch.window.id, (stretch.start + stretch.end) // 2, means) if means else None
+    return Zero(segment.window.id, (segment.start + segment.end) // 2, means) if means else None
 
 
 def zeroed(
-    probe: PitotProbe, part: str, record: Record, stretches: Sequence[Stretch], speed: float, zeros: Zeros
+    probe: PitotProbe, part: str, record: Record, segments: Sequence[Segment], speed: float, zeros: Zeros
 ) -> tuple[Floats, Floats]:
     """Return times [s] and the transducers' readings (N, channels) [Pa], as they would be at `speed`."""
     times, pressures = [], []
-    for stretch in stretches:
-        taken, readings = _readings(probe, part, record, stretch)
-        times.append((taken - stretches[0].start) / NS)
+    for segment in segments:
+        taken, readings = _readings(probe, part, record, segment)
+        times.append((taken - segments[0].start) / NS)
         # Pressure goes with the square of the speed, so this divides each window by its own.
         pressures.append(
-            (readings - zeros.at(part, (stretch.start + stretch.end) // 2)) * (speed / stretch.speed) ** 2
+            (readings - zeros.at(part, (segment.start + segment.end) // 2)) * (speed / segment.speed) ** 2
         )
     return np.concatenate(times), np.concatenate(pressures)
 
@@ -110,9 +111,9 @@ def roll_of(window: Window) -> float:
     return window.opened.angles[0] if window.opened.angles else 0.0
 
 
-def _readings(probe: PitotProbe, part: str, record: Record, stretch: Stretch) -> tuple[Samples, Floats]:
+def _readings(probe: PitotProbe, part: str, record: Record, segment: Segment) -> tuple[Samples, Floats]:
     channels = probe.channels_of(part)
-    frames = stretch.samples[channels[0].topic]
+    frames = segment.samples[channels[0].topic]
     if not len(frames):
         return np.empty(0, np.int64), np.empty((0, len(channels)))
     readings = np.column_stack([frames[channel.field] for channel in channels]).astype(np.float64)
@@ -121,7 +122,7 @@ def _readings(probe: PitotProbe, part: str, record: Record, stretch: Stretch) ->
         usable &= frames["valve"] == 0  # otherwise the scanner was not connected to the tubes
     if calibrated := transducers_of(probe, part, record.calibrations):
         readings = (readings - [each.zero for each in calibrated[0]]) * [each.gain for each in calibrated[0]]
-    return frames["time"][usable], readings[usable] - _depth(probe, part, record, stretch.window)
+    return frames["time"][usable], readings[usable] - _depth(probe, part, record, segment.window)
 
 
 def _depth(probe: PitotProbe, part: str, record: Record, window: Window) -> Floats | float:
@@ -140,3 +141,12 @@ def _depth(probe: PitotProbe, part: str, record: Record, window: Window) -> Floa
         return np.array([np.subtract(*(at[hole] for hole in tap.split("_"))) for tap in probe.taps_of(part)])
     read = np.array([at[tap] for tap in probe.taps_of(part)])
     return read if probe.plumbing == "absolute" else np.asarray(at["centre"] - read)
+
+
+def zeros_of(survey: Survey) -> Zeros:
+    record, probe = survey.record, survey.record.opened.probe
+    if probe.kind != "pitot":
+        return Zeros()
+    at_rest = [each for each in record.windows if each.opened.kind == "zero" and record.counts(each)]
+    found = [zero_of(probe, record, segment) for each in at_rest for segment in segments_of(survey, each)]
+    return Zeros([zero for zero in found if zero], record.purges)

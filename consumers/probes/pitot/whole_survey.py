@@ -11,8 +11,8 @@ from wakesurvey.consumers.probes.pitot.free_stream import has_closing_passes, sp
 from wakesurvey.consumers.probes.pitot.leaks import Change, Level, Levels, Sighting, changes
 from wakesurvey.consumers.probes.pitot.proofs import CAUSES, Proofs
 from wakesurvey.consumers.probes.pitot.set_aside import Doubt, doubts
-from wakesurvey.consumers.reduction.figures import combine
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
+from wakesurvey.consumers.reduction.velocity import combine
 from wakesurvey.daemon.domain.record import Record
 
 LEAKS = "leaks"

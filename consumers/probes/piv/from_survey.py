@@ -10,9 +10,8 @@ from pydantic import Field, ValidationError
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.folder.recordings import recordings_of
 from wakesurvey.consumers.probes.piv.campaign import CACHE, Campaign, Run, Setup, Source, Station
-from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import to_propeller
-from wakesurvey.consumers.reduction.segments import measured_points
+from wakesurvey.consumers.reduction.segments import Segment, measured_points
 from wakesurvey.daemon.domain.events import Opened
 from wakesurvey.daemon.domain.models import Length, Model, Name, explain, read_toml
 from wakesurvey.daemon.domain.plan import CutsGrid
@@ -37,13 +36,13 @@ def campaign_of(survey: Survey) -> Campaign:
         raise ValueError(f"{survey.folder}: is not a PIV survey; `wakesurvey report` reduces it")
     setups, settings = _settings(survey.folder / SETTINGS, probe)
     stations, unplaced = [], set()
-    for point, stretches in sorted(measured_points(survey), key=lambda each: each[0]):
+    for point, segments in sorted(measured_points(survey), key=lambda each: each[0]):
         name = record.points[point].part or ""
-        found = [(each, _run(survey, folder, each)) for each in stretches]
+        found = [(each, _run(survey, folder, each)) for each in segments]
         views = _views(survey, [each for each in found if each[1].sources])
         for number, view in enumerate(views, 1):
             datum = record.datums[view[0][0].window.opened.datum - 1]
-            centres = [_centre(survey, stretch) for stretch, _ in view]
+            centres = [_centre(survey, segment) for segment, _ in view]
             x, y, z = datum.u95 or [probe.position_u95] * 3
             if not datum.u95:
                 unplaced.add(name)
@@ -100,32 +99,32 @@ def _settings(path: Path, probe: PivProbe) -> tuple[dict[str, Setup], _Settings]
     return setups, settings
 
 
-def _run(survey: Survey, folder: Path, stretch: Stretch) -> Run:
+def _run(survey: Survey, folder: Path, segment: Segment) -> Run:
     sources = [
         Source(folder, tuple(path.relative_to(survey.folder).as_posix() for path in each.files), each.sha256)
-        for each in recordings_of(survey, stretch.window, stretch.start, stretch.end)
+        for each in recordings_of(survey, segment.window, segment.start, segment.end)
     ]
     # A tunnel's whole run is one pass, but its flow wanders from one window to the next.
     is_towed = survey.record.opened.facility == "towed"
-    return Run(stretch.speed, stretch.seconds, sources, stretch.window.opened.pass_id if is_towed else None)
+    return Run(segment.speed, segment.seconds, sources, segment.window.opened.pass_id if is_towed else None)
 
 
-def _centre(survey: Survey, stretch: Stretch) -> tuple[float, float, float]:
-    opened = stretch.window.opened
+def _centre(survey: Survey, segment: Segment) -> tuple[float, float, float]:
+    opened = segment.window.opened
     return survey.record.datums[opened.datum - 1].to_propeller(opened.position)
 
 
-def _views(survey: Survey, runs: list[tuple[Stretch, Run]]) -> list[list[tuple[Stretch, Run]]]:
+def _views(survey: Survey, runs: list[tuple[Segment, Run]]) -> list[list[tuple[Segment, Run]]]:
     """A datum that was corrected may put a point's windows in different places, whose maps must not mix."""
-    views: list[list[tuple[Stretch, Run]]] = []
-    for stretch, run in runs:
+    views: list[list[tuple[Segment, Run]]] = []
+    for segment, run in runs:
         for view in views:
             if (
-                np.abs(np.subtract(_centre(survey, stretch), _centre(survey, view[0][0]))).max()
+                np.abs(np.subtract(_centre(survey, segment), _centre(survey, view[0][0]))).max()
                 < _SAME_PLACE_M
             ):
-                view.append((stretch, run))
+                view.append((segment, run))
                 break
         else:
-            views.append([(stretch, run)])
+            views.append([(segment, run)])
     return views

@@ -10,7 +10,7 @@ from wakesurvey.daemon.domain.topics import Samples
 
 _POINTS_COUNTED = 16
 _BURSTS_COUNTED = 2000
-"""Of each channel in each stretch."""
+"""Of each channel in each segment."""
 
 
 def fringe_counts(evidence: Evidence) -> dict[str, Floats]:
@@ -20,10 +20,10 @@ def fringe_counts(evidence: Evidence) -> dict[str, Floats]:
         point for point, each in results.items() if any(b.optics.fringe_spacing for b in each.beams.values())
     ]
     counts: dict[str, list[Floats]] = {}
-    for point, stretches in measured_points(evidence.survey, points[:: len(points) // _POINTS_COUNTED + 1]):
+    for point, segments in measured_points(evidence.survey, points[:: len(points) // _POINTS_COUNTED + 1]):
         for beam in results[point].beams.values():
-            for stretch in stretches:
-                crossed = _fringes(beam, stretch.samples[beam.channel.topic])
+            for segment in segments:
+                crossed = _fringes(beam, segment.samples[beam.channel.topic])
                 if crossed.size:
                     counts.setdefault(beam.channel.name, []).append(crossed)
     return {name: np.concatenate(each) for name, each in counts.items()}

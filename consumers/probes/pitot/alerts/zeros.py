@@ -8,7 +8,7 @@ from wakesurvey.consumers.alerts.board import Board, dotted
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, has_fault, hole_name
 from wakesurvey.consumers.probes.pitot.pressures import zero_of
-from wakesurvey.consumers.reduction.figures import Stretch
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.consumers.reduction.water import water_density
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.record import Record
@@ -34,14 +34,14 @@ class Zeros:
         """No zero holds across a purge, or a new calibration of the transducers."""
         self._last, self._steps, self._jumped = {}, {}, {}
 
-    def judge(self, record: Record, stretch: Stretch) -> None:
-        if (zero := zero_of(self._probe, record, stretch)) is None:
+    def judge(self, record: Record, segment: Segment) -> None:
+        if (zero := zero_of(self._probe, record, segment)) is None:
             return
-        q = water_density(record, [stretch.window]) / 2 * record.plan.particulars.speed**2
+        q = water_density(record, [segment.window]) / 2 * record.plan.particulars.speed**2
         drifts = []
         for part, readings in zero.readings.items():
             taps, channels = list(self._probe.taps_of(part)), self._probe.channels_of(part)
-            frames = stretch.samples[channels[0].topic]
+            frames = segment.samples[channels[0].topic]
             noise = float(np.median([np.nanstd(frames[each.field]) for each in channels]))
             limit = max(self._board.settings["zero_change"] * q, _SIGMAS * noise * math.sqrt(2 / len(frames)))
             sound = np.where([has_fault(self._board, part, (tap,)) for tap in taps], np.nan, readings)

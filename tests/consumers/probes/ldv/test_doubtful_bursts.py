@@ -8,8 +8,8 @@ from support.ldv.burst_trials import gusts
 from support.records import LDV, S, began, done, opened, window
 from wakesurvey.consumers.analysis.ldv.outliers import spikes
 from wakesurvey.consumers.probes.pitot.pressures import Zeros
-from wakesurvey.consumers.reduction.figures import Stretch
 from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.consumers.reduction.survey import assemble
 from wakesurvey.daemon.domain.record import fold_all
 
@@ -29,7 +29,7 @@ def row_of(steps, probe=LDV, plan=(), later=(), tolerance=None, **columns):
         "ldv.a": np.rec.fromarrays([times, *values], names=["time", *columns]),
         "carriage.speed": np.rec.fromarrays([[0], [2.0]], names="time,speed"),
     }
-    result = reduce_point(record, 1, [Stretch(record.window(1), 0, SECONDS * S, samples)], Zeros())
+    result = reduce_point(record, 1, [Segment(record.window(1), 0, SECONDS * S, samples)], Zeros())
     return assemble(record, {1: result}, Zeros()).rows[1]
 
 

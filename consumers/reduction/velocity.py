@@ -1,7 +1,7 @@
 """What goes into the reduction of one point, and what comes out."""
 
 import math
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,37 +10,12 @@ from wakesurvey.consumers.analysis import merge
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.reduction.reading import SAMPLING, Key, Reading
 from wakesurvey.consumers.reduction.turbulence import turbulence_of
-from wakesurvey.daemon.domain.record import Window
-from wakesurvey.daemon.domain.topics import NS, SPEED, Map, Samples
+from wakesurvey.daemon.domain.topics import Map
 
 REPEATABILITY = "repeatability"
 _INDEPENDENT = SAMPLING | {REPEATABILITY}
 NOT_COMMON = _INDEPENDENT | {"position", "volume length", "set-up offset", "zero drift"}
 """These change sign from point to point."""
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """A window, or a part of one, with its samples by topic."""
-
-    window: Window
-    start: int
-    end: int
-    samples: Mapping[str, Samples]
-
-    @property
-    def seconds(self) -> float:
-        return (self.end - self.start) / NS
-
-    @property
-    def speed(self) -> float:
-        """Its own reference speed [m/s]."""
-        return float(self.samples[SPEED]["speed"].mean())
-
-    @property
-    def has_speed(self) -> bool:
-        """On a stalled machine, an open window's only reading may come after the carriage has stopped."""
-        return len(self.samples[SPEED]) > 0 and (self.speed > 0 or self.window.opened.kind == "zero")
 
 
 @dataclass(frozen=True)
@@ -58,7 +33,7 @@ def unknown() -> Floats:
 
 
 @dataclass
-class Figures:
+class PointVelocity:
     """x, y and z of each, over the reference speed. NaN where nothing was measured."""
 
     velocity: Floats = field(default_factory=unknown)
@@ -135,11 +110,11 @@ def gain_of(readings: Sequence[Reading]) -> Floats:
     return merge.gains(directions, axes, np.array([each.seconds for each in readings]))
 
 
-def combine(readings: Sequence[Reading]) -> Figures:
+def combine(readings: Sequence[Reading]) -> PointVelocity:
     counts = {each.axis: sum(other.n for other in readings if other.axis == each.axis) for each in readings}
     n, used = min(counts.values(), default=0), usable(readings)
     if not used:
-        return Figures(n=n)
+        return PointVelocity(n=n)
     axes, gain = np.array([each.axis for each in used]), gain_of(used)
     velocity = merge.through(gain, np.array([each.mean for each in used]))
     errors = [each.errors for each in used]
@@ -152,7 +127,7 @@ def combine(readings: Sequence[Reading]) -> Figures:
     budget |= _shared_budget(used, gain, velocity)
     rms, stress, *u95_rms = turbulence_of(used)
     rms, whole, sampled = np.where(np.isnan(velocity), np.nan, [rms, *u95_rms])
-    return Figures(velocity, budget, rms, stress, n, _by_angle(gain, used), whole, sampled)
+    return PointVelocity(velocity, budget, rms, stress, n, _by_angle(gain, used), whole, sampled)
 
 
 def _for_shared_eddies(readings: Sequence[Reading], gain: Floats) -> Floats:

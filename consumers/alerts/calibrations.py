@@ -18,7 +18,7 @@ _NEAR_SHARE = 0.2
 """Of a record's life, so that a weekly one is not near its date from the day that it is made."""
 
 
-class _Label(BaseModel):
+class Label(BaseModel):
     """What every kind of record says of itself. Reading a rake's calibrations whole takes seconds."""
 
     date: datetime.date | None = None
@@ -30,7 +30,7 @@ class _Label(BaseModel):
 
 
 def judge_records(board: Board, record: Record, time: int) -> None:
-    labels = {key: _label(text) for key, text in record.calibrations.items()}
+    labels = {key: label_of(text) for key, text in record.calibrations.items()}
     today = datetime.date.fromtimestamp(time / NS)
     due = _listed({key: _due(label, today, board.settings["due_days"]) for key, label in labels.items()})
     replace = "`wakesurvey correct calibration FILE --as KEY` puts a new record in this survey."
@@ -43,14 +43,14 @@ def judge_records(board: Board, record: Record, time: int) -> None:
     board.restate("reynolds", reynolds and f"Reynolds number out of range. {reynolds}", advice)
 
 
-def _label(text: str) -> _Label:
+def label_of(text: str) -> Label:
     try:
-        return _Label.model_validate_json(text.removeprefix("\ufeff"))
+        return Label.model_validate_json(text.removeprefix("\ufeff"))
     except ValidationError:
-        return _Label()  # A CSV has none, and the statistics consumer reports a damaged record.
+        return Label()  # A CSV has none, and the statistics consumer reports a damaged record.
 
 
-def _due(label: _Label, today: datetime.date, warn_days: int) -> list[str]:
+def _due(label: Label, today: datetime.date, warn_days: int) -> list[str]:
     if label.due is None:
         return []
     left = (label.due - today).days
@@ -67,7 +67,7 @@ def reynolds_doubts(
     water = viscosity(given.water_temperature, given.salinity)
     found: dict[str | None, list[str]] = {}
     for part in probe.parts:
-        label = _label(texts.get(probe.key(part, "calibration"), ""))
+        label = label_of(texts.get(probe.key(part, "calibration"), ""))
         head, hole = (
             diameter and reynolds_number(given.speed, diameter, water)
             for diameter in (

@@ -11,16 +11,13 @@ from wakesurvey.consumers.alerts.unseen import has_dipped, went_unseen
 from wakesurvey.consumers.alerts.verdict import PassFacts, done_in, verdict_on, windows_in
 from wakesurvey.consumers.reduction.pass_speed import pass_speed, steady_spans
 from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.alert_rules import RULES
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, Samples
 from wakesurvey.daemon.domain.verdict import Verdict
 
 _FIGURES_WITHIN_REAL_S = 3.0
-_SPOILING = (
-    *("rate", "clipped", "fringes", "noise", "spikes", "encoder", "reference", "pairs"),
-    *("blocked", "slow", "bubble", "leak", "misfit", "free-stream", "reads-low", "saturated", "drift"),
-    "proof",
-)
+_SPOILING = [name for name, rule in RULES.items() if rule.spoils_pass]
 
 
 @dataclass

@@ -10,9 +10,9 @@ from support import REPOSITORY
 from support.records import S
 from wakesurvey.consumers.alerts import rules
 from wakesurvey.daemon.alerts.lifecycle import AlertDesk
-from wakesurvey.daemon.alerts.rules import RULES
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain.alert import Alert, folded
+from wakesurvey.daemon.domain.alert_rules import RULES
 from wakesurvey.daemon.domain.models import explain
 
 

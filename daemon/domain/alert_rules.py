@@ -1,11 +1,11 @@
 """Every rule's name, with its defaults. docs/alerts.md says when each is raised."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Rule:
-    """The times come on top of the counts and margins in the rule's own test."""
+    """How the alerts of one name are handled. The times come on top of the margins in their own check."""
 
     hold_off: float = 0.0
     clear_after: float = 0.0
@@ -18,9 +18,12 @@ class Rule:
     causes: tuple[str, ...] = ()
     """Rules that would explain it."""
     pause: bool = False
+    spoils_pass: bool = False
+    """While one of its alerts stands, the verdict on a pass is doubtful."""
 
 
 _OF_A_PROBE = Rule(while_measuring=True, folds=True)
+_SPOILING = replace(_OF_A_PROBE, spoils_pass=True)
 
 RULES = {
     "down": Rule(clear_after=5, folds=True),
@@ -42,15 +45,14 @@ RULES = {
     "windows": Rule(clear_after=10, while_measuring=True, causes=("down",)),
     "speed": Rule(causes=("down",)),
     **dict.fromkeys(("idle", "dwell", "position", "due", "concerns", "reynolds", "span"), Rule()),
-    **dict.fromkeys(("ripple", "encoder", "reference"), _OF_A_PROBE),
-    "rate": Rule(while_measuring=True, folds=True, causes=("down",)),
-    "pairs": Rule(while_measuring=True, folds=True, causes=("down",)),
+    **dict.fromkeys(("ripple", "range"), _OF_A_PROBE),
+    **dict.fromkeys(("encoder", "reference"), _SPOILING),
+    **dict.fromkeys(("rate", "pairs"), replace(_SPOILING, causes=("down",))),
     "lost": Rule(folds=True),
-    "weights": Rule(while_measuring=True, folds=True, causes=("down", "rate")),
-    **dict.fromkeys(("clipped", "fringes", "noise", "spikes"), _OF_A_PROBE),
-    **dict.fromkeys(("blocked", "slow", "bubble", "leak", "misfit", "free-stream"), _OF_A_PROBE),
-    "proof": Rule(while_measuring=True, folds=True, pause=True),
-    "reads-low": _OF_A_PROBE,
+    "weights": replace(_OF_A_PROBE, causes=("down", "rate")),
+    **dict.fromkeys(("clipped", "fringes", "noise", "spikes"), _SPOILING),
+    **dict.fromkeys(("blocked", "slow", "bubble", "leak", "misfit", "free-stream"), _SPOILING),
+    "proof": replace(_SPOILING, pause=True),
+    **dict.fromkeys(("reads-low", "saturated", "drift"), _SPOILING),
     "unproved": Rule(),
-    **dict.fromkeys(("saturated", "drift", "range"), _OF_A_PROBE),
 }

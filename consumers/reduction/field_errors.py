@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.wake.model.interpolant import fit_one_spline
 from wakesurvey.consumers.analysis.wake.model.surface import Surface
 from wakesurvey.consumers.reduction.places import misplacing
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
@@ -21,7 +22,9 @@ class Slopes:
 
     def __init__(self, places: Floats, velocity: Floats, radius: float) -> None:
         self._radius = radius
-        self._surfaces = [Surface.through(places[:, 1:] / radius, each, math.inf) for each in velocity.T]
+        self._surfaces = [
+            Surface.through(places[:, 1:] / radius, each, math.inf, fit_one_spline) for each in velocity.T
+        ]
         self.known = any(self._surfaces)
 
     def at(self, places: Floats) -> Floats:

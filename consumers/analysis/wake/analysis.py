@@ -16,10 +16,11 @@ from wakesurvey.consumers.analysis.wake.fraction import NEGLIGIBLE, WakeFraction
 from wakesurvey.consumers.analysis.wake.harmonics import Harmonics, round_circle
 from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share, under_layer, widened
 from wakesurvey.consumers.analysis.wake.mirror import mirrored, other_screw
+from wakesurvey.consumers.analysis.wake.model.field_model import FARTHEST, Fit, check_disc
 from wakesurvey.consumers.analysis.wake.model.guesses import without_guessed_intervals
+from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING
 from wakesurvey.consumers.analysis.wake.model.sampling import Sample, Sampler, sample
-from wakesurvey.consumers.analysis.wake.model.surface import FARTHEST, check_disc
 from wakesurvey.consumers.analysis.wake.narrow_peak import between_points
 from wakesurvey.consumers.analysis.wake.notes import notes_on, what_it_lacks
 from wakesurvey.consumers.analysis.wake.peak import Peak, find_peak, no_peak
@@ -145,16 +146,18 @@ def analyse(
     ratios: ArrayLike = RATIOS,
     step_deg: float = 5.0,
     propeller: Propeller | None = None,
+    model: Fit = fit_splines,
 ) -> WakeAnalysis:
     """Return the figures of the disc between the radii `hub` and `radius` [m], on circles at `ratios` r/R.
 
     `mirror` adds the image about the ship's centreplane, which lies `shaft_offset` [m] to port of the shaft.
+    `model` carries the values between the points.
     """
     check_disc(radius, hub)
     circles, theta_deg = _grid(ratios, step_deg)
     if mirror:
         field = mirrored(field, shaft_offset)
-    sampler = Sampler(field, radius, farthest=max(circles.max(), 1) + FARTHEST - 1, seed=0)
+    sampler = Sampler(field, radius, farthest=max(circles.max(), 1) + FARTHEST - 1, model=model, seed=0)
     in_water = circles >= hub / radius - ON_THE_RING
     layer = hidden_share(sampler.parts[0], hub / radius, circles)
 

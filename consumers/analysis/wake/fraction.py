@@ -8,10 +8,10 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share, widened
+from wakesurvey.consumers.analysis.wake.model.field_model import check_disc
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
-from wakesurvey.consumers.analysis.wake.model.surface import check_disc
 
 _MOST_UNKNOWN = 0.001
 _MOST_BLIND = 0.01

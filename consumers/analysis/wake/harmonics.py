@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
+from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
-from wakesurvey.consumers.analysis.wake.model.interpolant import Interpolant
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, HIGHEST_ORDER
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
@@ -49,7 +49,7 @@ class Harmonics:
 FIGURES = ("a", "b", "amplitude", "phase_deg")
 
 
-def within_reach(part: Interpolant | None, ratio: float) -> bool:
+def within_reach(part: FieldModel | None, ratio: float) -> bool:
     return part is not None and part.innermost - _JUST_BEYOND <= ratio <= part.outermost + _JUST_BEYOND
 
 
@@ -86,7 +86,7 @@ def phase_of(phase: NDArray[np.float64], along: Estimate, sideways: Estimate) ->
     return sideways.through(degrees, spread / np.maximum(sideways.u95, least))
 
 
-def _highest_order(sampler: Sampler, part: Interpolant | None, ratio: float) -> int:
+def _highest_order(sampler: Sampler, part: FieldModel | None, ratio: float) -> int:
     """Return the highest resolved order, or -1 if the circle is not covered."""
     if part is None or not within_reach(part, ratio):
         return -1

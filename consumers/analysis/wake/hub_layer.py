@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
-from wakesurvey.consumers.analysis.wake.model.interpolant import Interpolant
+from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel
 
 _POWER = 1 / 4
 """A flat plate's turbulent layer has 1/7. A stern's, in rising pressure, is emptier."""
@@ -18,7 +18,7 @@ _NEAREST = 0.02
 """The circle at the hub stands for the flow this far off its wall, where the velocity is always 0."""
 
 
-def hidden_share(part: Interpolant | None, hub: float, ratio: Floats) -> Floats:
+def hidden_share(part: FieldModel | None, hub: float, ratio: Floats) -> Floats:
     """Return the share of the velocity that a layer takes at each r/R, if it just reaches the points."""
     if part is None or hub <= 0 or part.innermost <= hub:
         return np.zeros(len(ratio))

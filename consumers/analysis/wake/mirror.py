@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
-from wakesurvey.consumers.analysis.wake.model.interpolant import interpolant
+from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 
 SIGNS = np.array([1.0, -1.0, 1.0])
 """What a mirror does to x, y and z."""
@@ -71,7 +71,7 @@ def mirrored(field: WakeField, shaft_offset: float = 0.0) -> WakeField:
 def _unmeasured(points: Floats, images: Floats) -> NDArray[np.bool_]:
     """Return which images lie neither among the points nor next to one."""
     size = float(np.ptp(points, axis=0).max()) / 2 if len(points) else 0.0
-    grid = interpolant(points / size) if size > 0 else None
+    grid = fit_splines(points / size) if size > 0 else None
     if grid is None:
         return np.asarray(np.abs(points - images).max(axis=1, initial=0) > 1e-5)
     tree = KDTree(grid.nodes)

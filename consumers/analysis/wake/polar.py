@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.harmonics import round_circle
+from wakesurvey.consumers.analysis.wake.model.field_model import check_disc
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
-from wakesurvey.consumers.analysis.wake.model.surface import check_disc
 
 _ON_THE_AXIS = 0.002
 """In radii: a point this close to the shaft's axis is on it."""

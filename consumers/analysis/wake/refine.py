@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.model.footprint import spans_an_area
+from wakesurvey.consumers.analysis.wake.model.interpolant import fit_one_spline
 from wakesurvey.consumers.analysis.wake.model.surface import Surface
 
 _NOISE_SHARE = 0.8
@@ -43,7 +44,7 @@ def worst_gaps(places: Floats, velocity: Floats, u95: Floats) -> Iterator[Gap]:
     middles = _middles(places, edges)
     apart = np.zeros((len(edges), 3))
     for axis, values in enumerate(velocity.T):
-        if surface := Surface.through(places, values):
+        if surface := Surface.through(places, values, model=fit_one_spline):
             apart[:, axis] = np.abs(surface.at(middles) - values[edges].mean(axis=1))
     noise = u95[edges].mean(axis=1)
     apart[~(apart > np.maximum(_NOISE_SHARE * noise, _LEAST))] = 0.0

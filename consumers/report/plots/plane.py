@@ -17,8 +17,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import binary_dilation
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.wake.model.field_model import check_disc
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
-from wakesurvey.consumers.analysis.wake.model.surface import Surface, check_disc
+from wakesurvey.consumers.analysis.wake.model.surface import Surface
 
 INK = "#1b1f24"
 FONT_PT = 9
@@ -95,7 +96,9 @@ class Plane:
         cells = np.stack(np.meshgrid(line, line), axis=-1)
         measured = np.zeros(cells.shape[:2], bool)
         if surface is not None:
-            measured = surface.footprint.zones(cells.reshape(-1, 2)).reshape(measured.shape) == Zone.MEASURED
+            measured = (
+                surface.model.footprint.zones(cells.reshape(-1, 2)).reshape(measured.shape) == Zone.MEASURED
+            )
         if surface is None or not measured.any():
             self.dots(values, title, colours, among)
             return
@@ -110,7 +113,7 @@ class Plane:
         lines = self.axes.contour(
             line, line, heights, traced, colors=INK, linewidths=0.45, linestyles="solid"
         )
-        outline = _outline(surface.footprint.measured_triangles())
+        outline = _outline(surface.model.footprint.measured_triangles())
         for artist in (filled, lines):
             artist.set_clip_path(outline, self.axes.transData)
         self._label(lines, surface)
@@ -192,7 +195,7 @@ class Plane:
             if (
                 clear
                 and np.hypot(*place) > self._hub
-                and surface.footprint.zones(place[None])[0] == Zone.MEASURED
+                and surface.model.footprint.zones(place[None])[0] == Zone.MEASURED
             ):
                 label.set(path_effects=[halo], zorder=5)
                 taken.append(place)

@@ -12,7 +12,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.compare.circles import THETA_DEG
 from wakesurvey.consumers.analysis.wake.compare.comparison import Comparison, Verdict, Wake
 from wakesurvey.consumers.analysis.wake.harmonics import ORDERS
-from wakesurvey.consumers.analysis.wake.model.surface import FARTHEST
+from wakesurvey.consumers.analysis.wake.model.field_model import FARTHEST
 from wakesurvey.consumers.report.plots.curves import (
     COLOURS,
     Curve,

@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel, cartesian
 from wakesurvey.consumers.analysis.wake.model.footprint import Footprint, Zone
-from wakesurvey.consumers.analysis.wake.model.interpolant import Interpolant, cartesian
 from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING, Ring
 from wakesurvey.consumers.analysis.wake.model.spline import merge
 
@@ -44,7 +44,7 @@ class Holes:
 
     def __init__(
         self,
-        part: Interpolant,
+        part: FieldModel,
         points: Floats,
         empty: Floats,
         untried: Floats,
@@ -75,7 +75,7 @@ class Holes:
         return self._mesh.blend(cartesian(ratio, theta), np.concatenate([np.zeros(self._nodes), which]))
 
     def _judge(
-        self, part: Interpolant, series: Sequence[tuple[Floats, Floats]], axial: bool
+        self, part: FieldModel, series: Sequence[tuple[Floats, Floats]], axial: bool
     ) -> NDArray[np.bool_]:
         count = self._nodes + len(self.places)
         first, second = self._mesh.edges().T
@@ -95,7 +95,7 @@ class Holes:
         return np.isin(patch, patch[suspect])
 
 
-def _among(part: Interpolant, points: Floats, places: Floats) -> Floats:
+def _among(part: FieldModel, points: Floats, places: Floats) -> Floats:
     """Return the places that are holes. The hub's ring and what lies past the rim have their own rules."""
     if not len(places):
         return places
@@ -108,7 +108,7 @@ def _among(part: Interpolant, points: Floats, places: Floats) -> Floats:
     return np.asarray(places[within & (zones != Zone.RING) & (zones != Zone.UNKNOWN)])
 
 
-def _absent(part: Interpolant) -> Floats:
+def _absent(part: FieldModel) -> Floats:
     """Return where the grid's pattern has a point and the field has no row."""
     if part.rings:
         return np.vstack([_absent_from(ring) for ring in part.rings])

@@ -1,8 +1,4 @@
-"""The weights that carry values from a set of points to any place (r/R, θ in radians).
-
-Weights come in pairs along their first axis: those to use, and a cruder set. What the two give
-differs by about the error of interpolating.
-"""
+"""The field models that interpolate: splines over the plane, and round the rings of a polar grid."""
 
 import math
 from functools import cached_property
@@ -14,6 +10,7 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel, cartesian
 from wakesurvey.consumers.analysis.wake.model.footprint import Footprint, Zone, spans_an_area
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING, Ring, find_rings
 from wakesurvey.consumers.analysis.wake.model.spline import MOST_NODES, Spline, merge
@@ -25,12 +22,8 @@ _WIDEST_CELL, _WIDEST_GAP = (0.31, 0.7), (0.45, 0.7)
 _MOST_POLAR_NODES = 4000
 
 
-def cartesian(ratio: Floats, theta: Floats) -> Floats:
-    return np.stack([ratio * np.sin(theta), ratio * np.cos(theta)], axis=-1)
-
-
-class Interpolant:
-    """Scattered points: a spline over the plane, but on a ring of a polar grid that ring's own points."""
+class Interpolant(FieldModel):
+    """The model of scattered points: a spline over the plane, but on a ring that ring's own points."""
 
     def __init__(self, nodes: Floats, node: NDArray[np.intp], rings: list[Ring]) -> None:
         self.nodes, self.node, self.rings = nodes, node, rings
@@ -50,10 +43,6 @@ class Interpolant:
         return zones
 
     def weights(self, ratio: Floats, theta: Floats, other: int = 1) -> tuple[Floats, NDArray[np.bool_]]:
-        """Return the weights (2, Q, N), and which places take theirs from rings.
-
-        Round a ring the second set is a spline of the degree `other`.
-        """
         pairs = zip(self._splines, self._continued(ratio), strict=True)
         weights = np.stack([spline.weights(cartesian(at, theta)) for spline, at in pairs])
         by_ring = np.zeros(len(ratio), bool)
@@ -69,10 +58,6 @@ class Interpolant:
         return found
 
     def projected(self, ratios: Floats, shares: Floats, tests: Floats) -> tuple[Floats, bool]:
-        """Return the weights (2, T, N) of the mean of `tests` (T, ANGLES) times the value round circles.
-
-        The circles are summed by their `shares`. Also return whether rings gave the weights.
-        """
         if len(ratios) == 1 and (ring := self._whole_ring(ratios[0])):
             weights = np.zeros((2, len(tests), len(self.nodes)))
             weights[:, :, ring.members] = shares[0] * _round_ring(ring, tests)
@@ -82,7 +67,6 @@ class Interpolant:
         return np.stack(summed) / ANGLES.size, False
 
     def resolved(self, ratio: float) -> int:
-        """Return the highest order that has more than two points to a wave all round a circle."""
         if ring := self._whole_ring(ratio):
             return ring.resolved
         places = cartesian(np.full(ANGLES.size, ratio), ANGLES)
@@ -91,25 +75,21 @@ class Interpolant:
         return math.ceil(math.pi * ratio / max(spacing, 1e-6)) - 1
 
     def misses(self, values: Floats, variance: Floats) -> Floats:
-        """Return the square of what its neighbours cannot predict of each node, at 95 %, less its noise."""
         leave_out = self._leave_out()
         return np.asarray((1.96 * (leave_out @ values)) ** 2 - (leave_out * leave_out) @ variance)
 
     def scatter(self, values: Floats) -> float:
-        """Return the deviation of the nodes' noise, from how their neighbours usually miss them."""
         leave_out = self._leave_out()
         gain = np.sqrt(np.asarray((leave_out * leave_out) @ np.ones(len(values))))
         return 1.48 * float(np.median(np.abs(np.asarray(leave_out @ values)) / np.maximum(gain, 1e-12)))
 
     def surprise(self, values: Floats, variance: Floats) -> Floats:
-        """Return by how much its neighbours miss each node, beyond what noise, stated or seen, could do."""
         leave_out = self._leave_out()
         miss, square = np.abs(np.asarray(leave_out @ values)), leave_out * leave_out
         gain, stated = (np.sqrt(np.asarray(square @ each)) for each in (np.ones(len(values)), variance))
         return np.asarray(miss - 3 * np.maximum(stated / 1.96, self.scatter(values) * gain))
 
     def step(self, ratio: float, theta: float) -> float:
-        """Return the angle between the points that a circle rests on at one place."""
         rings = [ring for ring in self.rings if ring.whole]
         if sum(len(ring.members) for ring in rings) == len(self.nodes) or self._whole_ring(ratio):
             return min(rings, key=lambda ring: abs(ring.ratio - ratio)).step(theta)
@@ -142,7 +122,7 @@ class Interpolant:
 
 
 class PolarInterpolant(Interpolant):
-    """Points that all lie on whole rings: periodic on each ring, and a cubic spline across them."""
+    """The model of points that all lie on whole rings: periodic on each, and a cubic spline across them."""
 
     @property
     def held_from(self) -> float:
@@ -231,8 +211,8 @@ class PolarInterpolant(Interpolant):
         return np.array([ring.ratio for ring in self.rings])
 
 
-def interpolant(places: Floats) -> Interpolant | None:
-    """Return what suits the `places` (y, z over the radius), or None if they span no area."""
+def fit_splines(places: Floats) -> FieldModel | None:
+    """Return the model that suits the `places` (y, z over the radius), or None if they span no area."""
     if len(places) < 3:
         return None
     nodes, node = merge(places, _MOST_POLAR_NODES)
@@ -243,6 +223,18 @@ def interpolant(places: Floats) -> Interpolant | None:
         nodes, node = merge(places)
         rings = find_rings(nodes)
     return Interpolant(nodes, node, rings) if spans_an_area(nodes) else None
+
+
+def fit_one_spline(places: Floats) -> FieldModel | None:
+    """Return one spline over the whole plane. It has no seam at a ring, so it suits slopes between points."""
+    if len(places) < 3:
+        return None
+    nodes, node = merge(places)
+    return _Unbounded(nodes, node, []) if spans_an_area(nodes) else None
+
+
+class _Unbounded(Interpolant):
+    held_from = 0.0
 
 
 def _round_ring(ring: Ring, tests: Floats) -> Floats:

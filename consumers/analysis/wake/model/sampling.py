@@ -12,11 +12,17 @@ from scipy.spatial import KDTree
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.mirror import SIGNS
+from wakesurvey.consumers.analysis.wake.model.field_model import (
+    FARTHEST,
+    FieldModel,
+    Fit,
+    cartesian,
+    check_disc,
+)
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
 from wakesurvey.consumers.analysis.wake.model.holes import FELT, Holes
-from wakesurvey.consumers.analysis.wake.model.interpolant import Interpolant, cartesian, interpolant
+from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING
-from wakesurvey.consumers.analysis.wake.model.surface import FARTHEST, check_disc
 
 _DEEPEST_FILLED = 0.3
 """In radii, inwards from the innermost points."""
@@ -69,7 +75,7 @@ class Sampler:
     """A field made ready for many figures. Places are r/R and θ in radians.
 
     Weights are (2, ..., K): a fine and a cruder set, over the nodes of vx, vy and vz end to end.
-    `like` lends its interpolants, and `signs` says what a mirror does to each component.
+    `like` lends its models, and `signs` says what a mirror does to each component.
     With a `seed`, each `Estimate` has `draws`.
     """
 
@@ -80,6 +86,7 @@ class Sampler:
         *,
         components: tuple[int, ...] = (0, 1, 2),
         farthest: float = FARTHEST,
+        model: Fit = fit_splines,
         like: "Sampler | None" = None,
         signs: Floats = SIGNS,
         seed: int | None = None,
@@ -88,12 +95,13 @@ class Sampler:
         self._places = field.position[:, 1:] / radius
         self._near = np.hypot(*self._places.T) <= farthest
         self._used = np.isfinite(field.velocity) & self._near[:, None] & np.isin(range(3), components)
-        self._made: dict[bytes, Interpolant | None] = like._made if like else {}
+        self._fit: Fit = like._fit if like else model
+        self._made: dict[bytes, FieldModel | None] = like._made if like else {}
         for used in self._used.T:
             if used.tobytes() not in self._made:
-                self._made[used.tobytes()] = interpolant(self._places[used])
+                self._made[used.tobytes()] = self._fit(self._places[used])
         self.parts = [self._made[used.tobytes()] for used in self._used.T]
-        """How each of vx, vy and vz is interpolated; None if its points span no area."""
+        """The model of each of vx, vy and vz; None if its points span no area."""
         ends = np.cumsum([0, *(len(part.nodes) if part else 0 for part in self.parts)])
         self._columns = [slice(ends[axis], ends[axis + 1]) for axis in range(3)]
 
@@ -102,7 +110,7 @@ class Sampler:
         self._is_image = source != rows
         self._marked = self._used & (False if field.filled is None else field.filled)
         self._untried = (field.dwell == 0) & (field.dwell > 0).any()
-        self._holes: dict[Interpolant, Holes] = {}
+        self._holes: dict[FieldModel, Holes] = {}
         self._like = like
         unstated = np.isnan(field.u95) & self._used & ~self._is_image[:, None]
         self.without_u95: list[int] = unstated.sum(axis=0).tolist()
@@ -161,7 +169,7 @@ class Sampler:
         size = max(_WEIGHTS_AT_ONCE // max(self._values.size, 1), 1)
         return [slice(start, start + size) for start in range(0, max(count, 1), size)]
 
-    def holes(self, part: Interpolant) -> Holes:
+    def holes(self, part: FieldModel) -> Holes:
         """Return the holes of one of `parts`."""
         if self._like and part in self._like.parts:
             return self._like.holes(part)
@@ -175,7 +183,7 @@ class Sampler:
             self._holes[part] = Holes(part, self._places[used], empty, untried, series, axial)
         return self._holes[part]
 
-    def zones(self, part: Interpolant, ratio: Floats, theta: Floats) -> NDArray[np.int64]:
+    def zones(self, part: FieldModel, ratio: Floats, theta: Floats) -> NDArray[np.int64]:
         """Return the zones of one of `parts`, with the surroundings of its blind holes unknown."""
         holes = self.holes(part)
         return np.where(

@@ -15,9 +15,9 @@ from scipy.optimize import brentq
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share
+from wakesurvey.consumers.analysis.wake.model.field_model import FARTHEST
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
-from wakesurvey.consumers.analysis.wake.model.surface import FARTHEST
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 from wakesurvey.consumers.analysis.wake.sums import axial_sums
 

@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
-from wakesurvey.consumers.analysis.wake.model.interpolant import interpolant
+from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 from wakesurvey.consumers.formats.wake_files import FORMAT, FRAME, wake_columns
 from wakesurvey.consumers.formats.wakes.reading import WakeFile
 from wakesurvey.consumers.formats.wakes.writers.about import ascii_line, attributes
@@ -27,7 +27,7 @@ def measured_triangles(wake: WakeFile) -> NDArray[np.int64]:
     if not measured.any():
         return np.empty((0, 3), np.int64)
     places = places / (wake.radius or np.hypot(*places.T).max() or 1.0)
-    if (grid := interpolant(places[measured])) is None:
+    if (grid := fit_splines(places[measured])) is None:
         return np.empty((0, 3), np.int64)
     triangles = Delaunay(places).simplices.astype(np.int64)
     triangles = triangles[measured[triangles].all(axis=1)]

@@ -16,7 +16,7 @@ from wakesurvey.daemon.bus.wire import unpack
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SURVEY, Map
 from wakesurvey.daemon.forecaster import Forecaster
 from wakesurvey.daemon.journal.database import Journal
@@ -82,7 +82,7 @@ class Conductor:
         self._recall_carriage()
         self._flow_watch = FlowWatch(lambda: self.state, clock.now, self.tell)
         for probe in rig.file.probes.values():
-            for topic in topics_of(probe):
+            for topic in probe.topics:
                 self.channels[topic].listener = partial(self._flow_watch.take, topic)
         if self.state.datum is None and rig.file.traverse is None:
             self.state.datum = Datum(

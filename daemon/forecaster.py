@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
-from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.planning.forecast import Setting, forecast_rest
@@ -27,7 +27,7 @@ def setting_of(rig: RigFile, instruments: Instruments, probe: Probe) -> Setting:
         rig.towing,
         travel_of(instruments.traverse, instruments.rotary),
         instruments.rotary_axes,
-        any(instruments.sources[topic].stream.late_s for topic in topics_of(probe)),
+        any(instruments.sources[topic].stream.late_s for topic in probe.topics),
     )
 
 

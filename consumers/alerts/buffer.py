@@ -49,7 +49,7 @@ class Gathered:
         probe = record.opened.probe
         self.part = (record.points[window.points[0]].part or "") if window.points else ""
         is_ldv = probe.kind == "ldv"
-        topics = [probe.topic_of(self.part)] if probe.kind == "piv" else record.opened.topics
+        topics = [probe.camera_topic(self.part)] if probe.kind == "piv" else record.opened.topics
         channels = probe.channels_of(self.part) if is_ldv and window.points else []
         self.bursts: dict[Channel, Share] = {channel: Share() for channel in channels}
         self.rows = {topic: Share() for topic in topics}

@@ -205,7 +205,7 @@ class _Survey:
         elif isinstance(event, events.WindowSealed):
             gathered = self._gathered.pop(event.window, None)
             if gathered and (probe := record.opened.probe).kind == "piv":
-                window, topic = record.window(event.window), probe.topic_of(gathered.part)
+                window, topic = record.window(event.window), probe.camera_topic(gathered.part)
                 pairs.judge_pairs(self._board, window, topic, gathered.rows[topic].within(window))
             # A record that cannot be read is the statistics consumer's to report.
             with suppress(ValueError):

@@ -20,7 +20,7 @@ from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import pack
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.probes import LdvProbe, channels_of
+from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map, Samples
 from wakesurvey.devices.ldv.exports import BurstFile, Channel, burst_rows
 from wakesurvey.devices.ldv.exports.recordings import Recording
@@ -130,7 +130,7 @@ def _parts(
     probe = opened.probe
     assert probe.kind == "ldv"
     layouts, datum = _layouts(probe, placed), 1
-    in_hertz = [each for each in channels_of(probe) if probe.optics_of(each).gives == "frequency"]
+    in_hertz = [each for each in probe.all_channels if probe.optics_of(each).gives == "frequency"]
     for window, (each, point) in enumerate(zip(placed, points, strict=True), 1):
         if window > 1 and each.part != placed[window - 2].part:
             bus.events(events.Aligned(time=now, author=opened.author, datum=datums[each.part]))

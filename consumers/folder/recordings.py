@@ -37,7 +37,7 @@ def recordings_of(
     probe = survey.record.opened.probe
     if probe.kind != "piv" or window.end is None or window.opened.setup not in probe.setups:
         return []
-    topic = probe.topic_of(window.opened.setup)
+    topic = probe.camera_topic(window.opened.setup)
     start, end = max(start or 0, window.start), window.end if end is None else min(end, window.end)
     if topic not in survey.topics:
         return []

@@ -10,7 +10,6 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.refine import Gap, worst_gaps
 from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.stations import fields_at
 from wakesurvey.daemon.domain.topics import Map
 
 MOST_SUGGESTIONS = 200
@@ -53,7 +52,7 @@ def suggest_points(record: Record, finals: Mapping[int, Map], count: int) -> lis
         position = float(places[0, 0]), y, z
         try:
             brought = np.array(
-                [each["position"][1:] for each in fields_at(probe, position, record.plan.setup)]
+                [each["position"][1:] for each in probe.points_at(position, record.plan.setup)]
             )
         except ValueError:
             continue  # The probe cannot reach it.

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.daemon.domain.probes import measured_axes
 from wakesurvey.daemon.domain.record import Record
 
 
@@ -17,7 +16,7 @@ def over_tolerance(record: Record, result: PointResult) -> float:
     dwell, probe = record.plan.dwell, record.opened.probe
     if dwell.tolerance is None:
         return math.nan
-    figures, measured = result.figures, measured_axes(probe, result.part)
+    figures, measured = result.figures, probe.measured_axes(result.part)
     of_mean, of_rms = figures.u95_sampling[measured], figures.u95_rms_sampling[measured]
     # Oblique beams may give their components only with another set-up's.
     if np.isnan(figures.velocity[measured]).any():

@@ -17,7 +17,6 @@ from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.datum_change import change_in_words
 from wakesurvey.daemon.domain.drift import requeuing
 from wakesurvey.daemon.domain.models import ROTARY_AXES, Angles, Position
-from wakesurvey.daemon.domain.probes import check_components, is_mounted, setup_names
 from wakesurvey.daemon.domain.record import Record, checked_record
 from wakesurvey.daemon.domain.topics import NS, SPEED, Map
 from wakesurvey.daemon.health import Health
@@ -285,8 +284,8 @@ class Operations:
     ) -> None:
         """Another set-up's points are checked once it is aligned, since its datum is not known before."""
         probe = opened.probe
-        check_components(probe, datum)
-        mounted = [each for each in points if is_mounted(probe, each.part, datum)]
+        probe.check_datum(datum)
+        mounted = [each for each in points if probe.is_mounted(each.part, datum)]
         await asyncio.to_thread(
             self._conductor.sweep_for(datum, probe, opened.plan).check_plan, start, mounted
         )
@@ -294,7 +293,7 @@ class Operations:
     def _check_setup(self, asked: arguments.Align, setup: str | None) -> None:
         probes, record = self._conductor.rig.file.probes.values(), self._conductor.state.survey
         ldvs = [probe for probe in probes if probe.kind == "ldv"]
-        names = setup_names(probes)
+        names = [name for probe in probes for name in probe.mountings]
         if asked.setup and asked.setup not in names:
             raise ValueError(f"the rig has no set-up {asked.setup!r}; it has {', '.join(names) or 'none'}")
         if record and record.awaits_alignment and not asked.setup:

@@ -9,9 +9,9 @@ from pydantic import ValidationError
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.models import Model, Position, explain
 from wakesurvey.daemon.domain.plan import MAX_POINTS
-from wakesurvey.daemon.domain.probes import Probe, check_components
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.record import Record, fold
-from wakesurvey.daemon.domain.stations import fields_at, numbered
+from wakesurvey.daemon.domain.stations import numbered
 from wakesurvey.daemon.domain.topics import Map
 
 
@@ -50,7 +50,7 @@ def check_amendment(record: Record, event: events.Amendment) -> None:
             _require(record, "point", event.point)
         case events.CorrectDatum():
             _require(record, "datum", event.number)
-            check_components(record.opened.probe, event.datum)
+            record.opened.probe.check_datum(event.datum)
         case events.Add() if len(record.points) + len(event.points) > MAX_POINTS:
             raise ValueError(f"a survey has at most {MAX_POINTS:,} points")
         case events.CorrectCalibration():
@@ -78,7 +78,7 @@ def _completed(record: Record, asked: Map) -> Map:
                 raise ValueError(f"points cannot be added to a {record.plan.purpose} plan")
             places = _Added(positions=positions[: MAX_POINTS + 1]).positions
             fields = [
-                each for place in places for each in fields_at(record.opened.probe, place, record.plan.setup)
+                each for place in places for each in record.opened.probe.points_at(place, record.plan.setup)
             ]
             return {**asked, "points": numbered(fields, len(record.points) + 1)}
         case {"type": "correct_datum", "datum": {**changes}}:

@@ -11,7 +11,7 @@ from pydantic import Field, StringConstraints, TypeAdapter
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import Angles, Line, Model, Name, Position, Text
 from wakesurvey.daemon.domain.plan import MAX_POINTS, Plan, Steady
-from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.probes import AnyProbe
 from wakesurvey.daemon.domain.slow import SlowChannel
 from wakesurvey.daemon.domain.topics import Map
 
@@ -61,7 +61,7 @@ class Opened(Timed):
     points: tuple[Point, ...] = Field(max_length=MAX_POINTS)
     facility: Facility
     probe_name: Name
-    probe: Probe
+    probe: AnyProbe
     calibration: str | None = None
     """The text of the probe's calibration file."""
     calibrations: dict[Line, str] = Field(default_factory=dict)
@@ -81,7 +81,7 @@ class Opened(Timed):
     @cached_property
     def topics(self) -> tuple[str, ...]:
         """Of its probe. Kept, since the state machine asks at every reading."""
-        return topics_of(self.probe)
+        return self.probe.topics
 
 
 class Aligned(Timed):

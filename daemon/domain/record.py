@@ -9,7 +9,6 @@ from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import Angles
 from wakesurvey.daemon.domain.plan import Plan, Steady
-from wakesurvey.daemon.domain.probes import is_mounted
 from wakesurvey.daemon.domain.topics import NS
 
 
@@ -155,7 +154,7 @@ class Record:
         return Counter(point for each in windows for point in each.points)
 
     def is_mounted(self, point: int) -> bool:
-        return is_mounted(self.opened.probe, self.points[point].part, self.datums[-1])
+        return self.opened.probe.is_mounted(self.points[point].part, self.datums[-1])
 
     @cached_property
     def next_mounted(self) -> int | None:

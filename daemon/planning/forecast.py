@@ -199,7 +199,7 @@ def _forecast(
             round(_with_zeros(plan, setting.probe, sum(each) + moving), 1) for each in (usual, *others)
         )
         return Forecast(None, None, seconds, (least, most))
-    tubes = setting.probe.settling if setting.probe.kind == "pitot" else 0.0
+    tubes = setting.probe.settling_s if setting.probe.kind == "pitot" else 0.0
     lost = max(tubes - plan.steady.lead_in, 0) + _READINGS_S
 
     def passes_of(needs: Sequence[float], longer: float = 1.0) -> int:

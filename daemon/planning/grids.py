@@ -20,16 +20,9 @@ from wakesurvey.daemon.domain.plan import (
     RakeGrid,
     Reference,
 )
-from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe, PivProbe, Probe
-from wakesurvey.daemon.domain.stations import (
-    fields_at,
-    numbered,
-    rake_station,
-    seen_by,
-    setups_of,
-    sheets_of,
-    within_half_a_turn,
-)
+from wakesurvey.daemon.domain.probes import AnyProbe, LdvProbe, PitotProbe, PivProbe
+from wakesurvey.daemon.domain.probes.pitot import within_half_a_turn
+from wakesurvey.daemon.domain.stations import numbered
 from wakesurvey.daemon.planning.cuts import zone_centres
 from wakesurvey.daemon.planning.levels import (
     Levels,
@@ -43,7 +36,7 @@ from wakesurvey.daemon.planning.ordering import Station, check_stations, marked,
 _ROUNDING = 1e-9
 
 
-def grid_points(plan: Plan, probe: Probe) -> tuple[Point, ...]:
+def grid_points(plan: Plan, probe: AnyProbe) -> tuple[Point, ...]:
     """Return the points, numbered from 1. Raises ValueError for none, too many, or another probe's grid."""
     stations: Iterable[Station]
     if probe.kind == "piv":
@@ -82,24 +75,24 @@ def _ldv_stations(plan: Plan, probe: LdvProbe) -> Iterator[Station]:
         raise ValueError(f"grid: a {plan.grid.kind} grid is for a Pitot probe, and this one is an LDV")
     if probe.setups and plan.setup not in (*probe.setups, "default"):
         raise ValueError(f"setup: the probe has no {plan.setup!r}, only {', '.join(probe.setups)}")
-    setups = setups_of(probe, plan.setup)
+    setups = {name: probe.parts[name] for name in probe.chosen_parts(plan.setup)}
     places = grid_places(plan)
     if len(setups) == len(probe.parts):
         for place in places:
-            fields_at(probe, place)
+            probe.points_at(place)
     _limit(sum(setup.reaches(place) for setup in setups.values() for place in places))
     levels, checks = _levels(plan, places), _checks(plan, places)
     for name, setup in setups.items():
         if isinstance(plan.grid, FreeStreamGrid):
-            yield from [[seen_by(setup, name, plan.grid.place)]] * plan.grid.passes
+            yield from [[setup.seen_by(name, plan.grid.place)]] * plan.grid.passes
             continue
         reached = [at for at, place in enumerate(places) if setup.reaches(place)]
         if not reached:
             raise ValueError(f"grid: the sector_deg of set-up {name!r} reaches none of its points")
-        stations = [marked([seen_by(setup, name, places[at])], check=at in checks) for at in reached]
+        stations = [marked([setup.seen_by(name, places[at])], check=at in checks) for at in reached]
         stations = toured(plan, stations, levels[reached])
         if (reference := plan.reference) and setup.reaches(reference.place):
-            stations = _revisiting(stations, reference, [seen_by(setup, name, reference.place)])
+            stations = _revisiting(stations, reference, [setup.seen_by(name, reference.place)])
         yield from stations
 
 
@@ -110,7 +103,7 @@ def _piv_stations(plan: Plan, probe: PivProbe) -> Iterator[Station]:
         raise ValueError(f'grid: a PIV probe needs kind = "cuts" or "listed", not "{grid.kind}"')
     if plan.setup not in (*probe.setups, "default"):
         raise ValueError(f"setup: the probe has no {plan.setup!r}, only {', '.join(probe.setups)}")
-    for name in sheets_of(probe, plan.setup):
+    for name in probe.chosen_parts(plan.setup):
         sheet = probe.setups[name]
         if isinstance(grid, CutsGrid):
             places = zone_centres(grid, sheet, plan.particulars.propeller_radius)
@@ -121,7 +114,7 @@ def _piv_stations(plan: Plan, probe: PivProbe) -> Iterator[Station]:
             levels = _levels(plan, places)
         stations = toured(plan, [[{"position": place, "part": name}] for place in places], levels)
         if reference := plan.reference:
-            stations = _revisiting(stations, reference, fields_at(probe, reference.place, name))
+            stations = _revisiting(stations, reference, probe.points_at(reference.place, name))
         elif isinstance(grid, CutsGrid):
             stations = _repeating(plan, stations, grid.repeats)
         yield from stations
@@ -139,17 +132,15 @@ def _repeating(plan: Plan, stations: list[Station], times: int) -> list[Station]
 def _pitot_stations(plan: Plan, probe: PitotProbe) -> list[Station]:
     match plan.grid:
         case CalibrationGrid() as grid:
-            return [list(rake_station(probe, grid.place, angles)) for angles in _sweeps(grid)]
+            return [list(probe.station(grid.place, angles)) for angles in _sweeps(grid)]
         case FreeStreamGrid() as grid:
             # Half of a rake's are upside down, lest an error of its axis be taken for one of its heads'.
             rolls = [0.0, -math.pi] if probe.heads else [0.0]
             each = math.ceil(grid.passes / len(rolls))
-            return [
-                list(rake_station(probe, grid.place, (roll, 0.0, 0.0))) for roll in rolls for _ in range(each)
-            ]
+            return [list(probe.station(grid.place, (roll, 0.0, 0.0))) for roll in rolls for _ in range(each)]
         case RakeGrid() as grid if probe.heads:
             rolls = _rolls(grid, {head.arm_deg for head in probe.heads.values()})
-            stations = [list(rake_station(probe, (grid.x, 0.0, 0.0), (roll, 0.0, 0.0))) for roll in rolls]
+            stations = [list(probe.station((grid.x, 0.0, 0.0), (roll, 0.0, 0.0))) for roll in rolls]
             _limit(len(rolls) * len(probe.heads))
             checks = check_stations(plan, [[each["position"] for each in station] for station in stations])
             stations = [marked(station, check=at in checks) for at, station in enumerate(stations)]
@@ -163,7 +154,7 @@ def _pitot_stations(plan: Plan, probe: PitotProbe) -> list[Station]:
             stations = [[{"position": place, "check": at in checks}] for at, place in enumerate(places)]
             stations = toured(plan, stations, _levels(plan, places))
     if reference := plan.reference:
-        return _revisiting(stations, reference, fields_at(probe, reference.place))
+        return _revisiting(stations, reference, probe.points_at(reference.place))
     if every := plan.zero.leak_check_every:
         # One of the grid's own, so the probe goes nowhere that the plan does not name.
         calmest = max(stations, key=lambda each: sum(calmness(plan, point["position"]) for point in each))

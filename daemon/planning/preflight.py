@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.probes import LdvProbe, Probe, topics_of
+from wakesurvey.daemon.domain.probes import LdvProbe, Probe
 from wakesurvey.devices.stream import SampleSource, Stream
 
 
@@ -18,7 +18,7 @@ def choose_probe(plan: Plan, probes: Mapping[str, Probe], sources: Mapping[str, 
     """Return the name of the probe that the plan uses, having checked that the two go together."""
     name = probe_named(plan, probes)
     probe = probes[name]
-    streams = {topic: sources[topic].stream for topic in topics_of(probe)}
+    streams = {topic: sources[topic].stream for topic in probe.topics}
     for topic, stream in streams.items():
         if stream.late_s and plan.dwell.tolerance is not None:
             raise ValueError(f"dwell.tolerance: {topic} records for a fixed time, so leave the tolerance out")

@@ -22,7 +22,7 @@ from wakesurvey.daemon.domain.models import (
     explain,
     read_toml,
 )
-from wakesurvey.daemon.domain.probes import Probe, channels_of, setup_names
+from wakesurvey.daemon.domain.probes import AnyProbe, Probe
 from wakesurvey.daemon.domain.slow import SlowChannel, is_slow
 from wakesurvey.daemon.domain.topics import ANGLES, POSITION, SPEED, Map
 from wakesurvey.daemon.rig.console_settings import ConsoleConfig
@@ -111,7 +111,7 @@ class RigFile(Model):
     camera: dict[Name, Map] = Field(default_factory=dict, max_length=16)
     slow: dict[Name, Map] = Field(default_factory=dict, max_length=32)
     water_temperature: WaterTemperatureConfig | None = None
-    probes: dict[Name, Probe] = Field(min_length=1)
+    probes: dict[Name, AnyProbe] = Field(min_length=1)
 
     @model_validator(mode="before")
     @classmethod
@@ -130,7 +130,7 @@ class RigFile(Model):
             each.kind == "pitot" and each.heads for each in self.probes.values()
         ):
             raise ValueError("traverse: is required, unless the probe is a rake")
-        setups = set(setup_names(self.probes.values()))
+        setups = {name for probe in self.probes.values() for name in probe.mountings}
         if unknown := sorted(set(self.motion.bodies) - setups):
             raise ValueError(f"motion.bodies: no probe has a set-up {unknown[0]!r}")
         if self.motion.bodies and (bare := sorted(setups - set(self.motion.bodies))):
@@ -225,7 +225,7 @@ class Rig:
             traverse.take_limits(self.file.motion.limits.spans)
         instruments = Instruments(traverse, rotary, built, *self._slow_channels(built))
         for name, probe in self.file.probes.items():
-            for channel in channels_of(probe):
+            for channel in probe.all_channels:
                 topic, field, _ = channel
                 if topic not in built:
                     raise ValueError(f"{self.path}: probes.{name}: there is no table [{topic}]")

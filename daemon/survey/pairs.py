@@ -26,7 +26,7 @@ def lacks_pairs(state: State, window: Window, until: int) -> bool:
     record = state.record
     if record is None or record.opened.probe.kind != "piv" or window.id in state.paired:
         return False
-    lag = state.settings.lags.get(record.opened.probe.topic_of(window.opened.setup), 0)
+    lag = state.settings.lags.get(record.opened.probe.camera_topic(window.opened.setup), 0)
     return until - window.start >= lag + min(_DARK_S, record.plan.dwell.longest / 2) * NS
 
 
@@ -70,4 +70,4 @@ def _holds(record: Record, window: Window, topic: str, span: tuple[int, int]) ->
     probe = record.opened.probe
     if span[0] < window.start or (window.end is not None and span[1] >= window.end):
         return False
-    return probe.kind == "piv" and probe.topic_of(window.opened.setup) == topic
+    return probe.kind == "piv" and probe.camera_topic(window.opened.setup) == topic

@@ -166,7 +166,7 @@ def sealing_topics(record: Record) -> tuple[str, ...]:
 
 def settling_seconds(plan: Plan, probe: Probe) -> float:
     """Return the wait after a move, for the strut and for a Pitot's tubes."""
-    return max(plan.dwell.settle, probe.settling if probe.kind == "pitot" else 0.0)
+    return max(plan.dwell.settle, probe.settling_s if probe.kind == "pitot" else 0.0)
 
 
 def zero_is_due(record: Record, time: int) -> bool:

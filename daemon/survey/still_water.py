@@ -62,7 +62,7 @@ def follow_flow(turn: Turn, reading: FlowRead) -> None:
     if not (record and record.running and (began := flow.jumped_at or flow.watched_from) is not None):
         return
     probe = record.opened.probe
-    if reading.start < began + (probe.settling * NS if probe.kind == "pitot" else 0):
+    if reading.start < began + (probe.settling_s * NS if probe.kind == "pitot" else 0):
         return
     if flow.jumped_at is None:
         _follow_rest(turn, reading)

@@ -8,7 +8,7 @@ from support.day import plan
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.domain.probes import AnyProbe
 from wakesurvey.daemon.planning.grids import grid_points
 
 S = 10**9
@@ -57,7 +57,7 @@ def opened(
 ):
     contents, probe = (
         Plan.model_validate(plan(points, dwell, **changes)),
-        TypeAdapter(Probe).validate_python(probe),
+        TypeAdapter(AnyProbe).validate_python(probe),
     )
     return events.Opened(
         time=0,

@@ -18,7 +18,6 @@ from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.models import explain
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.probes import setup_names
 from wakesurvey.daemon.rig.console_settings import ConsoleConfig
 from wakesurvey.daemon.rig.file import Rig
 
@@ -60,7 +59,7 @@ async def open_console(
     tokens = await asyncio.to_thread(load_tokens, settings.tokens) if settings.tokens else None
     console = Console()
     if rig:
-        setups = setup_names(rig.file.probes.values())
+        setups = [name for probe in rig.file.probes.values() for name in probe.mountings]
         console.board.put("rig", {"setups": setups, "has_traverse": rig.file.traverse is not None})
     desk = Desk(
         console,

@@ -7,7 +7,7 @@ import numpy as np
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.probes import Probe, check_components, is_mounted
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.rig.file import RigFile
 from wakesurvey.daemon.safety.swept_volume import sweep_for
 from wakesurvey.daemon.safety.workspace import Workspace
@@ -23,9 +23,9 @@ def check_path(
 ) -> str:
     """Return what was found clear of what, or raise ValueError."""
     sweep, config = sweep_for(workspace, datum, [probe], motors, plan), workspace.config
-    mounted = [each for each in points if datum and is_mounted(probe, each.part, datum)]
+    mounted = [each for each in points if datum and probe.is_mounted(each.part, datum)]
     if datum:
-        check_components(probe, datum)
+        probe.check_datum(datum)
         sweep.check_plan(None, mounted)
     if len(mounted) < len(points):
         sweep.check_places(points)

@@ -14,7 +14,7 @@ from wakesurvey.daemon.domain.topics import Map
 def counted_pairs(record: Record, probe: PivProbe, point: int, segments: Sequence[Segment]) -> Map:
     """Return the keys of a `statistics` event that depend on the kind of probe."""
     part, last = record.points[point].part or "", segments[-1].window.opened
-    topic, seconds = probe.topic_of(part), [each.seconds for each in segments]
+    topic, seconds = probe.camera_topic(part), [each.seconds for each in segments]
     return {
         "part": part,
         "converged": False,

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 from wakesurvey.daemon.domain.plan import CutsGrid, Plan
 from wakesurvey.daemon.domain.probes import PivProbe
-from wakesurvey.daemon.domain.stations import sheets_of
 
 _LEAST_SHIFT_PX = 2.0
 
 
 def piv_doubts(plan: Plan, probe: PivProbe) -> Iterator[str]:
-    sheets = {name: probe.setups[name] for name in sheets_of(probe, plan.setup)}
+    sheets = {name: probe.setups[name] for name in probe.chosen_parts(plan.setup)}
     for cut, component in (("vertical", "vz"), ("horizontal", "vy")):
         if all(sheet.cut != cut for sheet in sheets.values()):
             yield f"with no {cut} sheet the report will lack {component}."

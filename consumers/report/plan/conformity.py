@@ -18,7 +18,7 @@ from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed
 from wakesurvey.daemon.domain.events import Opened, Point
 from wakesurvey.daemon.domain.plan import Plan, RakeGrid
-from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe, Probe, channels_of, measured_axes
+from wakesurvey.daemon.domain.probes import LdvProbe, PitotProbe, Probe
 from wakesurvey.daemon.domain.record import Record
 
 _Line = tuple[str, str, Finding]
@@ -75,7 +75,7 @@ def _ldv(evidence: Evidence, probe: LdvProbe, field: WakeField, has_transit: boo
     accuracy = f"a particulars.traverse_accuracy of {1000 * ldv._TRAVERSE_ACCURACY_M:g} mm"
     yield "3.1.3", accuracy, ldv._traverse(given.traverse_accuracy)
     for role in ("frequency", "fringe"):
-        keys = [f"optics.{channel.name}.{role}" for channel in channels_of(probe)]
+        keys = [f"optics.{channel.name}.{role}" for channel in probe.all_channels]
         yield "3.1.4", f"each channel's {role} record", conformity.calibrated(evidence, keys)
     yield "3.2.1", "a locked particulars.restraint", ldv._locked(given.restraint)
     yield "3.2.2", f"a grid out to r/R = {ldv._REACH}", ldv._reach(evidence)
@@ -108,7 +108,7 @@ def _long_dwells(evidence: Evidence, fewest: int) -> Finding:
 
 
 def _components(probe: LdvProbe, points: Sequence[Point]) -> Finding:
-    axes = {part: measured_axes(probe, part) for part in probe.parts}
+    axes = {part: probe.measured_axes(part) for part in probe.parts}
     by_row: dict[int, set[int]] = {}
     for point in points:
         by_row.setdefault(point.row or point.id, set()).update(axes[point.part or ""])

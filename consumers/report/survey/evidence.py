@@ -13,7 +13,6 @@ from wakesurvey.consumers.calibration.cited import read_record
 from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.survey import Reduced
-from wakesurvey.daemon.domain.probes import measured_axes
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, Map
 
@@ -65,7 +64,7 @@ class Evidence:
     def blank(self) -> dict[int, PointResult]:
         """The points that were measured, yet lack a component that they should have."""
         probe = self.record.opened.probe
-        axes = {part: measured_axes(probe, part) for part in probe.parts}
+        axes = {part: probe.measured_axes(part) for part in probe.parts}
         return {
             point: each
             for point, each in sorted(self.reduced.results.items())

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field, StringConstraints, model_validator
 
 from wakesurvey.daemon.domain.models import Axis, Channel, Fraction, Length, Line, Model, Name, Position
+from wakesurvey.daemon.domain.probes.base import Probe
+from wakesurvey.daemon.domain.topics import Map
 
 _ChannelName = Annotated[str, StringConstraints(pattern=r"^-?[A-Za-z0-9_-]+\..+$", max_length=200)]
 _Degrees = Annotated[float, Field(ge=-360, le=360)]
@@ -111,6 +113,16 @@ class LdvSetup(Model):
         past_first = (math.degrees(math.atan2(place[1], place[2])) - first + 1e-4) % 360
         return past_first <= (last - first) % 360 + 2e-4
 
+    def seen_by(self, part: str, place: Position) -> Map:
+        """Return the fields of its point at a place. Behind a window the volume outruns the probe."""
+        fields: Map = {"position": place, "part": part or None}
+        if window := self.window:
+            fields["stand"] = [
+                value / window.index if axis == window.normal else value
+                for axis, value in zip("xyz", place, strict=True)
+            ]
+        return fields
+
     @model_validator(mode="after")
     def _can_be_solved(self) -> Self:
         if len({channel[:2] for channel in self.channels.values()}) < len(self.components):
@@ -129,8 +141,12 @@ class LdvSetup(Model):
         return self
 
 
-class LdvProbe(LdvSetup):
-    """It is its own one set-up, unless it has `setups`."""
+class LdvProbe(LdvSetup, Probe):
+    """A laser-Doppler velocimeter. It is its own one set-up, unless it has `setups`."""
+
+    noun = "LDV"
+    sample_noun = "bursts"
+    gives_bursts = True
 
     kind: Literal["ldv"]
     aligned_with: Literal["carriage", "shaft"] = Field(
@@ -164,14 +180,27 @@ class LdvProbe(LdvSetup):
     def parts(self) -> dict[str, LdvSetup]:
         return self.setups or {"": self}
 
+    @property
+    def mountings(self) -> tuple[str, ...]:
+        return tuple(self.setups)
+
     def channels_of(self, part: str) -> list[Channel]:
         return list(self.parts[part].channels.values())
+
+    def measured_axes(self, part: str | None = None) -> list[int]:
+        setups = self.parts.values() if part is None else [self.parts[part]]
+        return sorted({axis for setup in setups for axis in setup.channels})
+
+    def points_at(self, place: Position, setup: str = "") -> list[Map]:
+        names = [name for name in self.chosen_parts(setup) if self.parts[name].reaches(place)]
+        if not names:
+            raise ValueError(f"no set-up's sector_deg reaches y = {place[1]:g} m, z = {place[2]:g} m")
+        return [self.parts[name].seen_by(name, place) for name in names]
 
     def optics_of(self, channel: Channel) -> Optics:
         return self.optics.get(channel.name) or Optics()
 
     def cited(self) -> dict[str, str | None]:
-        """Return every key that may cite a record, with its path."""
         keys = {
             f"optics.{name}.{key}": getattr(optics, key)
             for name, optics in self.optics.items()
@@ -180,9 +209,6 @@ class LdvProbe(LdvSetup):
         for name, setup in self.parts.items():
             keys |= {self.key(name, key): getattr(setup, key) for key in ("free_stream", "bending")}
         return keys
-
-    def key(self, part: str, key: str) -> str:
-        return f"setups.{part}.{key}" if part else key
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -195,7 +221,7 @@ class LdvProbe(LdvSetup):
         for name, setup in self.parts.items():
             if not setup.components:
                 raise ValueError(f"{self.key(name, 'components')} must name at least one channel")
-        used = {channel.name for part in self.parts for channel in self.channels_of(part)}
+        used = {channel.name for channel in self.all_channels}
         if unused := sorted(set(self.optics) - used):
             raise ValueError(f"optics names {unused[0]}, but its channels are {', '.join(sorted(used))}")
         return self

@@ -7,13 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from wakesurvey.daemon.domain.models import Channel, Duration, Length, Line, Model, Name, Position
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.models import Angles, Channel, Duration, Length, Line, Model, Name, Position
+from wakesurvey.daemon.domain.probes.base import Probe
+from wakesurvey.daemon.domain.topics import Map
 
 HOLES = ("centre", "top", "bottom", "port", "starboard")
 Tap = Literal[
     "centre", "top", "bottom", "port", "starboard", "static", "port_starboard", "bottom_top", "centre_static"
 ]
 Method = Literal["spline", "horizontal-vertical", "omni", "modified"]
+_SAME_RADIUS_M = 0.001
 _SETTLING_LAGS = 5
 """Leaves under 1 % of a step."""
 
@@ -71,8 +75,13 @@ class RakeHead(PitotHead):
         return 0.0, self.radius * math.sin(theta), self.radius * math.cos(theta)
 
 
-class PitotProbe(PitotHead):
-    """It is its own one head, unless it has `heads`."""
+class PitotProbe(PitotHead, Probe):
+    """A five-hole probe. It is its own one head, unless it is a rake and has `heads`."""
+
+    noun = "Pitot probe"
+    part_noun = "head"
+    sample_noun = "frames"
+    takes_zeros = has_tubes = can_turn = True
 
     kind: Literal["pitot"]
     scanner: Name = Field(description="The pressure device that its tubes go to")
@@ -119,8 +128,11 @@ class PitotProbe(PitotHead):
         return {**self.heads} or {"": self}
 
     @property
-    def settling(self) -> float:
-        """How long [s] the tubes need after a change."""
+    def simultaneous_parts(self) -> tuple[str, ...]:
+        return tuple(self.heads)
+
+    @property
+    def settling_s(self) -> float:
         return _SETTLING_LAGS * self.tube_lag
 
     def taps_of(self, part: str) -> dict[Tap, int]:
@@ -152,7 +164,6 @@ class PitotProbe(PitotHead):
         return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
 
     def cited(self) -> dict[str, str | None]:
-        """Return every key that may cite a record, with its path."""
         keys = {"transducers": self.transducers, "free_stream": self.free_stream}
         keys |= {self.key(name, "calibration"): head.calibration for name, head in self.parts.items()}
         return keys | {
@@ -163,6 +174,34 @@ class PitotProbe(PitotHead):
 
     def key(self, part: str, key: str) -> str:
         return f"heads.{part}.{key}" if part else key
+
+    def station(self, centre: Position, angles: Angles) -> list[Map]:
+        """Return the fields of a point for each head, with the probe at `centre` and turned by `angles`."""
+        found: list[Map] = []
+        for name, head in self.heads.items():
+            place = [round(a + b, 9) for a, b in zip(centre, head.place(angles[0]), strict=True)]
+            found.append({"position": place, "part": name, "stand": centre, "angles": angles})
+        return found or [{"position": centre, "angles": angles}]
+
+    def points_at(self, place: Position, setup: str = "") -> list[Map]:
+        if not self.heads:
+            return super().points_at(place)
+        radius = math.hypot(place[1], place[2])
+        head = min(self.heads.values(), key=lambda head: abs(head.radius - radius))
+        if abs(head.radius - radius) > _SAME_RADIUS_M:
+            radii = ", ".join(f"{head.radius * 1000:g}" for head in self.heads.values())
+            raise ValueError(
+                f"the rake has no head at a radius of {radius * 1000:.1f} mm, only at {radii} mm"
+            )
+        roll = within_half_a_turn(math.degrees(math.atan2(place[1], place[2])) - head.arm_deg)
+        return self.station((place[0], 0.0, 0.0), (math.radians(roll), 0.0, 0.0))
+
+    def check_datum(self, datum: Datum) -> None:
+        if self.aligned_with == "carriage" and self.heads and (datum.tilt or datum.toe):
+            raise ValueError(
+                "with the datum's tilt or toe a rake must turn about the shaft: "
+                'align it so, and set aligned_with = "shaft"'
+            )
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -196,3 +235,8 @@ class PitotProbe(PitotHead):
             if rake_head.transducers and not rake_head.scanner:
                 raise ValueError(f"heads.{name}: only a head with its own scanner has its own transducers")
         return self
+
+
+def within_half_a_turn(degrees: float) -> float:
+    """Return the same angle from -180° to under 180°, so that a rake's tubes never wind up."""
+    return round((round(degrees, 6) + 180) % 360 - 180, 6)

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
+from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import Channel, Length, Model, Name, in_units
+from wakesurvey.daemon.domain.probes.base import Probe
 from wakesurvey.daemon.domain.quantities import DURATION
 
 Direction = Literal["x", "-x", "y", "-y", "z", "-z"]
@@ -132,7 +134,12 @@ class Sheet(Model):
         return self
 
 
-class PivProbe(Model):
+class PivProbe(Probe):
+    """A planar PIV system. Each of its `setups` is a light sheet with its camera."""
+
+    noun = "PIV system"
+    sample_noun = "pairs"
+
     kind: Literal["piv"]
     aligned_with: Literal["carriage", "shaft"] = Field(
         default="carriage", description="What the sheets are square to. With a tilted shaft it must be shaft"
@@ -146,18 +153,25 @@ class PivProbe(Model):
     def parts(self) -> dict[str, Sheet]:
         return self.setups
 
-    def channels_of(self, part: str) -> list[Channel]:
-        return [Channel(self.topic_of(part), "name_a", 1)]
+    @property
+    def mountings(self) -> tuple[str, ...]:
+        return tuple(self.setups)
 
-    def topic_of(self, part: str) -> str:
+    def channels_of(self, part: str) -> list[Channel]:
+        return [Channel(self.camera_topic(part), "name_a", 1)]
+
+    def camera_topic(self, part: str) -> str:
         return f"camera.{self.setups[part].camera}"
 
-    def cited(self) -> dict[str, str | None]:
-        """It cites no calibration records."""
-        return {}
+    def measured_axes(self, part: str | None = None) -> list[int]:
+        return sorted({0, *(sheet.across for name, sheet in self.setups.items() if part in (None, name))})
 
-    def key(self, part: str, key: str) -> str:
-        return f"setups.{part}.{key}"
+    def check_datum(self, datum: Datum) -> None:
+        if self.aligned_with == "carriage" and (datum.tilt or datum.toe):
+            raise ValueError(
+                "with the datum's tilt or toe the light sheets must lie along the shaft: "
+                'align them so, and set aligned_with = "shaft"'
+            )
 
     @model_validator(mode="after")
     def _named(self) -> Self:

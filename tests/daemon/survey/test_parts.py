@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from support.records import HOLES, LDV, PITOT, RAKE, SETUPS, grid, opened
 from wakesurvey.daemon.domain.amendments import draft_amendment
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.probes import Probe, check_components
+from wakesurvey.daemon.domain.probes import AnyProbe
 from wakesurvey.daemon.domain.record import fold
 from wakesurvey.daemon.safety.swept_volume import sweep_for
 from wakesurvey.daemon.safety.volumes import MotionConfig
@@ -25,7 +25,7 @@ def theta(point):
 def sweep(probe, setup=None, motors=("roll",), **motion):
     config = MotionConfig(limits=dict.fromkeys("xyz", (-1, 1)), **motion)
     datum = Datum(origin=CENTRE, setup=setup)
-    return sweep_for(Workspace(config), datum, [TypeAdapter(Probe).validate_python(probe)], motors)
+    return sweep_for(Workspace(config), datum, [TypeAdapter(AnyProbe).validate_python(probe)], motors)
 
 
 def box(low, high):
@@ -88,7 +88,7 @@ def test_a_grid_that_the_probe_cannot_measure_is_refused(probe, changes, cause):
 )
 def test_a_probe_that_cannot_work_is_refused(probe, cause):
     with pytest.raises(ValidationError, match=cause):
-        TypeAdapter(Probe).validate_python(probe)
+        TypeAdapter(AnyProbe).validate_python(probe)
 
 
 def test_an_added_place_gets_every_part_that_measures_it():
@@ -172,4 +172,4 @@ def test_each_set_up_has_its_own_body():
 
 def test_a_rake_that_does_not_turn_about_a_sloping_shaft_is_refused():
     with pytest.raises(ValueError, match="must turn about the shaft"):
-        check_components(TypeAdapter(Probe).validate_python(RAKE), Datum(origin=CENTRE, tilt=0.1))
+        TypeAdapter(AnyProbe).validate_python(RAKE).check_datum(Datum(origin=CENTRE, tilt=0.1))

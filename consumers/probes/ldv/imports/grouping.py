@@ -12,7 +12,6 @@ from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.plan import Reference
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup
-from wakesurvey.daemon.domain.stations import seen_by
 
 SAME_PLACE_M = 5e-5
 """More than an encoder's jitter, and less than the finest grid's step."""
@@ -86,7 +85,7 @@ def _points_of(
         else:
             stands[index] = each.position
         if index == len(points):
-            points.append(Point(id=first + index, repeat=repeat, **seen_by(setup, each.part, place)))
+            points.append(Point(id=first + index, repeat=repeat, **setup.seen_by(each.part, place)))
         indices.append(index)
     return points, indices
 

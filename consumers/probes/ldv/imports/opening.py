@@ -20,7 +20,7 @@ from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import explain
 from wakesurvey.daemon.domain.plan import MAX_POINTS, Dwell, ListedGrid, Plan
-from wakesurvey.daemon.domain.probes import LdvProbe, check_components
+from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.devices.ldv.exports import Channel
 from wakesurvey.devices.ldv.exports.recordings import Recording
 
@@ -109,7 +109,7 @@ def check_import(
         raise ValueError(f"there are {len(placed):,} recordings, and the limit is {MAX_POINTS:,}")
     for part, datum in datums.items():
         try:
-            check_components(instrument.probe, datum)
+            instrument.probe.check_datum(datum)
         except ValueError as error:
             if instrument.path:
                 raise ValueError(f"{instrument.path}: {error}") from None

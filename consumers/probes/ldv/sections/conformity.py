@@ -11,7 +11,7 @@ from wakesurvey.consumers.report.survey import conformity, statements
 from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, not_given
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent, point_numbers
-from wakesurvey.daemon.domain.probes import LdvProbe, channels_of
+from wakesurvey.daemon.domain.probes import LdvProbe
 
 NUMBER = "7.5-02-03-02.3"
 PROCEDURE = f"ITTC {NUMBER}, Nominal Wake Measurement by LDV Model Scale Experiments"
@@ -34,7 +34,7 @@ def ldv_conformity(evidence: Evidence, probe: LdvProbe) -> list[Requirement]:
     limit, rate = min(plan.dwell.tolerance or _CONVERGED, _CONVERGED), _data_rate(evidence)
     rms_limit = min((plan.dwell.tolerance and plan.dwell.rms_tolerance) or limit, _CONVERGED)
     limits = f"± {100 * limit:g} %" + f" and ± {100 * rms_limit:g} %" * (rms_limit != limit)
-    names = dict.fromkeys(channel.name for channel in channels_of(probe))
+    names = dict.fromkeys(channel.name for channel in probe.all_channels)
     frequency, fringe = (
         conformity.calibrated(evidence, [f"optics.{name}.{role}" for name in names])
         for role in ("frequency", "fringe")

@@ -16,7 +16,7 @@ from wakesurvey.consumers.report.plots.drift_figures import PAIRED_IN, paired
 from wakesurvey.consumers.report.plots.plane import SIGNED, Plane
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, listed, percent, stated
-from wakesurvey.daemon.domain.probes import LdvProbe, channels_of
+from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.probes.ldv import LdvSetup
 
 WEIGHTS = {
@@ -79,7 +79,7 @@ def _setup(setup: LdvSetup) -> tuple[str, ...]:
 
 
 def _optics(evidence: Evidence, probe: LdvProbe) -> Iterator[str | Table]:
-    given = {channel.name: probe.optics_of(channel) for channel in channels_of(probe)}
+    given = {channel.name: probe.optics_of(channel) for channel in probe.all_channels}
     rows = [
         (title, *(stated(getattr(each, key), "", factor) or NOT_MEASURED for each in given.values()))
         for title, key, factor in _OPTICS

@@ -56,7 +56,7 @@ def instrument_section(evidence: Evidence, probe: PitotProbe) -> Section:
         ("Tubes", f"filled with {probe.tubes}"),
         ("Transducers", _LEVELS[probe.transducers_on]),
         ("Lag of the tubes", stated(probe.tube_lag, "s") if probe.tube_lag else "not stated"),
-        ("Settling after a move", f"at least {max(settle, probe.settling):g} s"),
+        ("Settling after a move", f"at least {max(settle, probe.settling_s):g} s"),
     ]
     radius = evidence.record.plan.particulars.propeller_radius
     rows = []

@@ -20,7 +20,7 @@ from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_n
 from wakesurvey.consumers.probes.piv.job.workers import Job
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.reduction.tables import write_budget, write_by_angle, write_points
-from wakesurvey.consumers.report.layout.document import Condition, ReportFacts, render_report
+from wakesurvey.consumers.report.document import Condition, ReportFacts, render_report
 from wakesurvey.consumers.report.studies.conditions import KIND, MOST_CONDITIONS, render_conditions
 from wakesurvey.consumers.report.studies.scaling import sections_from_folder
 from wakesurvey.consumers.report.style import KEPT, Choices, Settings, choose

@@ -11,6 +11,7 @@ from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS
 
 COMPONENTS = ("Vx", "Vy", "Vz")
+SIMULATED = "These figures come from the simulated tank, not from a measurement."
 _LEAST_PERCENT = 0.001
 
 

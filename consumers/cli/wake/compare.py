@@ -54,8 +54,7 @@ def compare(
     from wakesurvey.consumers.analysis.wake.compare.region import Criteria
     from wakesurvey.consumers.folder import studies
     from wakesurvey.consumers.folder.files import write_whole
-    from wakesurvey.consumers.report.layout import study
-    from wakesurvey.consumers.report.studies import comparison
+    from wakesurvey.consumers.report.studies import comparison, study
 
     if not 2 <= len(files) <= _MOST_FILES:
         raise ValueError(f"give 2 to {_MOST_FILES} wakes: the measured ones in order, and then the target")

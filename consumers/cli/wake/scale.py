@@ -67,8 +67,8 @@ def scale(
     """
     from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs, scale_fraction, scale_wake
     from wakesurvey.consumers.folder import studies
-    from wakesurvey.consumers.report.layout import study
-    from wakesurvey.consumers.report.studies import scaling_text
+    from wakesurvey.consumers.report.layout.text import to_text
+    from wakesurvey.consumers.report.studies import scaling_text, study
 
     inputs = ScalingInputs(
         model_fraction=number("--model-fraction", model_fraction),
@@ -132,13 +132,13 @@ def scale(
         *[f"warning: There is no ship's field. {scaling.reason}"] * bool(scaling.reason),
     ]
     tables = scaling_text.inputs_table(scaling), scaling_text.results_table(scaling)
-    lines = study.text_lines([study.AS_GIVEN, scaling_text.NOT_THE_METHODS, *tables, *remarks, *done])
-    print(printable("\n".join(lines)).replace("\n\n\n", "\n\n").rstrip())
+    text = to_text([study.AS_GIVEN, scaling_text.NOT_THE_METHODS, *tables, *remarks, *done])
+    print(printable(text).replace("\n\n\n", "\n\n").rstrip())
 
 
 def _check_outputs(file: Path | None, output: Path | None, overwrite: bool, page: Path | None) -> None:
     from wakesurvey.consumers.cli.results.exporting import check_target
-    from wakesurvey.consumers.report.layout.study import check_page
+    from wakesurvey.consumers.report.studies.study import check_page
 
     if page:
         check_page(page)

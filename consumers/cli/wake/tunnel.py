@@ -77,8 +77,9 @@ def tunnel(
     """
     from wakesurvey.consumers.analysis.wake.scaling import tunnel as formulas
     from wakesurvey.consumers.cli.wake.compare import EXIT_CODES
-    from wakesurvey.consumers.report.layout import study
-    from wakesurvey.consumers.report.layout.sections import Table
+    from wakesurvey.consumers.report.layout.model import Table
+    from wakesurvey.consumers.report.layout.text import to_text
+    from wakesurvey.consumers.report.studies import study
 
     place = wake_numbers.radii("--radii", radii), wake_numbers.degrees("--at", at)
     notes: list[str] = []
@@ -124,9 +125,9 @@ def tunnel(
         numbers = study.keys(**{name: found.get(name) for name in _ROWS})
         print_json(numbers | {"blockage_allowed": allowed, "notes": notes})
     else:
-        rows = [(_ROWS[name][0], study.figure(number, *_ROWS[name][1:])) for name, number in found.items()]
+        rows = [(_ROWS[name][0], study.result(number, *_ROWS[name][1:])) for name, number in found.items()]
         table = Table("By ITTC 7.5-02-03-02.5, Experimental Wake Scaling Methods:", (), rows)
-        print(printable("\n".join(study.text_lines([study.AS_GIVEN, table, *notes]))).rstrip())
+        print(printable(to_text([study.AS_GIVEN, table, *notes])).rstrip())
     if "blockage" in found and not allowed:
         raise typer.Exit(EXIT_CODES["CANNOT_TELL" if allowed is None else "FAIL"])
 

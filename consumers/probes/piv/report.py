@@ -17,7 +17,7 @@ from wakesurvey.consumers.probes.piv.reduction import PivReduced
 from wakesurvey.consumers.probes.piv.sections.budget import budget_section, no_interval, uncertainty_notes
 from wakesurvey.consumers.probes.piv.sections.conformity import BASIS, piv_conformity
 from wakesurvey.consumers.probes.piv.sections.system import fates_of, maps_per_zone, piv_sections
-from wakesurvey.consumers.report.layout.document import ReportFacts
+from wakesurvey.consumers.report.document import ReportFacts
 from wakesurvey.consumers.report.survey import warnings as shortfalls
 from wakesurvey.consumers.report.survey.checksums import of_text, record_checksums
 from wakesurvey.consumers.report.survey.day_sections import day_sections

@@ -1,42 +1,44 @@
-"""Numbers a report's sections, figures and tables, and sends its long tables to appendices."""
+"""Numbers a page's sections, figures and tables, and sends its long tables to appendices."""
 
 import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from wakesurvey.consumers.report.layout.page import data_address
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
 
 _LONGEST_IN_TEXT = 30
 _MOST_NAMED = 3
 _WIDEST_HALF_IN = 4.3
 _TEXT_WIDTH_IN = 7.09
 _TYPE_PT = (5.5, 8.5)
-"""A table's type shrinks within these bounds to fit an A4 page; past them, its cells wrap."""
+"""The bounds within which a table's type shrinks to fit an A4 page; past them, its cells wrap."""
 _DENSE_PT = 7.0
-"""Two tables round the circle then share a page."""
+"""The type at which two tables round the circle share a page."""
 _LONGEST_UNBROKEN = 14
 _LONGEST_WORD = 64
-"""A checksum stays whole. Anything longer may be broken anywhere."""
+"""The longest word that stays whole, as a checksum must."""
 _NUMBER = re.compile(r"[*†‡§±<>≤≥ ]*([-−+]?\d[\d.,]*(e[-+]?\d+)?( ± \S+)?( ?\S{1,5})?|[–?]?)")
 
 
 @dataclass(frozen=True)
 class Image:
+    """A picture, with its number and its place in the page."""
+
     number: int
-    caption: str
-    address: str
+    picture: Picture
     share: float
-    """Of the text's width."""
+    """Its share of the text's width."""
 
 
 @dataclass(frozen=True)
 class Grid:
+    """A table, with its number and the way that it fits the page."""
+
     number: str
     table: Table
     kinds: list[str]
-    """Of each column, for the style sheet."""
+    """What each column holds: `number`, `short`, `text` or `loose`."""
     points: float | None
     """The size of type at which it fits a page without wrapping, or None if it must wrap."""
 
@@ -45,27 +47,27 @@ class Grid:
 class Chapter:
     number: str
     title: str
-    blocks: list[str | Grid | list[Image]] = field(default_factory=list)
-    """A list of images is one row of them."""
+    blocks: list[Block | Grid | list[Image]] = field(default_factory=list)
+    """In order. A list of images is one row of them."""
 
 
 def outline(sections: Sequence[Section]) -> list[Chapter]:
-    """Return the sections that have any parts, and then the appendices."""
+    """Return the sections that have any blocks, and then the appendices."""
     figures, tables = itertools.count(1), itertools.count(1)
     chapters: list[Chapter] = []
     appendices: list[Chapter] = []
     for number, section in enumerate(_merged(sections), 1):
         chapter = Chapter(str(number), section.title)
         appendix = Chapter(_letter(len(appendices)), f"{section.title}: tables")
-        for part in section.parts:
-            if isinstance(part, Picture):
-                _add_picture(chapter, part, next(figures))
-            elif isinstance(part, str):
-                chapter.blocks.append(part)
-            elif part.in_appendix or (part.in_appendix is None and len(part.rows) > _LONGEST_IN_TEXT):
-                appendix.blocks.append(_grid(part, f"{appendix.number}.{len(appendix.blocks) + 1}"))
+        for block in section.blocks:
+            if isinstance(block, Picture):
+                _add_picture(chapter, block, next(figures))
+            elif not isinstance(block, Table):
+                chapter.blocks.append(block)
+            elif block.in_appendix or (block.in_appendix is None and len(block.rows) > _LONGEST_IN_TEXT):
+                appendix.blocks.append(_grid(block, f"{appendix.number}.{len(appendix.blocks) + 1}"))
             else:
-                chapter.blocks.append(_grid(part, str(next(tables))))
+                chapter.blocks.append(_grid(block, str(next(tables))))
         chapters.append(chapter)
         if appendix.blocks:
             chapter.blocks.append(_reference(appendix))
@@ -74,12 +76,12 @@ def outline(sections: Sequence[Section]) -> list[Chapter]:
 
 
 def _merged(sections: Sequence[Section]) -> list[Section]:
-    """Sections of one title become one, in the place of the first."""
-    parts: dict[str, list[str | Table | Picture]] = {}
+    """Return the sections with those of one title joined, in the place of the first."""
+    blocks: dict[str, list[Block]] = {}
     for section in sections:
-        filled = (part for part in section.parts if (part.rows if isinstance(part, Table) else part))
-        parts.setdefault(section.title, []).extend(filled)
-    return [Section(title, each) for title, each in parts.items() if each]
+        filled = (block for block in section.blocks if (block.rows if isinstance(block, Table) else block))
+        blocks.setdefault(section.title, []).extend(filled)
+    return [Section(title, each) for title, each in blocks.items() if each]
 
 
 def _letter(index: int) -> str:
@@ -95,10 +97,10 @@ def _reference(appendix: Chapter) -> str:
 
 
 def _add_picture(chapter: Chapter, picture: Picture, number: int) -> None:
-    """A figure keeps its own size, so that all lettering is alike. Two small ones share a row."""
+    """Add the picture at its own size, so that all lettering is alike. Two small ones share a row."""
     inches = picture.figure.get_figwidth()
-    share = 0.5 if inches <= _WIDEST_HALF_IN else min(inches / _TEXT_WIDTH_IN, 1)
-    image = Image(number, picture.caption, data_address(picture.figure), share)
+    share = 0.5 if picture.is_half or inches <= _WIDEST_HALF_IN else min(inches / _TEXT_WIDTH_IN, 1)
+    image = Image(number, picture, share)
     last = chapter.blocks[-1] if chapter.blocks else None
     if isinstance(last, list) and [each.share for each in last] == [share] == [0.5]:
         last.append(image)
@@ -113,10 +115,10 @@ def _grid(table: Table, number: str) -> Grid:
     words = [max(map(_ems, title.split()), default=0) for title in table.titles]
     widths = itertools.zip_longest(words, (max(map(_ems, column)) for column in columns), fillvalue=0)
     fitting = 72 * _TEXT_WIDTH_IN / sum(max(pair) + 0.7 for pair in widths)
-    is_figures = len(kinds) - kinds.count("number") <= 1
-    if fitting < (_TYPE_PT[0] if is_figures else _TYPE_PT[1] - 1):
+    is_numeric = len(kinds) - kinds.count("number") <= 1
+    if fitting < (_TYPE_PT[0] if is_numeric else _TYPE_PT[1] - 1):
         return Grid(number, table, kinds, None)
-    is_dense = (is_figures or table.is_dense) and len(table.rows) > _LONGEST_IN_TEXT
+    is_dense = (is_numeric or table.is_dense) and len(table.rows) > _LONGEST_IN_TEXT
     return Grid(number, table, kinds, min(fitting, _DENSE_PT if is_dense else _TYPE_PT[1]))
 
 

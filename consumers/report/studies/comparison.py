@@ -12,10 +12,11 @@ from wakesurvey.consumers.analysis.wake.compare.comparison import Comparison, Ve
 from wakesurvey.consumers.analysis.wake.compare.screens import overshot
 from wakesurvey.consumers.analysis.wake.harmonics import FIGURES, ORDERS
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
-from wakesurvey.consumers.report.layout.study import keys, text_lines
+from wakesurvey.consumers.report.layout.model import Block, Blocks, Picture, Section, Table
+from wakesurvey.consumers.report.layout.text import to_text
 from wakesurvey.consumers.report.studies import comparison_figures as figures
 from wakesurvey.consumers.report.studies import comparison_text as text
+from wakesurvey.consumers.report.studies.study import keys
 from wakesurvey.daemon.domain.topics import Map
 
 _KEYS = ("vx", "vt", "vr")
@@ -38,7 +39,7 @@ _SCREENS = (
 def comparison_section(series: Sequence[Comparison]) -> Section:
     """Return the record of a simulated wake that section 4.2 of ITTC 7.5-02-03-02.5 asks for."""
     last = series[-1]
-    parts: list[str | Table | Picture] = [
+    parts: list[Block] = [
         text.verdict_line(last),
         text.summary(last),
         text.SENSE,
@@ -70,14 +71,16 @@ def comparison_section(series: Sequence[Comparison]) -> Section:
     return Section("Comparison with the target", [*parts, *_METHOD])
 
 
-def comparison_lines(series: Sequence[Comparison]) -> Iterator[str]:
+def comparison_lines(series: Sequence[Comparison]) -> list[str]:
     last = series[-1]
     parts: list[str | Table] = [text.SENSE, text.summary(last), text.errors(last), text.by_radius(last)]
     parts.append(text.by_harmonic(last, 0, range(1, 7)))
     parts += [text.by_patch(series)] * _needs_work(last)
     if len(series) > 1:
         parts += [text.trend(series), text.trend_line(series)]
-    return text_lines([*parts, *(f"note: {note}" for note in _notes(series)), text.verdict_line(last)])
+    return to_text([*parts, *(f"note: {note}" for note in _notes(series)), text.verdict_line(last)]).split(
+        "\n"
+    )
 
 
 def comparison_json(series: Sequence[Comparison]) -> Map:
@@ -146,7 +149,7 @@ def _maps(found: Comparison) -> Iterator[Picture]:
             )
 
 
-def _iterations(series: Sequence[Comparison]) -> Iterator[str | Table | Picture]:
+def _iterations(series: Sequence[Comparison]) -> Blocks:
     yield text.trend_line(series)
     yield Picture("The difference from the target, iteration by iteration.", figures.trend_figure(series))
     yield text.trend(series)

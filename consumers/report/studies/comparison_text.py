@@ -10,8 +10,8 @@ from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.fraction import NEGLIGIBLE
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, uncertainty
-from wakesurvey.consumers.report.layout.sections import Table
-from wakesurvey.consumers.report.layout.study import figure
+from wakesurvey.consumers.report.layout.model import Table
+from wakesurvey.consumers.report.studies.study import result
 
 NAMES = ("Vx", "Vt", "Vr")
 SENSE = (
@@ -68,7 +68,7 @@ def summary(found: Comparison) -> Table:
         ("Points compared", f"{found.ratio.size - missing}; left out, as the target lacks them: {missing}"),
         (
             "Nominal wake fraction",
-            f"{figure(ours)} against {figure(theirs)}, a difference of {figure(change)}"
+            f"{result(ours)} against {result(theirs)}, a difference of {result(change)}"
             + "; {:.1%} and {:.1%} of the discs are filled".format(*found.filled_shares).replace("%", " %")
             * _is_filled(found),
         ),
@@ -180,7 +180,7 @@ def trend(series: Sequence[Comparison]) -> Table:
             f"{step}: {each.measured.name}",
             _percent(each.rms[0]),
             _cell(each.largest_difference(0)),
-            "* " * _is_filled(each) + figure(each.fractions[2]),
+            "* " * _is_filled(each) + result(each.fractions[2]),
             f"{100 * each.compared_share[0]:.0f} %",
             word(each.verdict),
         ]

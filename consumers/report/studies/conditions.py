@@ -7,20 +7,21 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.analysis import RATIOS, Estimate, Status, WakeAnalysis
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, with_uncertainty
-from wakesurvey.consumers.report.layout.document import (
+from wakesurvey.consumers.report.document import (
     Condition,
-    Front,
     banners,
     frame_note,
+    in_house_style,
     main_figures,
-    render_document,
+    warning_box,
 )
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.html import to_html
+from wakesurvey.consumers.report.layout.model import Banner, Blocks, Page, Picture, Section, Table
 from wakesurvey.consumers.report.plots import curves
 from wakesurvey.consumers.report.plots.curves import COLOURS, Curve
 from wakesurvey.consumers.report.plots.plane import HIGH_IS_DARK, SLOW_IS_DARK, Plane
 from wakesurvey.consumers.report.style import Choices
-from wakesurvey.consumers.report.wake.sections import BANDS, BARS, DISC, Parts, has, round_circle
+from wakesurvey.consumers.report.wake.sections import BANDS, BARS, DISC, has, round_circle
 from wakesurvey.consumers.report.wake.tables import NAMES, by_radius, cells, legend, marked
 
 KIND = "Wake surveys side by side"
@@ -33,13 +34,7 @@ Wakes = Mapping[str, WakeAnalysis]
 def render_conditions(conditions: Sequence[Condition], choices: Choices) -> str:
     named = {f"Condition {number}": each for number, each in enumerate(conditions, 1)}
     wakes = {name: each.wake for name, each in named.items()}
-    front = Front(
-        title=KIND,
-        kind="Nominal wake surveys",
-        identity=f"{len(conditions)} conditions",
-        banners=[(f"{name}: {lead}", text) for name, each in named.items() for lead, text in banners(each)],
-        warnings=[f"{name}: {text}" for name, each in named.items() for text in each.facts.warnings],
-    )
+    warnings = [f"{name}: {text}" for name, each in named.items() for text in each.facts.warnings]
     apart = "Each condition is reduced by itself. Its own report has its conformity, budget and every point."
     summary = _across("The main figures.", {name: _summary(each) for name, each in named.items()})
     particulars = _across(
@@ -48,7 +43,9 @@ def render_conditions(conditions: Sequence[Condition], choices: Choices) -> str:
     checksums = [[name, *row] for name, each in named.items() for row in each.facts.checksums]
     notes = [f"{name}: {' '.join(wake.notes)}" for name, wake in wakes.items() if any(wake.notes)]
     sections = [
-        Section("Summary", [apart, summary, frame_note(conditions[0].wake.convention)]),
+        Section(
+            "Summary", [apart, summary, frame_note(conditions[0].wake.convention), warning_box(warnings)]
+        ),
         Section("Model and conditions", [particulars]),
         Section("The wake fields", [*notes, *_fields(wakes)]),
         Section("Polar components", list(_polar(wakes))),
@@ -64,7 +61,9 @@ def render_conditions(conditions: Sequence[Condition], choices: Choices) -> str:
             ],
         ),
     ]
-    return render_document(front, sections, choices)
+    notices = [Banner(f"{name}: {b.lead}", b.text) for name, each in named.items() for b in banners(each)]
+    page = Page(title=KIND, kind="Nominal wake surveys", banners=notices, sections=sections, contents_after=1)
+    return to_html(in_house_style(page, f"{len(conditions)} conditions", choices))
 
 
 def _summary(condition: Condition) -> dict[str, str]:
@@ -95,7 +94,7 @@ def _planes(
             yield name, wake.field, Plane(wake.field, wake.radius, wake.hub, small=True, reach=reach), among
 
 
-def _fields(wakes: Wakes) -> Parts:
+def _fields(wakes: Wakes) -> Blocks:
     yield f"All are seen from astern, with one scale of colours. {DISC}"
     transverse = np.concatenate([wake.field.velocity[:, 1:] for wake in wakes.values()])
     for name, field, plane, among in _planes(wakes, lambda field: field.velocity[:, 0]):
@@ -108,7 +107,7 @@ def _fields(wakes: Wakes) -> Parts:
         yield Picture(f"{name}: transverse velocity.", plane.figure)
 
 
-def _turbulence(wakes: Wakes) -> Parts:
+def _turbulence(wakes: Wakes) -> Blocks:
     for name, field, plane, among in _planes(wakes, lambda field: 100 * field.rms[:, 0]):
         plane.contours(100 * field.rms[:, 0], "% of U", HIGH_IS_DARK, among)
         yield Picture(f"{name}: turbulence intensity of Vx.", plane.figure)
@@ -123,7 +122,7 @@ def _filled(panels: Mapping[str, Sequence[Curve]]) -> dict[str, list[Curve]]:
     return {title: each for title, each in kept.items() if each}
 
 
-def _polar(wakes: Wakes) -> Parts:
+def _polar(wakes: Wakes) -> Blocks:
     dashes = " Dashed lines are mirror images." * any(wake.is_mirrored for wake in wakes.values())
     for axis, component in enumerate(NAMES):
         panels = {
@@ -140,7 +139,7 @@ def _polar(wakes: Wakes) -> Parts:
             )
 
 
-def _means(wakes: Wakes) -> Parts:
+def _means(wakes: Wakes) -> Blocks:
     ratios = np.array(RATIOS)
     panels = {
         f"mean {component}": [
@@ -160,7 +159,7 @@ def _means(wakes: Wakes) -> Parts:
         yield by_radius(f"Circumferential and volume means of {component}.", ratios, columns, origins, volume)
 
 
-def _harmonics(wakes: Wakes) -> Parts:
+def _harmonics(wakes: Wakes) -> Blocks:
     found = {name: wake.harmonics for name, wake in wakes.items()}
     orders = next(iter(found.values())).orders
     panels = {
@@ -179,7 +178,7 @@ def _harmonics(wakes: Wakes) -> Parts:
         yield Table(f"Amplitudes of the harmonics of Vx/U at r/R = 0.7.{legend(rows)}", ["k", *columns], rows)
 
 
-def _peaks(wakes: Wakes) -> Parts:
+def _peaks(wakes: Wakes) -> Blocks:
     figures: dict[str, dict[str, Estimate]] = {
         "Depth of the wake peak: the largest 1 − Vx/U.": {name: w.peak.depth for name, w in wakes.items()},
         "Width of the wake peak at half its height, in degrees.": {

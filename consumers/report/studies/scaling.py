@@ -12,13 +12,13 @@ from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.scaling.contraction import Contraction
 from wakesurvey.consumers.analysis.wake.scaling.method import Scaling, scale_wake
 from wakesurvey.consumers.folder import studies
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
-from wakesurvey.consumers.report.layout.study import AS_GIVEN
+from wakesurvey.consumers.report.layout.model import Block, Picture, Section
 from wakesurvey.consumers.report.plots.curves import COLOURS, Curve, against_angle
 from wakesurvey.consumers.report.plots.plane import FONT_PT, HIGH_IS_DARK, INK, Plane
 from wakesurvey.consumers.report.studies import scaling_text
 from wakesurvey.consumers.report.studies.comparison import comparison_section
 from wakesurvey.consumers.report.studies.comparison_figures import side_by_side
+from wakesurvey.consumers.report.studies.study import AS_GIVEN
 
 TITLE = "Scaling to the ship"
 _RATIOS = (0.5, 0.7, 0.9)
@@ -26,7 +26,7 @@ _RATIOS = (0.5, 0.7, 0.9)
 
 def scaling_section(scaling: Scaling) -> Section:
     """Return the result, the method used and its limits, as section 5 of ITTC 7.5-02-03-02.5 asks."""
-    parts: list[str | Table | Picture] = [scaling_text.results_table(scaling)]
+    parts: list[Block] = [scaling_text.results_table(scaling)]
     parts += [f"There is no ship's field. {scaling.reason}"] * bool(scaling.reason)
     parts += [f"Warning: {warning}" for warning in scaling.warnings]
     if scaling.model and scaling.contraction:

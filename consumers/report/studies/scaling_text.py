@@ -5,8 +5,8 @@ from dataclasses import asdict
 from wakesurvey.consumers.analysis.wake.scaling.contraction import FADING
 from wakesurvey.consumers.analysis.wake.scaling.method import Scaling
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import USUAL_ROUGHNESS, Number
-from wakesurvey.consumers.report.layout.sections import Table
-from wakesurvey.consumers.report.layout.study import figure, given, keys
+from wakesurvey.consumers.report.layout.model import Table
+from wakesurvey.consumers.report.studies.study import given, keys, result
 from wakesurvey.daemon.domain.topics import Map
 
 CROSS_FLOW = (
@@ -46,18 +46,18 @@ def inputs_table(scaling: Scaling) -> Table:
 def results_table(scaling: Scaling) -> Table:
     rows = []
     if scaling.nominal:
-        rows.append(("Model's nominal wake fraction", figure(scaling.nominal)))
+        rows.append(("Model's nominal wake fraction", result(scaling.nominal)))
     if formula := scaling.formula:
         rows += [
-            ("Model's friction, 1000 CFM", figure(formula.model_friction, times=1000)),
-            ("Ship's friction, 1000 CFS", figure(formula.ship_friction, times=1000)),
-            ("Roughness allowance, 1000 ΔCF", figure(formula.allowance, times=1000)),
-            ("Ship's wake fraction wS, ITTC 1978", figure(formula.ship)),
+            ("Model's friction, 1000 CFM", result(formula.model_friction, times=1000)),
+            ("Ship's friction, 1000 CFS", result(formula.ship_friction, times=1000)),
+            ("Roughness allowance, 1000 ΔCF", result(formula.allowance, times=1000)),
+            ("Ship's wake fraction wS, ITTC 1978", result(formula.ship)),
         ]
     if found := scaling.contraction:
         rows += [
-            ("Contraction c", f"{figure(found.factor, decimals=3)}, {choice(scaling)}"),
-            ("Nominal fraction of the ship's field", figure(found.fraction)),
+            ("Contraction c", f"{result(found.factor, decimals=3)}, {choice(scaling)}"),
+            ("Nominal fraction of the ship's field", result(found.fraction)),
             (
                 "Extrapolated",
                 f"{100 * found.extrapolated_share:.1f} % of the disc, which may move the fraction by "

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.budget.errors import ERRORS
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
 from wakesurvey.consumers.report.plots import budget_figures
 from wakesurvey.consumers.report.survey.budget_notes import remarks
 from wakesurvey.consumers.report.survey.evidence import Evidence
@@ -40,7 +40,7 @@ def budget_section(evidence: Evidence) -> Section:
         lines.append((number + cause, *cells(None if unknown else errors), remark))
     lines.append(("all together", *cells(field.u95), "root sum of squares at each point"))
     fry = " The numbers are those of Fry's thirteen errors." * is_ldv
-    parts: list[str | Table | Picture] = [
+    parts: list[Block] = [
         Table(
             f"95 % errors in % of U: the median over the points, and the largest in brackets.{fry} "
             "budget.csv has each point's.",

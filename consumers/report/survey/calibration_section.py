@@ -7,7 +7,7 @@ from pathlib import PureWindowsPath
 
 from wakesurvey.consumers.calibration import records
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
-from wakesurvey.consumers.report.layout.sections import Section, Table
+from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.survey.checksums import of_text, replaced_keys
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import counted, listed

@@ -12,7 +12,7 @@ from wakesurvey.consumers.analysis.wake.harmonics import round_circle
 from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.calibration.records import months_after
-from wakesurvey.consumers.report.layout.sections import Requirement
+from wakesurvey.consumers.report.layout.model import Requirement
 from wakesurvey.consumers.report.survey import statements
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import counted, listed, percent

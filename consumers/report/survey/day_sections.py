@@ -9,7 +9,7 @@ from wakesurvey.consumers.folder.reader import DamagedFile
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, with_uncertainty
 from wakesurvey.consumers.reduction.pass_speed import Span, pass_speed, steady_spans
-from wakesurvey.consumers.report.layout.sections import Section, Table
+from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.wording import counted, listed, when
 from wakesurvey.daemon.domain.alert import rule_of
 from wakesurvey.daemon.domain.record import Pass

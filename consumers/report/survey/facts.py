@@ -10,8 +10,8 @@ from wakesurvey.consumers.folder.verify import Verdict
 from wakesurvey.consumers.probes.ldv.sections import conformity as conformity_ldv
 from wakesurvey.consumers.probes.ldv.sections import instrument as ldv_sections
 from wakesurvey.consumers.reduction.survey import Reduced
-from wakesurvey.consumers.report.layout.document import ReportFacts
-from wakesurvey.consumers.report.layout.sections import Requirement, Section
+from wakesurvey.consumers.report.document import ReportFacts
+from wakesurvey.consumers.report.layout.model import Requirement, Section
 from wakesurvey.consumers.report.survey import warnings
 from wakesurvey.consumers.report.survey.budget_notes import uncertainty_notes
 from wakesurvey.consumers.report.survey.budget_section import budget_section
@@ -77,7 +77,7 @@ def report_facts(survey: Survey, reduced: Reduced, verdict: Verdict) -> ReportFa
         logbook=list(logbook(survey.history)),
         unconverged=warnings.unconverged(evidence),
         conformity=instrument.conformity,
-        sections=[each for each in sections if each.parts],
+        sections=[each for each in sections if each.blocks],
         checksums=list(checksums(evidence)),
         procedure=instrument.procedure,
         shaft_offset=particulars.shaft_offset,

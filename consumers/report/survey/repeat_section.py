@@ -7,7 +7,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Picture, Section, Table
 from wakesurvey.consumers.report.plots import budget_figures, drift_figures
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, percent

@@ -8,7 +8,7 @@ from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.folder.reader import DamagedFile
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, decimals_for, with_uncertainty
 from wakesurvey.consumers.reduction.water import measured_temperatures, used_windows
-from wakesurvey.consumers.report.layout.sections import Section, Table
+from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.wording import counted, span, stated
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.slow import SlowChannel

@@ -14,6 +14,7 @@ from wakesurvey.consumers.formats.rounding import (
     uncertainty,
     with_uncertainty,
 )
+from wakesurvey.consumers.report.layout.text import table_lines
 
 _NAMES = ("Vx", "Vt", "Vr")
 _LIMITED = {"depth": ("depth", ""), "width_deg": ("width", "°"), "gradient": ("gradient", " per rad")}
@@ -173,8 +174,4 @@ def _table(title: str, heading: str, labels: list[str], columns: Columns) -> Ite
     if not shown:
         return
     shown.insert(0, [heading, *labels])
-    widths = [max(map(len, column)) for column in shown]
-    yield ""
-    yield title
-    for row in zip(*shown, strict=True):
-        yield "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+    yield from ("", title, *table_lines(list(zip(*shown, strict=True)), left=0, indent=0))

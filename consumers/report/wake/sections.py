@@ -12,14 +12,13 @@ from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.polar import polar_field
 from wakesurvey.consumers.analysis.wake.vorticity import vorticity
 from wakesurvey.consumers.report import figures
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Block, Blocks, Picture, Section
 from wakesurvey.consumers.report.plots import curves
 from wakesurvey.consumers.report.plots.curves import COLOURS, Curve, radius_colour
 from wakesurvey.consumers.report.plots.plane import HIGH_IS_DARK, SIGNED, SLOW_IS_DARK
 from wakesurvey.consumers.report.wake import tables
 from wakesurvey.consumers.report.wake.tables import NAMES, by_angle, by_radius, cells, marked
 
-Parts = Iterator[str | Table | Picture]
 DISC = "The dashed circle is the propeller's tip, and the grey disc its hub."
 BANDS = "The bands are 95 % intervals."
 BARS = "The bars are 95 % intervals."
@@ -30,7 +29,7 @@ _FEWEST_FOR_MAPS = 20
 def grid_section(field: WakeField, wake: WakeAnalysis, unconverged: Collection[int], is_piv: bool) -> Section:
     """`field` is as measured, without a mirror image."""
     disc = field, wake.radius, wake.hub
-    parts: list[str | Table | Picture] = []
+    parts: list[Block] = []
     if len(field.point) >= _FEWEST_FOR_MAPS:
         grid = figures.grid_figure(*disc, unconverged)
         parts.append(Picture("The measurement grid, seen from astern.", grid))
@@ -42,7 +41,7 @@ def grid_section(field: WakeField, wake: WakeAnalysis, unconverged: Collection[i
 
 
 def wake_sections(wake: WakeAnalysis) -> Iterator[Section]:
-    makers: dict[str, Callable[[WakeAnalysis], Parts]] = {
+    makers: dict[str, Callable[[WakeAnalysis], Blocks]] = {
         "The wake field": _field,
         "Polar components": _polar,
         "Mean velocities": _means,
@@ -55,7 +54,7 @@ def wake_sections(wake: WakeAnalysis) -> Iterator[Section]:
     return (Section(title, list(make(wake))) for title, make in makers.items())
 
 
-def uncertainty_parts(field: WakeField, wake: WakeAnalysis) -> Parts:
+def uncertainty_parts(field: WakeField, wake: WakeAnalysis) -> Blocks:
     yield tables.fraction_budget(wake.fraction)
     if np.isfinite(field.u95[:, 0]).sum() >= _FEWEST_FOR_MAPS:
         dots = figures.dot_figure(field, wake.radius, wake.hub, 100 * field.u95[:, 0], "% of U")
@@ -91,7 +90,7 @@ def _map(
         yield Picture(caption, figures.map_figure(*disc, values, title, colours, wake.convention))
 
 
-def _field(wake: WakeAnalysis) -> Parts:
+def _field(wake: WakeAnalysis) -> Blocks:
     disc, measured = (wake.field, wake.radius, wake.hub), np.isfinite(wake.field.velocity)
     (vx, vy, vz), has_vectors = map(np.any, measured.T), measured[:, 1:].all(axis=1).any()
     if measured.any():
@@ -127,7 +126,7 @@ def _field(wake: WakeAnalysis) -> Parts:
             yield Picture(caption, figures.velocity_figure(*disc, axis))
 
 
-def _polar(wake: WakeAnalysis) -> Parts:
+def _polar(wake: WakeAnalysis) -> Blocks:
     table, field = wake.table, wake.field
     vr, vt = polar_field(field, wake.radius).velocity.T
     rings = "The rings are at r/R = 0.4, 0.6, 0.8 and 1."
@@ -154,7 +153,7 @@ def _polar(wake: WakeAnalysis) -> Parts:
         )
 
 
-def _means(wake: WakeAnalysis) -> Parts:
+def _means(wake: WakeAnalysis) -> Blocks:
     columns = {name: wake.means[:, axis] for axis, name in enumerate(NAMES)}
     if not has(wake.means):
         if np.isfinite(wake.field.velocity).any():
@@ -172,7 +171,7 @@ def _means(wake: WakeAnalysis) -> Parts:
         yield Picture(f"Circumferential means. {BARS}", curves.against_radius(panels))
 
 
-def _harmonics(wake: WakeAnalysis) -> Parts:
+def _harmonics(wake: WakeAnalysis) -> Blocks:
     found = wake.harmonics
     if not has(found.amplitude):
         return
@@ -200,7 +199,7 @@ def _harmonics(wake: WakeAnalysis) -> Parts:
     yield from (tables.harmonics(wake, axis) for axis in range(3))
 
 
-def _peak(wake: WakeAnalysis) -> Parts:
+def _peak(wake: WakeAnalysis) -> Blocks:
     peak = wake.peak
     columns = {
         "depth": peak.depth,
@@ -216,7 +215,7 @@ def _peak(wake: WakeAnalysis) -> Parts:
     yield by_radius(caption, wake.table.ratios, columns, [wake.origin(0)] * len(columns))
 
 
-def _advance(wake: WakeAnalysis) -> Parts:
+def _advance(wake: WakeAnalysis) -> Blocks:
     if not (inflow := wake.advance) or not has(inflow.angle_deg):
         return  # The notes say why.
     table, propeller = wake.table, inflow.propeller
@@ -247,7 +246,7 @@ def _advance(wake: WakeAnalysis) -> Parts:
     yield by_angle("Local advance coefficient.", wake, local, status)
 
 
-def _turbulence(wake: WakeAnalysis) -> Parts:
+def _turbulence(wake: WakeAnalysis) -> Blocks:
     field, status = wake.field, wake.turbulence_status
     if not np.isfinite(field.rms).any():
         if np.isfinite(field.velocity).any():
@@ -268,7 +267,7 @@ def _turbulence(wake: WakeAnalysis) -> Parts:
     yield by_angle(caption, wake, wake.kinetic_energy.times(100), status.max(axis=-1))
 
 
-def _vorticity(wake: WakeAnalysis) -> Parts:
+def _vorticity(wake: WakeAnalysis) -> Blocks:
     status = wake.table.status[..., 1]
     if not has(measured := wake.vorticity.where(status < Status.FILLED)):
         return

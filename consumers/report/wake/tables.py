@@ -21,7 +21,7 @@ from wakesurvey.consumers.formats.rounding import (
     uncertainty,
     with_uncertainty,
 )
-from wakesurvey.consumers.report.layout.sections import Table
+from wakesurvey.consumers.report.layout.model import Table
 
 NAMES = ("Vx/U", "Vt/U", "Vr/U")
 _STEP_DEG = 10

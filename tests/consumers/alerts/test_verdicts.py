@@ -203,10 +203,10 @@ def test_the_report_lists_passes_and_alerts(tmp_path):
     tank.bus.event(events.Closed(time=400 * S, complete=False))
     store_all(Store(tmp_path), tank.bus.messages)
     passes, alerts = day_sections(open_survey(tmp_path / "hand"))
-    assert [row[2:] for row in passes.parts[-1].rows] == [
+    assert [row[2:] for row in passes.blocks[-1].rows] == [
         ["dummy", "300", "300", "2.0000 ± 0.0020", "0", "not counted", ""],
         ["survey", "120", "300", "2.0000 ± 0.0020", "0", "doubtful", "rejected"],
         ["survey", "300", "300", "2.0100 ± 0.0020", "1", "good", ""],
     ]
-    assert passes.parts[1].rows == [["the wait was short", "2"]]
-    assert alerts.parts[0].rows == [["noise (2 alerts)", "01-01 00:03", "2 min", "2-3", "ann", "Noisy"]]
+    assert passes.blocks[1].rows == [["the wait was short", "2"]]
+    assert alerts.blocks[0].rows == [["noise (2 alerts)", "01-01 00:03", "2 min", "2-3", "ann", "Noisy"]]

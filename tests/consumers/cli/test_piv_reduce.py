@@ -15,13 +15,12 @@ from support.records import PITOT, done, opened, window
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.wake_files import read_plain_wake, write_wake_netcdf
 from wakesurvey.consumers.report import results
-from wakesurvey.consumers.report.layout import outline
 
 
 @pytest.fixture(autouse=True)
 def undrawn(monkeypatch):
     """Drawing takes most of a report's time."""
-    monkeypatch.setattr(outline, "data_address", lambda figure: "")
+    monkeypatch.setattr("wakesurvey.consumers.report.layout.html.data_address", lambda figure: "")
     thresholds = gc.get_threshold()
     yield
     gc.set_threshold(*thresholds)

@@ -10,14 +10,13 @@ from typer.testing import CliRunner
 from wakesurvey.consumers.bench.survey_folder import write_survey
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.folder.writer import write_amendment
-from wakesurvey.consumers.report.layout import outline
 from wakesurvey.consumers.report.style import choose
 from wakesurvey.daemon.domain.events import Note
 
 
 @pytest.fixture
 def survey(tmp_path, monkeypatch):
-    monkeypatch.setattr(outline, "data_address", lambda figure: "")
+    monkeypatch.setattr("wakesurvey.consumers.report.layout.html.data_address", lambda figure: "")
     monkeypatch.chdir(tmp_path)
     write_survey(tmp_path / "a", 1, 2, 100)
     (tmp_path / "lab").mkdir()

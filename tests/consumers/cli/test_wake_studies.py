@@ -17,7 +17,7 @@ from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
 from wakesurvey.consumers.formats.wakes.load import read_wake
 from wakesurvey.consumers.formats.wakes.reading import Reading
-from wakesurvey.consumers.report.layout.sections import Picture
+from wakesurvey.consumers.report.layout.model import Picture
 from wakesurvey.consumers.report.studies.scaling import sections_from_folder
 from wakesurvey.daemon.domain import events
 
@@ -96,14 +96,14 @@ def test_a_survey_keeps_its_scaling_and_its_target_for_the_report(survey, tmp_pa
     (tmp_path / "fast.csv").unlink()
     moved = shutil.move(survey, tmp_path / "moved")
     scaled, compared = sections_from_folder(moved, FIELD, RADIUS, HUB)
-    assert f"{found['contraction']['c']:.3f}" in dict(scaled.parts[0].rows)["Contraction c"]
-    assert any(isinstance(part, Picture) and "hatched" in part.caption for part in scaled.parts)
-    assert compared.parts[0].startswith("PASS")
+    assert f"{found['contraction']['c']:.3f}" in dict(scaled.blocks[0].rows)["Contraction c"]
+    assert any(isinstance(part, Picture) and "hatched" in part.caption for part in scaled.blocks)
+    assert compared.blocks[0].startswith("PASS")
 
     (moved / "scaling.toml").write_text("format = 2")
     (moved / "comparison-target.nc").write_text("another")
     scaled, compared = sections_from_folder(moved, FIELD, RADIUS, HUB)
-    assert "newer wakesurvey" in scaled.parts[0] and "is not the target" in compared.parts[0]
+    assert "newer wakesurvey" in scaled.blocks[0] and "is not the target" in compared.blocks[0]
     with pytest.raises(ValueError, match="newer wakesurvey"):
         run("scale moved --contraction 0.8")
     assert (moved / "scaling.toml").read_text() == "format = 2"

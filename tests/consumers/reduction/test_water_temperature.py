@@ -58,7 +58,7 @@ def test_each_point_is_reduced_in_the_water_of_its_windows_and_the_report_says_s
         "27.50 ± 0.50 °C, measured by slow.water; range 25.00 to 30.00 °C; "
         "not measured in 1 of 3 windows, which take the stated 15 °C"
     )
-    (table,) = next(each.parts for each in facts.sections if each.title == "Slow channels")
+    (table,) = next(each.blocks for each in facts.sections if each.title == "Slow channels")
     assert table.rows == [
         ["slow.water", "water temperature", "–", "–", "°C", "none"],
         ["slow.level", "water level", "3520.0 ± 2.0", "3500.0 to 3550.0", "mm", "3"],

@@ -14,7 +14,6 @@ from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.writer import write_amendment
 from wakesurvey.consumers.formats.wakes.writers.export import FORMATS
-from wakesurvey.consumers.report.layout import outline
 from wakesurvey.consumers.report.results import write_results
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment
@@ -29,7 +28,7 @@ def survey(tmp_path_factory):
     folder, opened = tmp_path_factory.mktemp("text") / "s", events.dump_event(survey_folder._opened(4, 12))
     opened["plan"]["particulars"] |= dict.fromkeys(WORDS, TEXT)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(outline, "data_address", lambda figure: "")
+        patch.setattr("wakesurvey.consumers.report.layout.html.data_address", lambda figure: "")
         patch.setattr(survey_folder, "_opened", lambda *_: events.parse_event(opened | {"author": TEXT}))
         survey_folder.write_survey(folder, 4, 12, 50)
         record = open_survey(folder).record

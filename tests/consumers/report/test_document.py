@@ -11,10 +11,9 @@ from support.pages import without_images
 from support.wake.known import HUB, RADIUS, cartesian, peak, polar, polynomial, sampled
 from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, Estimate, Propeller, Status, analyse
 from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.consumers.report.document import Condition, ReportFacts, render_report
 from wakesurvey.consumers.report.figures import wake_figure
-from wakesurvey.consumers.report.layout import outline
-from wakesurvey.consumers.report.layout.document import Condition, ReportFacts, render_report
-from wakesurvey.consumers.report.layout.sections import Requirement, Section, Table
+from wakesurvey.consumers.report.layout.model import Requirement, Section, Table
 from wakesurvey.consumers.report.plots.curves import Curve, against_angle
 from wakesurvey.consumers.report.studies.conditions import render_conditions
 from wakesurvey.consumers.report.style import Choices, Settings
@@ -44,7 +43,7 @@ def steady(speed):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing is most of a page's cost."""
-    monkeypatch.setattr(outline, "data_address", lambda figure: "")
+    monkeypatch.setattr("wakesurvey.consumers.report.layout.html.data_address", lambda figure: "")
 
 
 def condition(field, convention=None, facts=FACTS, **options):
@@ -119,7 +118,7 @@ def test_a_mirrored_half_in_the_clients_angles(undrawn):
 
 def test_conditions_share_their_scales_and_are_not_pooled(monkeypatch):
     drawn = []
-    monkeypatch.setattr(outline, "data_address", drawn.append)
+    monkeypatch.setattr("wakesurvey.consumers.report.layout.html.data_address", drawn.append)
     fields = [sampled(polar(5, 20), steady(speed), common=0.005) for speed in (0.6, 0.9)]
     html = render_conditions([condition(replace(each, rms=each.rms * np.nan)) for each in fields], Choices())
     main = table(html, "The main figures")

@@ -18,7 +18,7 @@ from wakesurvey.consumers.probes.pitot.calibration_page.page import render_rake_
 from wakesurvey.consumers.probes.pitot.sections import conformity
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.report import results
-from wakesurvey.consumers.report.layout.sections import Picture, Table
+from wakesurvey.consumers.report.layout.model import Picture, Table
 from wakesurvey.consumers.report.survey import statements
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.survey.facts import report_facts
@@ -75,7 +75,7 @@ def verdicts(facts, *wanted):
 
 
 def parts(facts, kind):
-    return [part for section in facts.sections for part in section.parts if isinstance(part, kind)]
+    return [part for section in facts.sections for part in section.blocks if isinstance(part, kind)]
 
 
 def table(facts, words):
@@ -414,6 +414,6 @@ def test_a_pitot_survey_off_the_plane_with_an_overdue_head(tmp_path):
 def test_a_rake_has_one_table_and_two_charts():
     calibration = head(30, 5, spoilt=[30], serial="<i>")
     page = render_rake_page({f"calibration-r{n}.json": calibration for n in range(9)}, simulated=True)
-    assert (page.count("<img"), page.count("<td>calibration-r8.json</td>")) == (2, 2)
+    assert (page.count("<img"), page.count(">calibration-r8.json</td>")) == (2, 2)
     assert "<b>Simulated.</b>" in page
     assert "<i>" not in page

@@ -13,31 +13,55 @@ from wakesurvey.consumers.analysis.ldv.budget.forecast import Forecast
 from wakesurvey.consumers.analysis.ldv.budget.maps import error_map, measurable_map
 from wakesurvey.consumers.analysis.ldv.budget.setup import Setup
 from wakesurvey.consumers.probes.ldv.budget import text
-from wakesurvey.consumers.report.layout.page import data_address, render_page
+from wakesurvey.consumers.report.layout.html import to_html
+from wakesurvey.consumers.report.layout.model import Banner, Blocks, Bullets, Page, Picture, Section, Table
 from wakesurvey.consumers.report.plots import budget_figures
 
 _GENERATOR = "wakesurvey ldv budget"
+_SOURCE = (
+    "The errors are those of Fry (1985), “DTNSRDC Three Component Laser Doppler Velocimetry: Towing Tank "
+    "System Measurement Errors”, taken as independent."
+)
 _CONTOUR_STEPS = 49
 _REGION_STEPS = 161
 _SHIFTS_DRAWN = 4
 
 
 def render_budget(setup: Setup, forecasts: Sequence[Forecast]) -> str:
-    return render_page(
-        "budget.html.jinja",
-        generator=_GENERATOR,
-        setup=setup,
-        forecasts=forecasts,
-        text=text,
-        contours={name: data_address(_contours(setup, name)) for name in setup.components},
-        regions={each.name: data_address(_regions(setup, each)) for each in forecasts},
+    components = (
+        Section(text.heading(setup, each.name), list(_component(setup, each))) for each in forecasts
     )
+    page = Page(
+        title=setup.title,
+        kind="LDV error budget, before the test",
+        banners=[Banner("Note.", text.MEANING)],
+        sections=[Section("Assumptions", [Bullets(text.assumptions(setup)), _SOURCE]), *components],
+        generator=_GENERATOR,
+    )
+    return to_html(page)
 
 
 def is_budget_page(path: Path) -> bool:
-    """Such a page can be made again, so it may be replaced."""
+    """Return whether the file is such a page, which can be made again and so may be replaced."""
     with path.open("rb") as file:
         return f'content="{_GENERATOR}"'.encode() in file.read(500)
+
+
+def _component(setup: Setup, forecast: Forecast) -> Blocks:
+    name, channel = forecast.name, setup.components[forecast.name].channel
+    yield Bullets(text.findings(setup, forecast))
+    caption = f"Total error of {name} with the settings as given." + " T = √(U² + V²)." * channel.on_axis
+    yield Picture(caption, _contours(setup, name), is_half=True)
+    caption = (
+        f"Measurable region of {name}. The lines are where each shift gives just {channel.fringes_timed} "
+        "fringes. In the grey, the shift that is set gives too few. The box holds the velocities expected."
+    )
+    yield Picture(caption, _regions(setup, forecast), is_half=True)
+    titles, *rows = text.total_table(setup, forecast)
+    legend = "" if forecast.as_set.measurable.all() else f" {text.UNMEASURABLE}"
+    yield Table(f"Total error, % of the tow speed.{legend}", titles, rows, False)
+    caption = "Each error's part in the mean, % of the tow speed."
+    yield Table(caption, text.BREAKDOWN_TITLES, text.breakdown(forecast.as_set))
 
 
 def _labels(setup: Setup, name: str) -> tuple[str, str]:

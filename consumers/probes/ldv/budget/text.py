@@ -10,6 +10,7 @@ from wakesurvey.consumers.analysis.ldv.budget.forecast import Forecast
 from wakesurvey.consumers.analysis.ldv.budget.maps import ErrorMap
 from wakesurvey.consumers.analysis.ldv.budget.setup import Setup
 from wakesurvey.consumers.formats.rounding import fixed
+from wakesurvey.consumers.report.layout.text import table_lines
 from wakesurvey.daemon.domain.topics import Map
 
 MEANING = (
@@ -123,19 +124,20 @@ def breakdown(found: ErrorMap) -> list[list[str]]:
     ]
 
 
+def heading(setup: Setup, name: str) -> str:
+    component = setup.components[name]
+    return f"{name}: {settings(component.channel)}, {component.samples:,} independent samples"
+
+
 def budget_lines(setup: Setup, forecasts: Sequence[Forecast]) -> Iterator[str]:
     yield from (setup.title, MEANING, *assumptions(setup))
     for forecast in forecasts:
-        component = setup.components[forecast.name]
-        yield f"\n{forecast.name}: {settings(component.channel)}, {component.samples:,} independent samples\n"
-        for first, *cells in total_table(setup, forecast):
-            yield f"{first:>12}" + "".join(f" {cell:>6}" for cell in cells)
+        yield f"\n{heading(setup, forecast.name)}\n"
+        yield from table_lines(total_table(setup, forecast), left=0)
         if not forecast.as_set.measurable.all():
             yield f"  {UNMEASURABLE}"
         if rows := breakdown(forecast.as_set):
-            yield ""
-            for name, kind, *sizes in (BREAKDOWN_TITLES, *rows):
-                yield f"  {name:<18} {kind:<4}" + "".join(f" {size:>9}" for size in sizes)
+            yield from ("", *table_lines([BREAKDOWN_TITLES, *rows], left=2))
         yield ""
         yield from (f"  {line}" for line in findings(setup, forecast))
 

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from wakesurvey.consumers.analysis.ldv.weights import LEAST_MEMORY
 from wakesurvey.consumers.probes.ldv.sections.instrument import WEIGHTS, data_rates
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.report.layout.sections import Requirement
+from wakesurvey.consumers.report.layout.model import Requirement
 from wakesurvey.consumers.report.survey import conformity, statements
 from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, not_given
 from wakesurvey.consumers.report.survey.evidence import Evidence

@@ -10,7 +10,7 @@ from wakesurvey.consumers.formats.rounding import NOT_MEASURED, with_uncertainty
 from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import fringe_counts
 from wakesurvey.consumers.probes.ldv.signal_errors import ChannelView
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
 from wakesurvey.consumers.report.plots import budget_figures
 from wakesurvey.consumers.report.plots.drift_figures import PAIRED_IN, paired
 from wakesurvey.consumers.report.plots.plane import SIGNED, Plane
@@ -123,7 +123,7 @@ def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
     if not evidence.is_worth_drawing:
         return Section("", [])
     rms = dict(zip(COMPONENTS, evidence.reduced.field.rms.T, strict=True))
-    parts: list[str | Table | Picture] = [
+    parts: list[Block] = [
         *_over_contours(evidence, probe),
         Picture(
             "Distribution of the fluctuation over the points.", paired(budget_figures.fluctuation_figure(rms))
@@ -184,7 +184,7 @@ def stress_section(evidence: Evidence) -> Section:
     first, second = np.transpose(PAIRS)
     spread = np.hypot(field.rms[:, first] * field.rms[:, second], stress)
     u95 = np.where(spread == 0, 0, spread * np.fmax(ratio[:, first], ratio[:, second]))
-    parts: list[str | Table | Picture] = [
+    parts: list[Block] = [
         "These are mean products of the fluctuations, over U²; times −ρU² they are stresses. Their intervals "
         "are for sampling alone, and suppose Gaussian turbulence and that every burst has a partner."
     ]

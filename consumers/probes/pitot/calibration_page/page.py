@@ -17,9 +17,19 @@ from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, decimals_for, fixed, uncertainty
 from wakesurvey.consumers.probes.pitot.calibration_page import charts
 from wakesurvey.consumers.probes.pitot.calibration_page.rake_charts import rake_figure
-from wakesurvey.consumers.report.layout.page import data_address, render_page
+from wakesurvey.consumers.report.layout.html import to_html
+from wakesurvey.consumers.report.layout.model import Banner, Blocks, Page, Picture, Section, Table
+from wakesurvey.consumers.report.wording import SIMULATED
 
 PAGE_TITLE = "Five-hole probe calibration"
+"""`pitot fit` knows by this title an earlier page, which it may replace."""
+PROCEDURE = "ITTC 7.5-02-03-02.4, Nominal Wake Measurement by a 5-Hole Pitot Tube"
+_LEAVE_OUT = (
+    "Leave-out errors: each inner row is reduced by a fit that was not given it. They do not include the "
+    "Reynolds number, shear or turbulence."
+)
+_SHARED_BY_HEADS = ("Calibrated", "Due", "Diameter", "Method", "Convention")
+_STRAY_TITLES = ("row, from 0", "yaw [°]", "pitch [°]", "why it is left out")
 _LARGEST_K = 1.5
 """K and L grow without bound towards their pole, which would shrink the rest of the chart to a dot."""
 HEAD_TITLES = (
@@ -117,62 +127,55 @@ def head_cells(calibration: ProbeCalibration, reduction: Reduction) -> list[str]
 
 def render_rake_page(calibrations: Mapping[str, ProbeCalibration], simulated: bool = False) -> str:
     """Return one page for all heads, by their files' names. A head's own charts take seconds to draw."""
-    reductions = {
-        name.removeprefix("calibration-").removesuffix(".json"): each.reduction()
-        for name, each in calibrations.items()
-    }
-    shared = [
-        (name, text)
-        for name, text in probe_facts(next(iter(calibrations.values())))
-        if name in ("Calibrated", "Due", "Diameter", "Method", "Convention")
-    ]
-    figures = {
-        f"Leave-out error of the {what}, rms over the rows at each angle from the axis": rake_figure(
-            reductions, speed=what == "speed"
-        )
-        for what in ("direction", "speed")
-    }
-    return render_page(
-        "rake.html.jinja",
-        title=PAGE_TITLE,
-        simulated=simulated,
-        facts=shared,
-        titles=HEAD_TITLES,
-        heads=[
-            {
-                "name": name,
-                "cells": head_cells(each, each.reduction()),
-                "calibration": each,
-                "strays": _strays(each),
-            }
-            for name, each in calibrations.items()
-        ],
-        images=[(caption, data_address(figure)) for caption, figure in figures.items()],
-    )
+    return _render([Section(f"A rake of {len(calibrations)} heads", list(_rake(calibrations)))], simulated)
 
 
 def render_probe_page(calibrations: Mapping[str, ProbeCalibration], simulated: bool = False) -> str:
     """Return one self-contained page, with a section for each probe under its name."""
-    probes = [
-        {
-            "name": name,
-            "facts": probe_facts(calibration),
-            "warnings": calibration.warnings,
-            "methods": [_method_row(each) for each in _fitted(calibration).values()],
-            "chosen": calibration.method,
-            "strays": _strays(calibration),
-            "images": [
-                (CAPTIONS[key], data_address(each)) for key, each in probe_figures(calibration).items()
-            ],
-        }
-        for name, calibration in calibrations.items()
+    return _render([Section(name, list(_probe(each))) for name, each in calibrations.items()], simulated)
+
+
+def _render(sections: list[Section], simulated: bool) -> str:
+    banners = [Banner("Simulated.", SIMULATED)] * simulated
+    return to_html(Page(title=PAGE_TITLE, kind=PROCEDURE, banners=banners, sections=sections))
+
+
+def _rake(calibrations: Mapping[str, ProbeCalibration]) -> Blocks:
+    heads, first = calibrations.items(), next(iter(calibrations))
+    yield from (Banner("Warning:", f"{name}: {text}.") for name, each in heads for text in each.warnings)
+    shared = [row for row in probe_facts(calibrations[first]) if row[0] in _SHARED_BY_HEADS]
+    yield Table("The calibration.", (), shared)
+    rows = [(name, each.serial, *head_cells(each, each.reduction())) for name, each in heads]
+    yield Table("The heads.", ("file", "serial", *HEAD_TITLES), rows, False)
+    yield (
+        f"{_LEAVE_OUT} For one head's charts and its errors by every method, run "
+        f"`wakesurvey pitot fit {first} -o head.json`."
+    )
+    fits = {name.removeprefix("calibration-").removesuffix(".json"): each.reduction() for name, each in heads}
+    for what in ("direction", "speed"):
+        caption = f"Leave-out error of the {what}, rms over the rows at each angle from the axis."
+        yield Picture(caption, rake_figure(fits, speed=what == "speed"), is_half=True)
+    strays = [(name, *row) for name, each in heads for row in _strays(each)]
+    yield Table("Rows that are left out.", ("file", *_STRAY_TITLES), strays, False)
+
+
+def _probe(calibration: ProbeCalibration) -> Blocks:
+    yield from (Banner("Warning:", f"{warning}.") for warning in calibration.warnings)
+    yield Table("The calibration.", (), probe_facts(calibration))
+    titles = ("method", "rows answered", "direction, rms [°]", "speed, rms [%]", "")
+    rows = [_method_row(each, calibration.method) for each in _fitted(calibration).values()]
+    yield Table("Each method's leave-out error.", titles, rows)
+    yield f"{_LEAVE_OUT} Positive yaw is flow towards starboard, and positive pitch is flow upwards."
+    for key, figure in probe_figures(calibration).items():
+        yield Picture(f"{CAPTIONS[key]}.", figure, is_half=True)
+    yield Table("Rows that are left out.", _STRAY_TITLES, _strays(calibration), False)
+
+
+def _strays(calibration: ProbeCalibration) -> list[tuple[str, ...]]:
+    return [
+        (str(row), *(fixed(angle, 1) for angle in calibration.readings[row, :2]), why)
+        for row, why in calibration.rows.strays.items()
     ]
-    return render_page("probe.html.jinja", title=PAGE_TITLE, probes=probes, simulated=simulated)
-
-
-def _strays(calibration: ProbeCalibration) -> list[tuple[int, float, float, str]]:
-    angles = calibration.readings
-    return [(row, angles[row, 0], angles[row, 1], why) for row, why in calibration.rows.strays.items()]
 
 
 def _fitted(calibration: ProbeCalibration) -> dict[str, Reduction]:
@@ -183,17 +186,13 @@ def _fitted(calibration: ProbeCalibration) -> dict[str, Reduction]:
     return fitted
 
 
-def _method_row(reduction: Reduction) -> dict[str, object]:
+def _method_row(reduction: Reduction, in_use: str) -> tuple[str, ...]:
     error, note = reduction.leave_out_error, "" if reduction.in_procedure else "not in the procedure"
     if isinstance(reduction, ModifiedReduction):
         note = "Kθ {:g}, Kφ {:g}, Kq {:g}".format(*reduction.constants)
-    return {
-        "method": reduction.method,
-        "tested": int(np.isfinite(reduction.row_errors[:, 0]).sum()),
-        "angle": _two_digits(error.angle_deg),
-        "speed": _two_digits(100 * error.speed),
-        "note": note,
-    }
+    name = reduction.method + " (in use)" * (reduction.method == in_use)
+    answered = np.isfinite(reduction.row_errors[:, 0]).sum()
+    return name, str(answered), _two_digits(error.angle_deg), _two_digits(100 * error.speed), note
 
 
 def _two_digits(error: float) -> str:

@@ -14,7 +14,7 @@ from wakesurvey.consumers.probes.pitot.heads import head_reynolds
 from wakesurvey.consumers.probes.pitot.pressures import transducers_of
 from wakesurvey.consumers.probes.pitot.sections.instrument import Head, heads_of
 from wakesurvey.consumers.probes.pitot.whole_survey import WITHHELD
-from wakesurvey.consumers.report.layout.sections import Requirement
+from wakesurvey.consumers.report.layout.model import Requirement
 from wakesurvey.consumers.report.survey import conformity
 from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding
 from wakesurvey.consumers.report.survey.evidence import Evidence

@@ -14,7 +14,7 @@ from wakesurvey.consumers.probes.pitot.calibration_page.page import HEAD_TITLES,
 from wakesurvey.consumers.probes.pitot.free_stream import stream_of
 from wakesurvey.consumers.probes.pitot.heads import calibration_of, reduction_of
 from wakesurvey.consumers.probes.pitot.whole_survey import DOUBTED, WITHHELD
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
 from wakesurvey.consumers.report.plots import drift_figures
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.survey.warnings import refusal
@@ -118,7 +118,7 @@ def _refusals(evidence: Evidence) -> Iterator[Table]:
 def zero_section(evidence: Evidence, probe: PitotProbe) -> Section:
     zeros = evidence.reduced.zeros
     purges = f"The tubes were purged at {listed(map(when, zeros.purges))}; no zero holds across a purge."
-    parts: list[str | Table | Picture] = [purges if zeros.purges else "No purge of the tubes was recorded."]
+    parts: list[Block] = [purges if zeros.purges else "No purge of the tubes was recorded."]
     if not zeros.taken:
         return Section("Zeros", ["No zero was taken, so the pressures rest on the scanner's own.", *parts])
     text = f"{counted(len(zeros.taken), 'zero')} taken at rest."

@@ -13,7 +13,7 @@ from wakesurvey.consumers.analysis.piv.readings import PRECISION
 from wakesurvey.consumers.analysis.piv.sheets import gradients, sheets_of
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed
 from wakesurvey.consumers.probes.piv.reduction import SAME_SHEET_M, PivReduced
-from wakesurvey.consumers.report.layout.sections import Section, Table
+from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent
 
 _EXAMPLE = (0.0, 0.7)

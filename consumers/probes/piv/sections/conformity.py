@@ -8,7 +8,7 @@ from wakesurvey.consumers.probes.piv.campaign import LIMITS
 from wakesurvey.consumers.probes.piv.reduction import PivReduced
 from wakesurvey.consumers.probes.piv.sections.budget import guessed_keys
 from wakesurvey.consumers.probes.piv.sections.system import KINDS, fates_of, has_images, maps_per_zone
-from wakesurvey.consumers.report.layout.sections import Requirement
+from wakesurvey.consumers.report.layout.model import Requirement
 from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding
 from wakesurvey.consumers.report.wording import counted, listed, percent, span
 

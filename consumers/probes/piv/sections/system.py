@@ -15,9 +15,8 @@ from wakesurvey.consumers.probes.piv.job.zones import FATES
 from wakesurvey.consumers.probes.piv.reduction import PivReduced
 from wakesurvey.consumers.probes.piv.sections import figures
 from wakesurvey.consumers.report import figures as maps
-from wakesurvey.consumers.report.layout.sections import Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Blocks, Picture, Section, Table
 from wakesurvey.consumers.report.plots.plane import HIGH_IS_DARK, SIGNED
-from wakesurvey.consumers.report.wake.sections import Parts
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, percent, span
 
 KINDS = {2: "vertical", 1: "horizontal"}
@@ -48,7 +47,7 @@ def fates_of(reduced: PivReduced, name: str | None = None) -> Counter[str]:
     return sum((Counter(zone.fates) for station, zone in zones if name in (None, station.setup)), Counter())
 
 
-def _system(reduced: PivReduced) -> Parts:
+def _system(reduced: PivReduced) -> Blocks:
     campaign = reduced.campaign
     columns = [dict(_described(each, has_images(campaign, name))) for name, each in campaign.setups.items()]
     titles = dict.fromkeys(title for column in columns for title in column)
@@ -95,7 +94,7 @@ def _described(setup: Setup, from_images: bool) -> Iterator[tuple[str, str]]:
     yield "A vector's random error", f"{setup.random_error:g} px rms"
 
 
-def _cuts(reduced: PivReduced) -> Parts:
+def _cuts(reduced: PivReduced) -> Blocks:
     if not reduced.cuts:
         return
     yield (
@@ -128,7 +127,7 @@ def _cuts(reduced: PivReduced) -> Parts:
     )
 
 
-def _validity(reduced: PivReduced) -> Parts:
+def _validity(reduced: PivReduced) -> Blocks:
     if not reduced.outcome.zones:
         return
     yield (
@@ -152,7 +151,7 @@ def _validity(reduced: PivReduced) -> Parts:
     )
 
 
-def _convergence(reduced: PivReduced) -> Parts:
+def _convergence(reduced: PivReduced) -> Blocks:
     def turbulence(cut: Cut) -> float:
         return float(np.nanmean(np.nan_to_num(cut.statistics.values[2:4].sum(axis=0))))
 
@@ -174,7 +173,7 @@ def _convergence(reduced: PivReduced) -> Parts:
     yield Picture("Convergence against the number of maps.", figures.convergence_figure(shown))
 
 
-def _stresses(reduced: PivReduced) -> Parts:
+def _stresses(reduced: PivReduced) -> Blocks:
     if not (plane := reduced.plane) or not np.isfinite(plane.stress).any():
         return
     given = reduced.campaign.particulars
@@ -199,7 +198,7 @@ def _stresses(reduced: PivReduced) -> Parts:
     yield Table(caption, ("stress", "value, 10⁻³ U²", "y, mm", "z, mm"), rows)
 
 
-def _overlaps(reduced: PivReduced) -> Parts:
+def _overlaps(reduced: PivReduced) -> Blocks:
     if not (plane := reduced.plane):
         return
     rows = [

@@ -12,12 +12,20 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, WakeAnalysis
 from wakesurvey.consumers.formats.rounding import fixed, with_uncertainty
-from wakesurvey.consumers.report.layout.outline import outline
-from wakesurvey.consumers.report.layout.page import render_page
-from wakesurvey.consumers.report.layout.sections import Requirement, Section, Table
+from wakesurvey.consumers.report.layout.html import to_html
+from wakesurvey.consumers.report.layout.model import (
+    Banner,
+    Block,
+    Headline,
+    Page,
+    Requirement,
+    Section,
+    Table,
+)
 from wakesurvey.consumers.report.style import Choices
 from wakesurvey.consumers.report.wake import tables
 from wakesurvey.consumers.report.wake.sections import grid_section, uncertainty_parts, wake_sections
+from wakesurvey.consumers.report.wording import SIMULATED
 
 _VERDICTS = {True: "met", False: "not met", None: "not recorded"}
 _LONGEST_RUNNING = 72
@@ -87,35 +95,14 @@ class Condition:
         return int(np.isfinite(self.field.velocity).any(axis=1).sum())
 
 
-@dataclass(frozen=True, kw_only=True)
-class Front:
-    """What stands before a report's first section, and around it."""
-
-    title: str
-    kind: str
-    identity: str
-    """For the head of every printed page."""
-    banners: Sequence[tuple[str, str]]
-    warnings: Sequence[str]
-    result: tuple[str, str] | None = None
-    contents_after: int = 1
-    """So many sections come before the list of contents."""
-
-
 def render_report(condition: Condition, choices: Choices, scaling: Sequence[Section] = ()) -> str:
     """Return the page. Any field will do, however little of it was measured."""
     field, wake, facts = condition.field, condition.wake, condition.facts
     fraction = wake.fraction
-    front = Front(
-        title=facts.title,
-        kind=f"Nominal wake survey · {facts.survey_id}",
-        identity=facts.survey_id,
-        banners=list(banners(condition)),
-        warnings=facts.warnings,
-        result=("No nominal wake fraction", "")
+    result = (
+        Headline("No nominal wake fraction")
         if fraction.reason
-        else ("Nominal wake fraction", with_uncertainty(fraction.value, fraction.u95)),
-        contents_after=2 if facts.conformity else 1,
+        else Headline("Nominal wake fraction", with_uncertainty(fraction.value, fraction.u95), "w", "N")
     )
     meaning = (
         fraction.reason or f"This is one minus the area mean of Vx/U from hub to tip. {fraction.filling}"
@@ -123,7 +110,7 @@ def render_report(condition: Condition, choices: Choices, scaling: Sequence[Sect
     main = Table("The main figures.", (), [row for row in main_figures(condition).items() if row[1]])
     issues = [[each.name, str(each.date)] for each in choices.settings.revisions]
     sections = [
-        Section("Summary", [meaning, main, frame_note(wake.convention)]),
+        Section("Summary", [result, meaning, main, frame_note(wake.convention), warning_box(facts.warnings)]),
         _conformity(facts),
         Section("Model and conditions", [Table("Particulars, as given.", (), facts.particulars, False)]),
         Section("Set-up", [Table("The facility and the plan.", (), facts.setup, False)]),
@@ -146,38 +133,47 @@ def render_report(condition: Condition, choices: Choices, scaling: Sequence[Sect
             ],
         ),
     ]
-    return render_document(front, sections, choices)
+    page = Page(
+        title=facts.title,
+        kind=f"Nominal wake survey · {facts.survey_id}",
+        banners=list(banners(condition)),
+        sections=sections,
+        contents_after=2 if facts.conformity else 1,
+    )
+    return to_html(in_house_style(page, facts.survey_id, choices))
 
 
-def render_document(front: Front, sections: Sequence[Section], choices: Choices) -> str:
+def in_house_style(page: Page, identity: str, choices: Choices) -> Page:
+    """Return the page with the lab's letterhead and revision. `identity` heads every printed page."""
     settings = choices.settings
     last = settings.revisions[-1] if settings.revisions else None
     revision = f"Revision {last.name}, {last.date}" if last else "Draft, with no revision issued"
-    left = " · ".join(filter(None, [settings.lab.partition("\n")[0], front.title]))
-    return render_page(
-        "report.html.jinja",
-        front=front,
+    left = " · ".join(filter(None, [settings.lab.partition("\n")[0], page.title]))
+    return replace(
+        page,
         lab=settings.lab,
         logo=choices.logo.address if choices.logo else "",
-        revision=revision,
-        running=[_shortened(left), f"{_shortened(front.identity, 30)} · {revision if last else 'draft'}"],
-        chapters=outline(sections),
+        subtitle=revision,
+        running=(_shortened(left), f"{_shortened(identity, 30)} · {revision if last else 'draft'}"),
     )
 
 
-def banners(condition: Condition) -> Iterator[tuple[str, str]]:
+def warning_box(warnings: Sequence[str]) -> Block:
+    return Banner("Warnings", items=warnings) if warnings else ""
+
+
+def banners(condition: Condition) -> Iterator[Banner]:
     facts = condition.facts
     if facts.simulated:
-        yield "Simulated survey", "These figures come from the simulated tank, not from a measurement."
+        yield Banner("Simulated survey.", SIMULATED)
     if not facts.complete:
         counts = f"{condition.points_measured} of {facts.points_planned} planned points"
         if facts.zones_measured is not None:
             counts = f"{facts.zones_measured} of {facts.points_planned} planned zones"
-        yield "Partial survey", f"It was not finished: {counts} have a result."
+        yield Banner("Partial survey.", f"It was not finished: {counts} have a result.")
     if condition.wake.is_mirrored:
-        yield (
-            "Mirrored",
-            "One side was not measured. It is the other's image, which assumes a symmetric flow.",
+        yield Banner(
+            "Mirrored.", "One side was not measured. It is the other's image, which assumes a symmetric flow."
         )
 
 
@@ -242,7 +238,7 @@ def _in_convention(section: Section, convention: AngleConvention) -> Section:
         replace(part, rows=[list(map(turned, part.titles, row)) for row in part.rows])
         if isinstance(part, Table) and "θ, °" in part.titles
         else part
-        for part in section.parts
+        for part in section.blocks
     ]
     return Section(section.title, parts)
 

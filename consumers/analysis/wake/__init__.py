@@ -1,4 +1,4 @@
-"""Figures of a whole wake field."""
+"""The analysis of a whole wake field."""
 
 USUAL_HUB = 0.2
-"""Over the propeller's radius, where nobody has said."""
+"""The hub's radius over the propeller's, where none is stated."""

@@ -18,7 +18,7 @@ class Propeller:
     advance_coefficient: float
     """J = V / (n D), with V the reference speed, not the speed of advance."""
     rotation: Rotation = "right"
-    """Right is clockwise seen from astern."""
+    """The sense of rotation. Right is clockwise seen from astern."""
 
     def __post_init__(self) -> None:
         if not 0.01 <= self.advance_coefficient <= 10:
@@ -28,7 +28,7 @@ class Propeller:
 
     @classmethod
     def from_rpm(cls, rpm: float, speed: float, radius: float, rotation: Rotation = "right") -> "Propeller":
-        """`speed` [m/s] and `radius` [m] are at the same scale as `rpm`."""
+        """Return the propeller that turns at `rpm`. `speed` [m/s] and `radius` [m] are at the same scale."""
         if not (rpm > 0 and speed > 0 and radius > 0):
             raise ValueError(f"the rpm ({rpm:g}), speed ({speed:g} m/s) and radius must be above 0")
         try:

@@ -50,22 +50,22 @@ COMPONENTS = ("vx", "vt", "vr")
 RATIOS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _MOST_RATIOS = 100
 _FOR_EXTREMES_DEG = 5.0
-"""A coarser table would step over them."""
+"""The coarsest step at which extremes are sought. A coarser table would step over them."""
 
 
 @dataclass(frozen=True)
 class WakeAnalysis:
-    """Velocities are over the reference speed. An `Estimate` has `value` and `u95`, NaN where not known."""
+    """The results for one wake, with velocities over the reference speed. NaN is not known."""
 
     field: WakeField
-    """As analysed: with its mirror image, if one was asked for."""
+    """The field as analysed: with its mirror image, if one was asked for."""
     radius: float
     hub: float
     table: PolarTable
     means: Estimate
     """(radii, 3) circumferential means of Vx, Vt, Vr."""
     volume_means: Estimate
-    """(3,) from hub to tip."""
+    """(3,) area means of Vx, Vt, Vr from hub to tip."""
     fraction: WakeFraction
     harmonics: Harmonics
     vorticity: Estimate
@@ -77,9 +77,9 @@ class WakeAnalysis:
     turbulence_status: NDArray[np.int64]
     """(radii, angles, 3) a `Status` for each intensity."""
     largest: tuple[Estimate, ...]
-    """Five (radii,), round whole circles: the vorticity farthest from 0, the intensities and the energy."""
+    """Extremes (radii,) round whole circles: of the vorticity, the three intensities and the energy."""
     shares: Floats
-    """(radii, 6, 4) of each circle that has each `Status`: for Vx, Vt, Vr, and the three intensities."""
+    """(radii, 6, 4) the share of each circle with each `Status`, for Vx, Vt, Vr and their intensities."""
     lacking: tuple[str, ...]
     """For each circle, what keeps it from proving a limit on the peak; empty if nothing does."""
     peak: Peak
@@ -101,7 +101,7 @@ class WakeAnalysis:
 
     @property
     def disc_origin(self) -> Status:
-        """The same for the volume means. A sliver does not count."""
+        """The worst `Status` in the volume means. A sliver does not count."""
         if self.fraction.filled_share >= NEGLIGIBLE:
             return Status.FILLED
         return Status.MIRRORED if self.fraction.mirrored_share else Status.MEASURED
@@ -148,7 +148,7 @@ def analyse(
     propeller: Propeller | None = None,
     model: Fit = fit_splines,
 ) -> WakeAnalysis:
-    """Return the figures of the disc between the radii `hub` and `radius` [m], on circles at `ratios` r/R.
+    """Return the analysis of the disc between the radii `hub` and `radius` [m], on circles at `ratios` r/R.
 
     `mirror` adds the image about the ship's centreplane, which lies `shaft_offset` [m] to port of the shaft.
     `model` carries the values between the points.

@@ -1,4 +1,4 @@
-"""Other people's angles. Ours is 0 at the top and grows clockwise, seen from astern."""
+"""Conversion to other conventions of angle. Ours is 0 at the top and clockwise, seen from astern."""
 
 from dataclasses import dataclass, replace
 from typing import Literal

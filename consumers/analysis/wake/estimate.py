@@ -1,4 +1,4 @@
-"""Figures that carry their uncertainty, in parts that can be propagated further."""
+"""Values that carry their uncertainty, in parts that can be propagated further."""
 
 import enum
 from collections.abc import Sequence
@@ -15,27 +15,27 @@ class Status(enum.IntEnum):
     """Where a value comes from. The larger, the less it rests on measurement."""
 
     MEASURED = 0
-    """At or among measured points."""
+    """The value lies at or among measured points."""
     MIRRORED = 1
     FILLED = 2
-    """Continued towards the hub or past the rim, bridged over a hole, or marked so in the field."""
+    """The value is continued towards the hub or past the rim, bridged over a hole, or marked as filled."""
     MISSING = 3
     """The value is NaN."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An array of figures, each with its 95 % uncertainty. Indexing it gives an `Estimate`."""
+    """An array of values, each with its 95 % uncertainty. Indexing it gives an `Estimate`."""
 
     value: Floats
     own: Floats
-    """From the errors that are independent from point to point."""
+    """The uncertainty from the errors that are independent from point to point."""
     modes: Floats
-    """(M, ...) what each of the field's shared errors does to the figure, with its sign."""
+    """(M, ...) what each of the field's shared errors does to the value, with its sign."""
     interpolation: Floats
-    """From the spacing of the grid, and from filling."""
+    """The uncertainty from the spacing of the grid, and from filling."""
     draws: Floats | None = None
-    """(B, ...) seeded draws of the own errors, for figures that are not linear in these."""
+    """(B, ...) seeded draws of the own errors, for values that are not linear in these."""
 
     @property
     def common(self) -> Floats:
@@ -59,7 +59,7 @@ class Estimate:
         )
 
     def through(self, value: ArrayLike, slope: ArrayLike) -> "Estimate":
-        """Return a function of these figures, given its `value` and its derivative `slope`."""
+        """Return a function of these values, given its `value` and its derivative `slope`."""
         slope, size = np.asarray(slope), np.abs(slope)
         draws = None if self.draws is None else self.draws * slope
         return Estimate(
@@ -70,12 +70,12 @@ class Estimate:
         return self.through(self.value * np.asarray(factor), factor)
 
     def where(self, known: ArrayLike) -> "Estimate":
-        """Return these figures, with NaN where they are not `known`."""
+        """Return these values, with NaN where they are not `known`."""
         return self.times(np.where(known, 1.0, np.nan))
 
     @staticmethod
     def function(value: ArrayLike, *terms: tuple["Estimate", ArrayLike]) -> "Estimate":
-        """Return a function of several figures, each with its slope, whose own errors are independent."""
+        """Return a function of several values, each with its slope, whose own errors are independent."""
         parts = [figure.through(value, slope) for figure, slope in terms]
         return Estimate(
             np.asarray(value),
@@ -86,29 +86,29 @@ class Estimate:
         )
 
     @staticmethod
-    def stack(figures: Sequence["Estimate"]) -> "Estimate":
-        """Return the figures along a new first axis."""
+    def stack(estimates: Sequence["Estimate"]) -> "Estimate":
+        """Return the values along a new first axis."""
         return Estimate(
-            np.stack([each.value for each in figures]),
-            np.stack([each.own for each in figures]),
-            np.stack([each.modes for each in figures], axis=1),
-            np.stack([each.interpolation for each in figures]),
-            np.stack(draws, axis=1) if (draws := _draws(figures)) else None,
+            np.stack([each.value for each in estimates]),
+            np.stack([each.own for each in estimates]),
+            np.stack([each.modes for each in estimates], axis=1),
+            np.stack([each.interpolation for each in estimates]),
+            np.stack(draws, axis=1) if (draws := _draws(estimates)) else None,
         )
 
     @staticmethod
-    def join(figures: Sequence["Estimate"]) -> "Estimate":
-        """Return the figures end to end along their first axis."""
+    def join(estimates: Sequence["Estimate"]) -> "Estimate":
+        """Return the values end to end along their first axis."""
         return Estimate(
-            np.concatenate([each.value for each in figures]),
-            np.concatenate([each.own for each in figures]),
-            np.concatenate([each.modes for each in figures], axis=1),
-            np.concatenate([each.interpolation for each in figures]),
-            np.concatenate(draws, axis=1) if (draws := _draws(figures)) else None,
+            np.concatenate([each.value for each in estimates]),
+            np.concatenate([each.own for each in estimates]),
+            np.concatenate([each.modes for each in estimates], axis=1),
+            np.concatenate([each.interpolation for each in estimates]),
+            np.concatenate(draws, axis=1) if (draws := _draws(estimates)) else None,
         )
 
 
-def _draws(figures: Sequence[Estimate]) -> list[Floats]:
-    """Return the draws of all the figures, or none if one lacks them."""
-    draws = [each.draws for each in figures if each.draws is not None]
-    return draws if len(draws) == len(figures) else []
+def _draws(estimates: Sequence[Estimate]) -> list[Floats]:
+    """Return the draws of all the values, or none if one lacks them."""
+    draws = [each.draws for each in estimates if each.draws is not None]
+    return draws if len(draws) == len(estimates) else []

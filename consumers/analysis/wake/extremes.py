@@ -16,9 +16,9 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 
 _NOISE_POWER = 3.0
-"""Noise alone exceeds this many times its mean power at one place in twenty."""
+"""The multiple of its mean power that noise alone exceeds at one place in twenty."""
 _SURE_POWER = 7.0
-"""And this at one in a thousand."""
+"""The multiple that it exceeds at one place in a thousand."""
 
 
 def denoised(curve: Floats, draws: Floats) -> Floats:

@@ -29,17 +29,17 @@ class WakeFraction:
     u95: float = math.nan
     """The root sum of squares of the next three."""
     u95_points: float = math.nan
-    """From the errors that are independent from point to point."""
+    """The part from the errors that are independent from point to point."""
     u95_common: float = math.nan
-    """From the error that all points share."""
+    """The part from the errors that all points share."""
     u95_interpolation: float = math.nan
-    """From the spacing of the grid, and from filling."""
+    """The part from the spacing of the grid, and from filling."""
     filled_share: float = math.nan
     """The share of the disc's area that does not lie among measured points, 0 to 1."""
     filling: str = ""
     """Sentences on what was filled, and how."""
     points_without_u95: int = 0
-    """Of these only the scatter is counted, in `u95_interpolation`."""
+    """How many points state no uncertainty. Only their scatter is counted, in `u95_interpolation`."""
     reason: str = ""
     mirrored_share: float = 0.0
     """The share of the disc's area that is a mirror image."""
@@ -108,7 +108,7 @@ def _hidden(
     sampler: Sampler, hub_ratio: float, places: tuple[Floats, Floats], blind: list[Floats | None]
 ) -> Floats:
     """Return what the hub's layer and blind holes may do to the volume means. Each errs one way all over."""
-    doubts = np.zeros(3)
+    errors = np.zeros(3)
     for axis, (part, holes) in enumerate(zip(sampler.parts, blind, strict=True)):
         if part is None or holes is None:
             continue
@@ -116,12 +116,12 @@ def _hidden(
         shares *= hidden_share(part, hub_ratio, ratios) / (1 - hub_ratio**2)
         if shares.any():
             layer = sampler.projected(ratios, shares, np.ones((1, ANGLES.size)))[:, 0]
-            doubts[axis] = abs(sampler.estimate(layer).value[axis])
+            errors[axis] = abs(sampler.estimate(layer).value[axis])
         if (at := holes > 0).any():
             # A blind hole may hold anything from still water to the free stream.
             vx = np.nan_to_num(sampler.axial(places[0][at], places[1][at]))
-            doubts[axis] += holes[at] @ np.maximum(vx, 1 - vx)
-    return doubts
+            errors[axis] += holes[at] @ np.maximum(vx, 1 - vx)
+    return errors
 
 
 def _rings(inner: float, outer: float, rings: int) -> tuple[Floats, Floats]:

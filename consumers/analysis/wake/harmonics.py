@@ -17,7 +17,7 @@ _TURNS = np.outer(ORDERS, ANGLES)
 _TESTS = np.vstack([np.ones(ANGLES.size), 2 * np.cos(_TURNS), 2 * np.sin(_TURNS)])
 _MOST_BRIDGED = 0.25
 _JUST_BEYOND = 0.06
-"""In radii: about half a grid step past the innermost or outermost points."""
+"""How far past the innermost or outermost points a circle may lie, in radii: about half a grid step."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Harmonics:
     b: Estimate
     amplitude: Estimate
     phase_deg: Estimate
-    """From 0 to 360. Where the amplitude is lost in its uncertainty, that of the phase is 180."""
+    """The phase, 0 to 360. Where the amplitude is lost in its uncertainty, that of the phase is 180."""
     resolved: NDArray[np.bool_]
     """False for an order with two points to a wave or fewer, somewhere round the circle."""
 
@@ -41,8 +41,8 @@ class Harmonics:
 
     @staticmethod
     def stack(circles: Sequence["Harmonics"]) -> "Harmonics":
-        figures = (Estimate.stack([getattr(each, name) for each in circles]) for name in FIGURES)
-        a, b, amplitude, phase = figures
+        estimates = (Estimate.stack([getattr(each, name) for each in circles]) for name in FIGURES)
+        a, b, amplitude, phase = estimates
         return Harmonics(a, b, amplitude, phase, np.stack([each.resolved for each in circles]))
 
 
@@ -68,9 +68,9 @@ def round_circle(sampler: Sampler, ratio: float, *, wanted: bool = True) -> tupl
     along, sideways = sampler.estimate(of_a * cos + of_b * sin), sampler.estimate(of_b * cos - of_a * sin)
     # An order that is not resolved may be wholly another's alias, or have lost its own to one.
     last = np.take_along_axis(along.value, np.clip(resolved - 1, 0, HIGHEST_ORDER - 1), axis=1)
-    doubt = np.where(resolved >= ORDERS, 0.0, np.maximum(along.value, last))
+    error = np.where(resolved >= ORDERS, 0.0, np.maximum(along.value, last))
     a, b, along, sideways = (
-        replace(each, interpolation=np.hypot(each.interpolation, doubt)).where(known)
+        replace(each, interpolation=np.hypot(each.interpolation, error)).where(known)
         for each in (a, b, along, sideways)
     )
     found = Harmonics(a, b, along, phase_of(phase, along, sideways), resolved >= ORDERS)

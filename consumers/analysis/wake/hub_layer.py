@@ -13,9 +13,9 @@ from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel
 
 _POWER = 1 / 4
-"""A flat plate's turbulent layer has 1/7. A stern's, in rising pressure, is emptier."""
+"""The exponent of the layer's profile. A flat plate's is 1/7; a stern's, in rising pressure, is emptier."""
 _NEAREST = 0.02
-"""The circle at the hub stands for the flow this far off its wall, where the velocity is always 0."""
+"""How far off the hub's wall, where the velocity is always 0, the circle at the hub is read."""
 
 
 def hidden_share(part: FieldModel | None, hub: float, ratio: Floats) -> Floats:
@@ -25,11 +25,11 @@ def hidden_share(part: FieldModel | None, hub: float, ratio: Floats) -> Floats:
     return 1 - np.minimum(np.maximum(ratio - hub, _NEAREST) / (part.innermost - hub), 1) ** _POWER
 
 
-def widened(figures: Estimate, doubt: ArrayLike) -> Estimate:
-    """Return the figures with `doubt` added to their interpolation error."""
-    return replace(figures, interpolation=np.hypot(figures.interpolation, doubt))
+def widened(estimates: Estimate, error: ArrayLike) -> Estimate:
+    """Return the values with `error` added to their interpolation error."""
+    return replace(estimates, interpolation=np.hypot(estimates.interpolation, error))
 
 
-def under_layer(figures: Estimate, share: Floats) -> Estimate:
-    """Return figures that scale with the velocity, widened by the `hidden_share` along their first axis."""
-    return widened(figures, figures.value * share.reshape(-1, *[1] * (figures.value.ndim - 1)))
+def under_layer(estimates: Estimate, share: Floats) -> Estimate:
+    """Return estimates that scale with the velocity, widened by the `hidden_share` along their first axis."""
+    return widened(estimates, estimates.value * share.reshape(-1, *[1] * (estimates.value.ndim - 1)))

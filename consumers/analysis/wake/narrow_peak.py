@@ -10,7 +10,7 @@ from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.peak import Peak
 
 _FEWEST_STEPS = 2.0
-"""Across the peak at half its height. One that is a step wide looks so, if it lies between two points."""
+"""The fewest grid steps across a resolved peak at half its height. One step may look like two."""
 
 
 def between_points(peak: Peak, sampler: Sampler, ratio: float) -> Peak:

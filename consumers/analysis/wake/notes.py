@@ -18,7 +18,7 @@ NO_ADVANCE = "There is no advance angle without Vt, which needs both Vy and Vz."
 _NOT_COVERED, _IN_THE_HOLE = "the circle is not covered", "the circle crosses a hole that cannot be bridged"
 _PEAK_IN_A_HOLE = "the slowest place is in a hole"
 _SPREAD_ALONG_X = 0.05
-"""In radii: beyond this the points are not in one plane."""
+"""The spread along x, in radii, beyond which the points are not in one plane."""
 
 
 def what_it_lacks(sampler: Sampler, ratio: float, covered: bool, depth: float) -> str:

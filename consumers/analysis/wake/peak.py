@@ -16,16 +16,16 @@ from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 _COUNT = 360
 _STEP = math.tau / _COUNT
 _SPAN = math.radians(2)
-"""A slope is taken over this much either way."""
+"""The angle either way over which a slope is taken."""
 _FITTED = (0.5, 0.4, 0.3)
-"""Of the peak's width, either way: what a polynomial is tried on."""
+"""The shares of the peak's width, either way, on which a polynomial is tried."""
 _DEGREE = 6
-"""Odd powers place the bottom. Unequal flanks need the fifth, or the bottom moves towards the gentler."""
+"""The polynomial's degree. Unequal flanks need the fifth power, or the bottom moves towards the gentler."""
 
 
 @dataclass(frozen=True)
 class Peak:
-    """Each is (radii,). A circle whose Vx varies by less than its uncertainty has no angle or width."""
+    """The peak of each circle (radii,). One whose Vx varies by less than its u95 has no angle or width."""
 
     depth: Estimate
     """The largest local wake fraction, 1 − Vx."""
@@ -33,7 +33,7 @@ class Peak:
     """The largest Vx less the smallest."""
     angle_deg: Estimate
     width_deg: Estimate
-    """At half the height."""
+    """The width at half the height."""
     gradient: Estimate
     """The steepest |dVx/dθ| round the circle, per radian."""
 
@@ -59,7 +59,7 @@ class PeakLimit:
 def judge_peak(
     peak: Peak, ratios: Floats, lacking: Sequence[str], name: str, limit: float, *, is_least: bool = False
 ) -> PeakLimit:
-    """Return whether the figure `name` keeps within `limit` on every circle.
+    """Return whether the value `name` keeps within `limit` on every circle.
 
     `lacking` says what each circle lacks, if anything. Such a circle can break a limit, but not meet it.
     """
@@ -120,10 +120,10 @@ def find_peak(sampler: Sampler, ratio: float) -> Peak:
     # An extreme that seems to be on a point may lie beside it, where less is known.
     beside = np.array([-0.25, 0, 0.25]) * math.pi / (max(part.resolved(ratio), 0) + 1)
     near_extremes = np.add.outer([slowest, grid[vx.argmax()]], beside).ravel()
-    doubt = sampler.estimate(weights(*near_extremes).swapaxes(0, 1), at_places=True).interpolation
-    doubt = np.sqrt(np.mean(doubt.reshape(2, -1) ** 2, axis=1))
-    depth = settled(replace(sampler.estimate(-low), interpolation=doubt[0]), 1 + troughs)
-    height = settled(replace(sampler.estimate(high - low), interpolation=np.hypot(*doubt)), crests + troughs)
+    error = sampler.estimate(weights(*near_extremes).swapaxes(0, 1), at_places=True).interpolation
+    error = np.sqrt(np.mean(error.reshape(2, -1) ** 2, axis=1))
+    depth = settled(replace(sampler.estimate(-low), interpolation=error[0]), 1 + troughs)
+    height = settled(replace(sampler.estimate(high - low), interpolation=np.hypot(*error)), crests + troughs)
     gradient = sampler.estimate((after - before) * np.sign(slopes[0, steepest]) / (2 * _SPAN))
     gradient = settled(gradient, crest(np.abs(slopes))[0])
     if not height.value > np.fmax(height.u95, 1e-9):

@@ -15,21 +15,21 @@ from wakesurvey.consumers.analysis.wake.model.field_model import check_disc
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 _ON_THE_AXIS = 0.002
-"""In radii: a point this close to the shaft's axis is on it."""
+"""The distance, in radii, within which a point is on the shaft's axis."""
 
 
 @dataclass(frozen=True)
 class PolarField:
-    """Per point; NaN on the axis, and where vy or vz was not measured."""
+    """Each point in polar coordinates; NaN on the axis, and where vy or vz was not measured."""
 
     ratio: Floats
     """(P,) r/R."""
     theta_deg: Floats
-    """(P,) from 0 to 360."""
+    """(P,) θ, from 0 to 360."""
     velocity: Floats
     """(P, 2) Vr, Vt."""
     u95: Floats
-    """(P, 2), taking the errors of vy and vz as independent."""
+    """(P, 2) their uncertainty, taking the errors of vy and vz as independent."""
 
 
 def polar_field(field: WakeField, radius: float) -> PolarField:

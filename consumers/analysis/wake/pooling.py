@@ -1,4 +1,4 @@
-"""What repeat surveys show together, over the whole field, that the few values of one figure cannot."""
+"""What repeat surveys show together, over the whole field, that the few repeats of one value cannot."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,9 +14,9 @@ from wakesurvey.consumers.analysis.wake.model.sampling import split_errors
 _NEXT_TO_NONE = 1e-5
 """An own error to start from, where none is stated."""
 _BY_CHANCE = 1.15
-"""The pooled scatter of a few hundred cells may exceed the stated one by this factor."""
+"""The factor by which the pooled scatter of a few hundred cells may exceed the stated one by chance."""
 _SAME_PLACE = 0.005
-"""In radii."""
+"""The distance, in radii, within which two surveys' points are at one place."""
 
 
 def with_pooled_errors(surveys: Sequence[WakeAnalysis]) -> tuple[Sequence[WakeAnalysis], list[str]]:
@@ -71,7 +71,7 @@ def _understated(surveys: Sequence[WakeAnalysis]) -> Floats:
     # Vt and Vr each mix vy and vz, so those two get one factor.
     for axes in (slice(0, 1), slice(1, 3)):
         if (used := known[..., axes]).any():
-            # The median, so that a change in one part of the wake stays with that part's figures.
+            # The median, so that a change in one part of the wake stays with that part's estimates.
             usual = np.median(seen[..., axes][used] / stated[..., axes][used])
             gain[axes] = np.sqrt(usual * freedom / chdtri(freedom, 0.5))
     return np.where(gain > _BY_CHANCE, gain, 1.0)
@@ -87,7 +87,7 @@ def _with_own(survey: WakeAnalysis, own: Floats) -> WakeAnalysis:
 
 
 def _again(survey: WakeAnalysis, field: WakeField) -> WakeAnalysis:
-    """The field has its mirror image already, so the notes on that are the survey's."""
+    """Return the survey's analysis of another field, with the survey's notes on mirroring."""
     found = analyse(
         field,
         survey.radius,

@@ -13,27 +13,27 @@ from wakesurvey.consumers.analysis.wake.model.interpolant import fit_one_spline
 from wakesurvey.consumers.analysis.wake.model.surface import Surface
 
 _NOISE_SHARE = 0.8
-"""Of the neighbours' u95. Noise parts the two by up to half a standard error, and this is thrice that."""
+"""The share of the neighbours' u95 that is put down to noise: three times what it usually gives."""
 _LEAST = 0.002
 _SAME_RING = 1e-3
 _LONGEST_EDGE = 3.0
-"""In median edges. A longer one crosses the hub, or a region that was left out."""
+"""The longest edge, in median edges. A longer one crosses the hub, or a region that was left out."""
 
 
 class Gap(NamedTuple):
     place: Floats
     """(y, z) over the propeller's radius."""
     width: float
-    """Between the two neighbours, likewise."""
+    """The distance between the two neighbours, over the radius."""
     axis: int
     disagreement: float
-    """In that component, over the reference speed."""
+    """By how much the two interpolations of that component differ, over the reference speed."""
     u95: float
-    """Of the neighbours."""
+    """The neighbours' mean uncertainty."""
 
 
 def worst_gaps(places: Floats, velocity: Floats, u95: Floats) -> Iterator[Gap]:
-    """Yield them, worst first. `places` (N, 2) are over the radius, and NaN is a component not measured."""
+    """Yield the gaps, worst first. `places` (N, 2) are over the radius, and NaN is not measured."""
     if len(places) < 4 or not spans_an_area(places):
         return
     triangles = Delaunay(places).simplices
@@ -55,7 +55,7 @@ def worst_gaps(places: Floats, velocity: Floats, u95: Floats) -> Iterator[Gap]:
 
 
 def _middles(places: Floats, edges: NDArray[np.int32]) -> Floats:
-    """Between neighbours on a ring it is on the ring, where a rake can reach and harmonics can use it."""
+    """Return each edge's middle. One between a ring's points is put on the ring, where a rake can reach."""
     middles, radii = places[edges].mean(axis=1), np.hypot(*places.T)[edges]
     inner = np.hypot(*middles.T)
     on_ring = (np.ptp(radii, axis=1) < _SAME_RING) & (inner > 0.5 * radii[:, 0])

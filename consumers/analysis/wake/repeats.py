@@ -25,7 +25,7 @@ def bias_limit(figure: Estimate) -> Floats:
 
 
 def mean_of_repeats(surveys: Sequence[WakeAnalysis]) -> WakeAnalysis:
-    """Return the mean of each figure that every survey has. `field` is the first survey's.
+    """Return the mean of each value that every survey has. `field` is the first survey's.
 
     A figure's `own` is then its precision limit, and the rest is its `bias_limit`: the shared and
     interpolation errors of one survey, which repeating leaves.
@@ -40,7 +40,7 @@ def mean_of_repeats(surveys: Sequence[WakeAnalysis]) -> WakeAnalysis:
     averaged = of_mean_field(surveys)
 
     def repeated(figure: Callable[[WakeAnalysis], Estimate]) -> list[Estimate]:
-        """One survey's noise passes in part for detail between its points. The mean field has less of it."""
+        """Return each survey's value, with at most the interpolation error of the less noisy mean field."""
         most = figure(averaged).interpolation if averaged else np.inf
         found = map(figure, surveys)
         return [
@@ -95,34 +95,36 @@ def _layout(survey: WakeAnalysis) -> tuple[object, ...]:
     return survey.table.ratios.tolist(), survey.table.theta_deg.tolist(), survey.convention, rotation
 
 
-def _mean(figures: Sequence[Estimate]) -> Estimate:
-    """The precision limit has two parts. The points' own errors are known from the whole
-    field. Whatever else this figure scatters by is known only from the few surveys, and takes Student's t.
+def _mean(estimates: Sequence[Estimate]) -> Estimate:
+    """Return the mean of repeats, with a precision limit in two parts.
+
+    The points' own errors are known from the whole field. Any further scatter is known only from the few
+    surveys, and takes Student's t.
     """
-    found = limits([each.value for each in figures])
-    own = _own_of_mean(figures)
+    found = limits([each.value for each in estimates])
+    own = _own_of_mean(estimates)
     beyond = np.maximum(found.precision**2 - (own * found.student_t / _NORMAL) ** 2, 0)
-    common = np.mean([each.common for each in figures], axis=0)
-    interpolation = np.mean([each.interpolation for each in figures], axis=0)
+    common = np.mean([each.common for each in estimates], axis=0)
+    interpolation = np.mean([each.interpolation for each in estimates], axis=0)
     return Estimate(found.mean, np.sqrt(own**2 + beyond), common[None], interpolation).where(
-        found.count == len(figures)
+        found.count == len(estimates)
     )
 
 
-def _own_of_mean(figures: Sequence[Estimate]) -> Floats:
-    return np.asarray(np.sqrt(np.mean([each.own**2 for each in figures], axis=0) / len(figures)))
+def _own_of_mean(estimates: Sequence[Estimate]) -> Floats:
+    return np.asarray(np.sqrt(np.mean([each.own**2 for each in estimates], axis=0) / len(estimates)))
 
 
-def _extreme(figures: Sequence[Estimate], of_mean: Estimate | None) -> Estimate:
-    """Return an extreme as the mean field has it, with the figures' shared errors and further scatter.
+def _extreme(estimates: Sequence[Estimate], of_mean: Estimate | None) -> Estimate:
+    """Return an extreme as the mean field has it, with the values' shared errors and further scatter.
 
     Noise biases every survey's extreme alike, so their mean keeps that bias. But a peak that moves between
-    surveys is blurred in the mean field. So where the two disagree, it is the mean of the figures.
+    surveys is blurred in the mean field. So where the two disagree, it is the mean of the estimates.
     """
-    mean = _mean(figures)
+    mean = _mean(estimates)
     if of_mean is None:
         return mean
-    own = _own_of_mean(figures)
+    own = _own_of_mean(estimates)
     agree = np.abs(of_mean.value - mean.value) <= own
     precision = np.sqrt(np.maximum(mean.own**2 - own**2, 0) + of_mean.own**2)
     return replace(
@@ -139,7 +141,7 @@ def _mean_angle(angles: Sequence[Estimate]) -> Estimate:
 def _harmonics(
     each_a: Sequence[Estimate], each_b: Sequence[Estimate], resolved: NDArray[np.bool_]
 ) -> Harmonics:
-    """Waves are averaged as vectors, so that those of mere noise cancel."""
+    """Return the mean harmonics. Waves are averaged as vectors, so that those of mere noise cancel."""
 
     def towards(cos: Floats, sin: Floats) -> Estimate:
         pairs = zip(each_a, each_b, strict=True)

@@ -16,7 +16,7 @@ class AxialSums:
     sums: Estimate
     """(S,)"""
     weights: Floats
-    """(2, S, K) of the sums, for `Sampler.estimate`."""
+    """(2, S, K) the weights of the sums, for `Sampler.estimate`."""
 
 
 def axial_sums(sampler: Sampler, ratio: Floats, theta: Floats, shares: Floats) -> AxialSums:

@@ -8,7 +8,7 @@ from wakesurvey.consumers.analysis.wake.harmonics import within_reach
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 _STEP = 0.01
-"""In radii and in radians, either way."""
+"""The step of the differences either way, in radii and in radians."""
 
 
 def vorticity(sampler: Sampler, ratio: Floats, theta: Floats) -> Estimate:

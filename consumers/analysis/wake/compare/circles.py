@@ -1,4 +1,4 @@
-"""The differences of two wakes by radius and by harmonic. They are of whole circles."""
+"""The differences of two wakes by radius and by harmonic, over whole circles."""
 
 from dataclasses import dataclass, replace
 
@@ -18,23 +18,26 @@ _LEAST_MEASURED = 0.75
 
 @dataclass(frozen=True)
 class Circles:
-    """Each 3 is Vx, Vt and Vr, and each 12 the orders from 1. NaN unless both wakes cover the circle."""
+    """Two wakes compared circle by circle. NaN unless both cover the circle.
+
+    An axis of 3 is Vx, Vt and Vr, and one of 12 is the orders from 1.
+    """
 
     ratios: Floats
     profiles: tuple[Estimate, Estimate]
     """(radii, THETA_DEG) Vx of the measured wake and of the target, wherever each has it."""
     means: tuple[Estimate, Estimate]
-    """(radii, 3) measured and target."""
+    """(radii, 3) circumferential means of the measured wake and of the target."""
     mean: Estimate
-    """(radii, 3) their difference, as are all that follow."""
+    """(radii, 3) the difference of the means. The fields below are differences too."""
     a: Estimate
     """(radii, 3, 12)"""
     b: Estimate
     amplitude: Estimate
     phase_deg: Estimate
-    """From -180 to 180. NaN where either amplitude is lost in its uncertainty."""
+    """The difference of phase, -180 to 180. NaN where either amplitude is lost in its uncertainty."""
     resolved: NDArray[np.bool_]
-    """By both grids."""
+    """Whether both grids resolve each order."""
     filled: NDArray[np.bool_]
     """(radii, 3) whether part of the circle is filled in, in either wake."""
 
@@ -51,7 +54,7 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
 
 
 def _amplitude_difference(first: Estimate, second: Estimate) -> Estimate:
-    """Noise lifts a weak amplitude, and scatters it less than a strong one. Two such lifts partly cancel."""
+    """Return the difference of two amplitudes, less the lift that noise gives a weak one."""
     (lift, variance), (other_lift, other_variance) = _rice(first), _rice(second)
     own = 1.96 * np.sqrt(variance + other_variance + (lift - other_lift) ** 2)
     return replace(difference(first, second), own=own, draws=None)

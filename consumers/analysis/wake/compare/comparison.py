@@ -25,11 +25,11 @@ from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 
 _MOST_UNCOMPARED, _MOST_UNKNOWN = 0.1, 0.001
-"""Of the region, as for a wake fraction: what may be filled, and what may be far from any point."""
+"""The largest shares of the region that may be filled, and that may be far from any point."""
 
 
 class Verdict(enum.IntEnum):
-    """The worst of any point is that of the whole."""
+    """How a point compares with its tolerance. The whole takes the worst of any point."""
 
     NOT_JUDGED = 0
     PASS = 1
@@ -42,13 +42,16 @@ class Wake:
     name: str
     field: WakeField
     radius: float
-    """Of its propeller [m]."""
+    """The radius of its propeller [m]."""
     simulated: bool = False
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each 3 is Vx, Vt and Vr, over the reference speed. What either wake lacks is NaN."""
+    """A measured wake less its target, over the reference speed. What either wake lacks is NaN.
+
+    An axis of 3 is Vx, Vt and Vr.
+    """
 
     measured: Wake
     target: Wake
@@ -61,24 +64,24 @@ class Comparison:
     verdicts: NDArray[np.int64]
     """(P, 3)"""
     rms: list[Number]
-    """(3,) over the area compared, without what the points' noise adds."""
+    """(3,) the rms difference over the area compared, without what the points' noise adds."""
     compared_share: Floats
-    """(3,) of the region's area."""
+    """(3,) the share of the region's area that was compared."""
     lacking_shares: tuple[float, float]
-    """Of the region's area: where the measured wake has no Vx, and where the target has none."""
+    """The shares of the region in which the measured wake, and the target, have no Vx."""
     fractions: tuple[Number, Number, Number]
     """The nominal wake fractions of the whole disc: measured, target and their difference."""
     circles: Circles
     patches: list[Patch]
     notes: tuple[str, ...]
     errors: tuple[ComparisonError | None, ...] = ()
-    """Of Vx, Vy and Vz, at the measured points."""
+    """The comparison errors of Vx, Vy and Vz at the measured points."""
     filled_shares: tuple[float, float] = (0.0, 0.0)
-    """Of the disc, in the measured wake's fraction and in the target's."""
+    """The shares of the disc that are filled in the measured wake's fraction, and in the target's."""
     hidden: int = 0
-    """Places in the region that a tolerance asks about, and that are holes in either wake."""
+    """How many places with a tolerance are holes in either wake."""
     is_partial: bool = False
-    """A tolerance asks about too much of the region that either wake lacks."""
+    """True if either wake lacks too much of the region that a tolerance covers."""
 
     @property
     def verdict(self) -> Verdict:
@@ -219,7 +222,7 @@ def _where_both(
 def _errors(
     pair: tuple[Sampler, Sampler], ratio: Floats, theta: Floats
 ) -> tuple[ComparisonError | None, ...]:
-    """In the components that a light sheet measures, so that each has the errors of its own cuts."""
+    """Return the errors of Vx, Vy and Vz. A light sheet measures these, each with errors of its own."""
     first, second = (each.sample(ratio, theta, polar=False) for each in pair)
     own = np.array([part is pair[0].parts[0] for part in pair[0].parts])
     own = own & ~pair[0].marked(ratio, theta)

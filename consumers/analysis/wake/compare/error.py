@@ -14,26 +14,26 @@ from wakesurvey.consumers.analysis.wake.estimate import Estimate
 
 @dataclass(frozen=True)
 class ComparisonError:
-    """Of one component, over the reference speed, and over the points where both wakes have it."""
+    """One component's error over the reference speed, at the points where both wakes have it."""
 
     points: int
     mean: float
-    """Of the differences' sizes."""
+    """The mean size of the differences."""
     u95: float
-    """The mean of their combined 95 % uncertainties."""
+    """The mean of the differences' combined 95 % uncertainties."""
     within: int
-    """Points whose difference is no larger than its own combined uncertainty."""
+    """How many points differ by no more than their own combined uncertainty."""
     range: float
     """The measured wake's largest value less its smallest."""
 
     @property
     def agrees(self) -> bool | None:
-        """None if a wake's uncertainty is not known."""
+        """Whether the error is within its uncertainty; None if a wake's uncertainty is not known."""
         return None if np.isnan(self.u95) else self.mean <= self.u95
 
 
 def comparison_error(measured: Floats, differences: Estimate) -> ComparisonError | None:
-    """Both are (P,). None if there is no point to compare."""
+    """Return the error between two sets of values (P,), or None if there is no point to compare."""
     known = np.isfinite(differences.value)
     if not known.any():
         return None

@@ -17,14 +17,14 @@ _ON_THE_SPOKE_DEG = 0.25
 @dataclass(frozen=True, kw_only=True)
 class Criteria:
     tolerance: float | None = None
-    """On Vx, as a share of the reference speed."""
+    """The tolerance on Vx, as a share of the reference speed."""
     cross_tolerance: float | None = None
-    """On Vt and on Vr."""
+    """The tolerance on Vt and on Vr."""
     hub: float = 0.2
-    """r/R."""
+    """The hub's r/R."""
     radii: tuple[float, float] = (0.2, 1.0)
     angles_deg: tuple[float, float] = (0.0, 360.0)
-    """From the first, clockwise seen from astern, to the second."""
+    """The sector, from the first angle clockwise to the second, seen from astern."""
     sector_deg: float = 30
     mirror: bool = False
 
@@ -49,7 +49,7 @@ class Criteria:
 
     @property
     def limits(self) -> Floats:
-        """On Vx, Vt and Vr; NaN for none."""
+        """The tolerances on Vx, Vt and Vr; NaN for none."""
         return np.array([self.tolerance, self.cross_tolerance, self.cross_tolerance], np.float64)
 
     @property
@@ -75,7 +75,7 @@ class Lattice:
     ratio: Floats
     theta: Floats
     area: Floats
-    """Shares of the region."""
+    """Each cell's share of the region."""
 
     @classmethod
     def over(cls, criteria: Criteria) -> "Lattice":

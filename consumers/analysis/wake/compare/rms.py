@@ -30,9 +30,9 @@ def rms_difference(differences: Estimate, area: Floats, points: int, seen: float
     own = 1.96 * math.sqrt(max(crossed - 2 * seen * squared, 0) + squared)
     # The cells about one point are interpolated alike, and those about another are not.
     between = np.linalg.norm(slope * differences.interpolation) * math.sqrt(max(area.size / points, 1))
-    doubt = math.hypot(*differences.modes @ slope, own, between)
+    error = math.hypot(*differences.modes @ slope, own, between)
     rms = math.sqrt(max(square, 0))
-    least = math.sqrt(max(square - doubt - (1 - seen) * noise, 0))
-    most = math.sqrt(max(square, 0) + doubt)
+    least = math.sqrt(max(square - error - (1 - seen) * noise, 0))
+    most = math.sqrt(max(square, 0) + error)
     # No error moves an rms by more than its own rms.
     return Number(rms, min(max(rms - least, most - rms), math.sqrt(share @ differences.u95**2)))

@@ -24,11 +24,11 @@ class Patch:
 
     radii: tuple[float, float]
     theta_deg: float
-    """Of the sector's middle."""
+    """The angle of the sector's middle."""
     difference: Number
     """The area mean of Vx, measured less target."""
     action: Action
-    """`unclear` has points that do not pass, but a mean that points neither way."""
+    """What the screen needs. `unclear` has points that do not pass, but a mean that points neither way."""
 
     @property
     def sign(self) -> int:

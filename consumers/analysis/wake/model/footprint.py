@@ -14,13 +14,13 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.model.spline import merge
 
 _THINNEST = 0.002
-"""Points that stray less than this from one line span no area."""
+"""How far points must stray from one line to span an area."""
 _GAP_RADIUS = (0.2, 0.35)
-"""Twice the usual hole may be bridged, but within these bounds."""
+"""The bounds on the radius of a hole that may be bridged, which is otherwise twice the usual one."""
 _SMALLEST_HOLE = 0.12
-"""The cells of an ordinary grid are not holes, however dense a refined patch beside them."""
+"""The least radius of a hole. An ordinary grid's cells are none, however dense a patch beside them."""
 _LOST_POINT = 1.38
-"""In usual holes. A square grid that lacks a point has one of √2."""
+"""The size, in usual holes, at which a point is missing. A square grid that lacks one has √2."""
 
 
 class Zone(enum.IntEnum):

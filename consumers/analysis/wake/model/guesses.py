@@ -20,7 +20,7 @@ _NOTE = "What rests on values that the file marks as filled has no ±, since the
 
 
 def without_guessed_intervals(found: "WakeAnalysis", sampler: Sampler) -> "WakeAnalysis":
-    """Return the analysis with no `u95` for any figure that rests on such values."""
+    """Return the analysis with no `u95` for any result that rests on such values."""
     field, table = found.field, found.table
     if field.filled is None:
         return found
@@ -58,5 +58,5 @@ def without_guessed_intervals(found: "WakeAnalysis", sampler: Sampler) -> "WakeA
     )
 
 
-def _unsure(figures: Estimate, where: ArrayLike) -> Estimate:
-    return widened(figures, np.where(where, np.nan, 0.0))
+def _unsure(estimates: Estimate, where: ArrayLike) -> Estimate:
+    return widened(estimates, np.where(where, np.nan, 0.0))

@@ -20,18 +20,18 @@ from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING, Ring
 from wakesurvey.consumers.analysis.wake.model.spline import merge
 
 FELT = 0.2
-"""A place depends on a hole that would have this weight in it."""
+"""The weight that a hole would have had at a place, above which the place depends on it."""
 _ROUGH = 0.01
-"""Of the reference speed: what the points beside a bridged hole may be missed by, beyond their noise."""
+"""By how much of the reference speed, beyond their noise, points beside a bridged hole may be missed."""
 _SLOWER = 0.002
 _PATCH_POINTS, _PATCH_SIZE = 5, 0.25
-"""So many empty points together, and this far across, did not fail by chance."""
+"""The count and width of a patch of empty points that cannot have failed by chance."""
 _MOST_ABSENT = 0.15
-"""Of the points. A grid that lacks more is finer in one part than in another."""
+"""The largest share of points that may be absent. A grid that lacks more is finer in one part."""
 _LONG_STEP = 1.8
 _OPEN = math.radians(120)
 _APART = 0.6
-"""In grid steps. A place nearer than this to a point with a value is no hole."""
+"""The distance, in grid steps, within which a point with a value keeps a place from being a hole."""
 
 
 class Holes:
@@ -122,7 +122,7 @@ def _absent(part: FieldModel) -> Floats:
 
 
 def _absent_from(ring: Ring) -> Floats:
-    """One or two long steps between short ones have lost points. More are a coarser part of the grid."""
+    """Return the places of a ring's lost points: in one or two long steps, since more are a coarser part."""
     steps = ring.steps
     before, after = np.roll(steps, 1), np.roll(steps, -1)
     usual = np.min(

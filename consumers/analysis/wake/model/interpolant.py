@@ -16,9 +16,9 @@ from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING, 
 from wakesurvey.consumers.analysis.wake.model.spline import MOST_NODES, Spline, merge
 
 _FARTHEST_CONTINUED = 0.1
-"""In radii. Beyond this a slope is no longer trusted: inwards the value is held, outwards there is none."""
+"""How far a slope is trusted, in radii. Beyond it the value is held inwards, and there is none outwards."""
 _WIDEST_CELL, _WIDEST_GAP = (0.31, 0.7), (0.45, 0.7)
-"""Between two rings, about twice their usual step is measured, or else bridged, but within these bounds."""
+"""The bounds on the step between rings that counts as measured, and as bridged: about twice the usual."""
 _MOST_POLAR_NODES = 4000
 
 
@@ -101,7 +101,7 @@ class Interpolant(FieldModel):
         return self._splines[0].leave_out()
 
     def _continued(self, ratio: Floats) -> tuple[Floats, Floats]:
-        """Inside the innermost points the cruder value is off by the slope times the distance from them."""
+        """Return where the fine and the crude spline are read. Inside the points they differ by the slope."""
         crude = np.maximum(ratio, self.innermost) + np.maximum(self.held_from - ratio, 0)
         return np.maximum(ratio, self.held_from), crude
 

@@ -12,13 +12,13 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
 
 ANGLES = np.linspace(0, math.tau, 240, endpoint=False)
-"""Where a circle is evaluated for its mean and harmonics."""
+"""The angles at which a circle is evaluated for its mean and harmonics."""
 HIGHEST_ORDER = 12
 ON_THE_RING = 0.003
 _WIDEST_STEP = math.radians(31)
 _WIDEST_GAP = math.radians(46)
 _SHORT_ARC = 0.25
-"""Near the hub, a step of over 30° is still a short one."""
+"""The longest arc that counts as a short step. Near the hub that may be over 30°."""
 _FEWEST_POINTS = 5
 
 
@@ -95,7 +95,7 @@ class Ring:
 
     @cached_property
     def _quintic(self) -> Callable[[Floats], ArrayLike] | None:
-        """None where a short step meets a long one, since it would magnify the noise."""
+        """The quintic spline; None where a short step meets a long one, since it would magnify the noise."""
         if len(self.theta) < 8 or np.abs(np.log(self.steps / np.roll(self.steps, 1))).max() > math.log(2.1):
             return None
         return make_interp_spline(self._closed, self._unit(), 5, bc_type="periodic")

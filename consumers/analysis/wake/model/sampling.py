@@ -1,4 +1,4 @@
-"""A wake field at any place. Every figure is a weighted sum of the points, and so are its errors."""
+"""A wake field at any place. Every result is a weighted sum of the points, and so are its errors."""
 
 import itertools
 import math
@@ -25,13 +25,13 @@ from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING
 
 _DEEPEST_FILLED = 0.3
-"""In radii, inwards from the innermost points."""
+"""How far inwards from the innermost points a value is filled, in radii."""
 _WEIGHTS_AT_ONCE = 250_000
 _MOST_WITHHELD = 0.1
 _MOST_UNSURE = 0.01
-"""Of a figure's squared weights: what may lie on points that lack the interval which the others have."""
+"""The largest share of a result's squared weights that may lie on points that lack an interval."""
 _LEAST_SCATTER = 0.001
-"""A smooth field on a usual grid shows as much."""
+"""The least scatter that counts as noise. A smooth field on a usual grid shows as much."""
 _DRAWS = 200
 _MOST_DRAWN = 30_000
 
@@ -72,7 +72,7 @@ def split_errors(field: WakeField, signs: Floats = SIGNS) -> tuple[Floats, Float
 
 
 class Sampler:
-    """A field made ready for many figures. Places are r/R and θ in radians.
+    """A field made ready for many results. Places are r/R and θ in radians.
 
     Weights are (2, ..., K): a fine and a cruder set, over the nodes of vx, vy and vz end to end.
     `like` lends its models, and `signs` says what a mirror does to each component.
@@ -116,7 +116,7 @@ class Sampler:
         self.without_u95: list[int] = unstated.sum(axis=0).tolist()
         withheld = np.isnan(field.u95) & np.isfinite(field.u95_common) & self._used
         self.withheld: list[bool] = (withheld.sum(axis=0) > _MOST_WITHHELD * self._used.sum(axis=0)).tolist()
-        """For vx, vy and vz: many points state a shared error but no total, so no figure has an interval."""
+        """For vx, vy and vz, whether many points state a shared error but no total. Then no u95 is given."""
 
         gather = self._gather(int(ends[-1]))
         self._values: Floats = gather @ np.where(self._used, field.velocity, 0.0).ravel()
@@ -277,7 +277,7 @@ class Sampler:
         return weights
 
     def estimate(self, weights: Floats, *, at_places: bool = False) -> Estimate:
-        """Return the figures that `weights` (2, ..., K) make of the field, covered by its points or not."""
+        """Return the values that `weights` (2, ..., K) make of the field, covered by its points or not."""
         shape = weights.shape[1:-1]
         fine, crude = weights.reshape(2, int(np.prod(shape)), self._values.size)
         value, square = fine @ self._values, fine**2
@@ -305,7 +305,7 @@ class Sampler:
         return Estimate(blank, blank, np.full((self._modes.shape[1], *shape), np.nan), blank)
 
     def _turn(self, weights: Floats, axis: int, cos: Floats, sin: Floats) -> None:
-        """Vt = vy cos θ − vz sin θ, and Vr = vy sin θ + vz cos θ."""
+        """Fill in the weights of Vt = vy cos θ − vz sin θ, and Vr = vy sin θ + vz cos θ."""
         weights[:, :, 1, self._columns[axis]] = cos if axis == 1 else -sin
         weights[:, :, 2, self._columns[axis]] = sin if axis == 1 else cos
 

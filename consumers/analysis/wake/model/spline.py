@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from wakesurvey.consumers.analysis.field import Floats
 
 _SAME_PLACE = 0.005
-"""Points closer than this are repeats, and their scatter must not be read as a slope."""
+"""The distance within which points are repeats, whose scatter must not be read as a slope."""
 MOST_NODES = 1500
 _PIECE = 4096
 

@@ -23,10 +23,10 @@ from wakesurvey.consumers.analysis.wake.sums import axial_sums
 
 LEAST_FACTOR = 0.2
 FADING = 0.25
-"""Past the survey's edge the wake is held. Its uncertainty is that it may instead vanish in this distance."""
+"""The distance past the survey's edge in which the wake may vanish. It is held, and that is its error."""
 _RADIAL_STEP = 0.05
 _AS_THE_MODEL = 0.0005
-"""A target this near to the model's fraction needs no contraction."""
+"""The difference from the model's fraction within which a target needs no contraction."""
 _STEP = 0.01
 _CAUSES = ("extrapolation", "contraction factor", "the hub's boundary layer", "the model's points")
 
@@ -40,7 +40,7 @@ class Target:
     """The wake fraction to meet."""
 
     fraction: Number
-    """Its uncertainty leaves out that of the model's nominal fraction."""
+    """The fraction. Its uncertainty leaves out that of the model's nominal fraction."""
     slope: float = 0.0
     """How it moves with the model's nominal fraction."""
 
@@ -48,15 +48,15 @@ class Target:
 @dataclass(frozen=True)
 class Contraction:
     field: WakeField
-    """At the model's size. The cross flow is the model's at the same place. Mirror images count as filled."""
+    """The ship's wake at the model's size, with the model's cross flow. Mirror images count as filled."""
     factor: Number
     fraction: Number
     extrapolated: NDArray[np.bool_]
-    """(P,) whose Vx comes from beyond the measured region."""
+    """(P,) which points take their Vx from beyond the measured region."""
     extrapolated_share: float
-    """Of the disc's area."""
+    """Their share of the disc's area."""
     filled_share: float
-    """Of the disc's area: whose Vx comes from around the hub, or from a gap among the points."""
+    """The share of the disc whose Vx comes from around the hub, or from a gap among the points."""
     u95_extrapolation: float
     """What extrapolating could do to the fraction, at this factor."""
     reach: float

@@ -27,7 +27,7 @@ from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import (
 
 _LEAST_DIVISOR = 0.02
 _FARTHEST_SHAFT = 10
-"""In radii."""
+"""The largest shaft offset, in radii."""
 
 _FROM_THE_PLAN = (
     ". --ship-speed gives the ship's Reynolds number, and a survey's plan gives both if it has "
@@ -37,10 +37,10 @@ _FROM_THE_PLAN = (
 
 @dataclass(frozen=True, kw_only=True)
 class ScalingInputs:
-    """Each is the flag of the same name, in SI. None was not given."""
+    """What the user gave, named as the flags are, in SI. None was not given."""
 
     model_fraction: Number | None = None
-    """Of the self-propulsion test."""
+    """The wake fraction of the self-propulsion test."""
     thrust_deduction: Number | None = None
     form_factor: Number | None = None
     ship_length: Number | None = None
@@ -126,7 +126,7 @@ def scale_wake(field: WakeField, radius: float, hub: float, inputs: ScalingInput
         raise ValueError("this wake cannot be scaled. It gives only a part of the uncertainty of Vx")
     nominal = Number(whole.value, whole.u95)
     formula = ship_wake_fraction(inputs.model_fraction or nominal, hull) if hull else None
-    doubts = {
+    conditions = {
         "The formula is meant for a self-propulsion test's wake fraction, and was given the nominal one.": (
             formula and not inputs.model_fraction
         ),
@@ -138,7 +138,7 @@ def scale_wake(field: WakeField, radius: float, hub: float, inputs: ScalingInput
         ),
         f"{100 * whole.mirrored_share:.0f} % of the model's disc is a mirror image.": whole.mirrored_share,
     }
-    warnings = (*(formula.warnings if formula else ()), *(text for text, due in doubts.items() if due))
+    warnings = (*(formula.warnings if formula else ()), *(text for text, due in conditions.items() if due))
     scaling = Scaling(inputs, formula, warnings, model, radius, hub, nominal)
     if reason := _against_contracting(model, radius, hub, inputs):
         if formula is None:

@@ -8,15 +8,15 @@ from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 SHALLOWEST = 0.01
-"""A dip or a difference in Vx below this is of no account."""
+"""The least dip or difference in Vx that counts."""
 _STEP, _ON_THE_PLANE = 0.025, 0.005
-"""In radii."""
+"""The step of the search, and the distance within which a shaft is on the centreplane, in radii."""
 _RINGS = 12
 _HALF_CIRCLE = np.radians(np.arange(1.5, 180, 3))
 _MOST_LOPSIDED = 0.4
-"""Of the spread of Vx over the disc. A peak 50° wide that lies 5° off the top has about that."""
+"""A single screw's largest asymmetry, over the spread of Vx: a peak 50° wide, 5° off the top."""
 _MOST_DRIFT = 0.025
-"""Of the mean Vy: a probe that is aimed 1.5° off gives about that."""
+"""A single screw's largest mean Vy: that of a probe aimed about 1.5° off."""
 
 
 def shadow_depth(field: WakeField, radius: float, hub: float) -> float:

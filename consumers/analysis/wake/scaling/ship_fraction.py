@@ -129,7 +129,7 @@ def ship_wake_fraction(model: Number, hull: Hull) -> ShipFraction:
     )
     ship = propagate(lambda w, t, r: t + RUDDER + (w - t - RUDDER) * r, model, hull.thrust_deduction, ratio)
     allowance = propagate(roughness_allowance, hull.roughness, hull.ship_length)
-    doubts = {
+    conditions = {
         "The model's wake fraction is below t + 0.04, so the formula raises it, though a ship's boundary "
         "layer is the thinner. Consider keeping the model's.": (
             model.value < hull.thrust_deduction.value + RUDDER - 1e-12
@@ -149,7 +149,7 @@ def ship_wake_fraction(model: Number, hull: Hull) -> ShipFraction:
         ship_friction=propagate(friction_coefficient, hull.ship_reynolds),
         allowance=allowance,
         viscous_ratio=ratio,
-        warnings=tuple(text for text, applies in doubts.items() if applies),
+        warnings=tuple(text for text, applies in conditions.items() if applies),
     )
 
 

@@ -26,7 +26,7 @@ _DANTEC = (
 
 
 def measure_reading(quick: bool) -> list[Figure]:
-    """A point's usual file shows the fixed costs, and a long one the cost per burst."""
+    """Time the reading of a usual file, which shows the fixed costs, and of a long one."""
     sizes = {5_000: 15} if quick else {5_000: 101, 500_000: 7}
     figures = []
     with TemporaryDirectory() as scratch:
@@ -60,7 +60,7 @@ def _write(path: Path, count: int, header: tuple[str, ...]) -> None:
 
 
 def _seconds(read: Callable[[], object]) -> float:
-    """CPU time, unless its clock is too coarse for one reading, as on Windows."""
+    """Return the CPU time, or the wall time where its clock is too coarse, as on Windows."""
     clock = time.perf_counter if sys.platform == "win32" else time.process_time
     began = clock()
     read()

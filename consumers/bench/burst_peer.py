@@ -20,7 +20,7 @@ def by_periodogram(burst: Floats, size: int) -> Floats:
 
 
 def by_bare_fft(burst: Floats, size: int) -> Floats:
-    """The same spectrum but for its scale, without the cost of `periodogram`'s options."""
+    """Return `periodogram`'s spectrum but for its scale, without the cost of that function's options."""
     return np.abs(fft.rfft(burst, size)) ** 2
 
 

@@ -46,7 +46,7 @@ def measure(quick: bool, seed: int) -> Iterator[Figure]:
         return rng.uniform(*_FREQUENCIES_HZ, count)
 
     def alike(count: int) -> Floats:
-        """Bursts that overlap at nearly one frequency are the hardest to tell apart."""
+        """Return frequencies that are nearly alike. Such bursts are the hardest to tell apart."""
         return rng.normal(2e6, 1e5, count)
 
     for snr_db in _SNRS_DB:
@@ -67,7 +67,7 @@ def _transits(count: int, rng: np.random.Generator) -> Floats:
 
 
 def _random_stream(frequencies: Callable[[int], Floats], seconds: float, rng: np.random.Generator) -> Stream:
-    """Particles arrive at random, so about a fifth have another within a transit time."""
+    """Return a stream of random arrivals, in which about a fifth have another within a transit time."""
     count = round(_BURSTS_A_SECOND * seconds)
     arrivals = np.sort(rng.uniform(0, seconds, count))
     true = particles(arrivals, _transits(count, rng), frequencies(count), rng.uniform(0, 25, count))
@@ -75,7 +75,7 @@ def _random_stream(frequencies: Callable[[int], Floats], seconds: float, rng: np
 
 
 def _accuracy(snr_db: float, seconds: float, rng: np.random.Generator) -> Figure:
-    """The bound is that of a burst alone, so these do not overlap. Every report counts, however wrong."""
+    """Measure the error over the bound, on bursts that do not overlap. Every report counts, however wrong."""
     count = round(_BURSTS_A_SECOND * seconds)
     arrivals = (np.arange(count) + rng.uniform(0.3, 0.7, count)) / _BURSTS_A_SECOND
     true = particles(arrivals, _transits(count, rng), rng.uniform(*_FREQUENCIES_HZ, count), snr_db)

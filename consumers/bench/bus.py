@@ -25,7 +25,7 @@ _PACED_S = 2.0
 
 
 def measure(rounds: int, scale: float, soak_s: float) -> Iterator[Figure]:
-    """`scale` shortens every round."""
+    """Measure the bus beside bare pyzmq. `scale` shortens every round."""
     with staged() as stage:
         for block, (blocks, cpu_goal, rate_goal) in _FLOODS.items():
             print(f"Blocks of {block}...", file=sys.stderr)

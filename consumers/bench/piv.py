@@ -17,7 +17,7 @@ from wakesurvey.consumers.bench.piv_pairs import Frame, errors, rms_length, synt
 Method = Callable[[Frame, Frame], VectorMap]
 
 ONE_PASS = Correlation(passes=1, offset=(8, 0), weighting="gaussian")
-"""As Gui, Longo and Stern evaluated theirs."""
+"""The single pass of Gui, Longo and Stern."""
 
 
 def measure(quick: bool) -> tuple[list[Figure], str]:
@@ -67,7 +67,7 @@ def cpu_seconds(method: Method, pair: tuple[Frame, Frame]) -> float:
 
 
 def openpiv_two_passes() -> Method | None:
-    """OpenPIV is under the GPL, so it is no dependency: it is used only if someone has installed it."""
+    """Evaluate a pair with OpenPIV. It is under the GPL, so it is used only if someone has installed it."""
     if not find_spec("openpiv"):
         return None
     windef = import_module("openpiv.windef")

@@ -25,7 +25,7 @@ from wakesurvey.daemon.launch.children import COMMAND, Child
 RATE = 1e6
 _BLOCK = 1000
 _LEVEL = 1.1
-"""Memory counts as level within this factor: the allocator's own comings and goings."""
+"""The factor within which memory counts as level, given the allocator's own variation."""
 
 
 def soak(stage: Stage, seconds: float) -> Iterator[Figure]:

@@ -43,7 +43,7 @@ class Stage:
         shutil.rmtree(self.folder / "data")
 
     def stop_delay_ms(self, client: BlockingClient) -> float:
-        """From just before the request to the controller's reading of `ST`."""
+        """Return the time from just before the request to the controller's reading of `ST`."""
         asked = time.time_ns()
         client.request("stop")
         return float(control.command(self.control_port, "state")["last_stop_ns"] - asked) / 1e6

@@ -11,7 +11,7 @@ from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 
 TOPIC = "ldv.a"
 WAKE_FRACTION = 0.344
-"""Of `_mean_flow`, in closed form: 0.5 − 0.15 (1 + h²) with a hub ratio h of 0.2."""
+"""The wake fraction of `_mean_flow`, in closed form: 0.5 − 0.15 (1 + h²) with a hub ratio h of 0.2."""
 
 _RADIUS, _HUB, _SPEED = 0.125, 0.025, 2.0
 _DWELL_S = 5
@@ -24,7 +24,7 @@ _BURST = np.dtype(
 
 
 def write_survey(folder: Path, radii: int, angles: int, bursts: int) -> None:
-    """A three-component LDV on a polar grid, with `bursts` at each point."""
+    """Write the folder of a three-component LDV on a polar grid, with `bursts` at each point."""
     opened, rng = _opened(radii, angles), np.random.default_rng(1)
     writer, bus, now = FolderWriter(folder), OfflineBus(_BEGAN), _BEGAN
     try:

@@ -20,7 +20,7 @@ PEER = (
 _FIXED_S, _SHORT_S = 10.0, 4.25
 """Two fixed dwells, between or near which lies the one whose true error equals that of stopping."""
 _TOLERANCE = 0.028
-"""At this `dwell_needed` gives the core of the expected flow 10 s, so both plans treat it alike."""
+"""The tolerance at which the core of the expected flow gets 10 s, so that both plans treat it alike."""
 _CORE_VX = 0.5
 _MOST_WORKERS = 8
 Outcomes = Sequence[Outcome]
@@ -54,7 +54,7 @@ def plans(tolerance: float, steps_per_radius: int, fixed_s: float = _FIXED_S) ->
 def measure(
     seeds: range, tolerance: float | None, quick: bool, progress: Callable[[int, int], object]
 ) -> list[Figure]:
-    """`progress` is told how many surveys are done, and of how many."""
+    """Run both plans for every seed. `progress` is told how many surveys are done, and of how many."""
     fixed, adaptive = plans(tolerance or _TOLERANCE, 3 if quick else 9)
     short, _ = plans(tolerance or _TOLERANCE, 3 if quick else 9, _SHORT_S)
     cases = [
@@ -90,7 +90,7 @@ def _run(jobs: list[tuple[Plan, Troubles, int]], workers: int) -> Iterator[Outco
 
 
 def _at_equal_error(ours: Outcomes, *fixed: Outcomes) -> Figure:
-    """A fixed dwell's passes go with its true error as a power law through the two that were run."""
+    """Return the ratio of passes at equal true error, by a power law through the two fixed dwells."""
 
     def ratio(where: Callable[[Outcomes], np.typing.NDArray[np.bool_]]) -> float:
         sides = (ours, *fixed)
@@ -174,7 +174,7 @@ def _errors(outcomes: Outcomes) -> np.typing.NDArray[np.float64]:
 
 
 def _held(outcomes: Outcomes) -> np.typing.NDArray[np.bool_]:
-    """A point with no value or no interval is not covered."""
+    """Return whether each interval holds the truth. One with no value or no interval does not."""
     return np.abs(_errors(outcomes)) <= np.concatenate([each.u95 for each in outcomes])
 
 

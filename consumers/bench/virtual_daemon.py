@@ -17,7 +17,7 @@ EPOCH = 1_800_000_000 * NS
 
 
 class VirtualDaemon:
-    """Moves take as long as `settings.travel` says. `on_move` hears of each as it begins."""
+    """The daemon in virtual time. Moves last as `settings.travel` says, and `on_move` hears of each."""
 
     def __init__(
         self,

@@ -26,9 +26,9 @@ from wakesurvey.daemon.survey.travel import Travel
 
 PASS_S, MOVE_S = 30.0, 1.5
 _REST_S = 5.0
-"""Long enough for a move. A real wait for calm water would change no count."""
+"""The rest between passes: long enough for a move. A real wait for calm water would change no count."""
 _STEP = NS // 4 + 1
-"""A window starts 1 ns late, which must not cost it a whole step."""
+"""The time step. A window starts 1 ns late, which must not cost it a whole step."""
 _TOPIC = "ldv.a"
 _PROBE = LdvProbe.model_validate({"kind": "ldv", "components": {"x": "a.u"}})
 _SPEED = np.dtype([("time", "<i8"), ("speed", "<f8")])
@@ -39,19 +39,19 @@ _SETTINGS = Settings(
 
 @dataclass(frozen=True)
 class Outcome:
-    """The arrays have a value for each point of the grid, over the speed."""
+    """What one survey cost and found. Each array has a value over the speed for each point of the grid."""
 
     passes: int
     foreseen: int
-    """Passes, before any towing."""
+    """The passes forecast before any towing."""
     to_go: int
     foreseen_to_go: int
-    """Both after the pass in which a quarter of the points were done."""
+    """The passes still forecast, and still needed, once a quarter of the points were done."""
     truth: Floats
     error: Floats
     u95_sampling: Floats
     u95: Floats
-    """Sampling and repeatability. This flow has none of the budget's other errors."""
+    """The u95 of sampling and repeatability. This flow has none of the budget's other errors."""
 
 
 def run_survey(plan: Plan, troubles: Troubles, seed: int) -> Outcome:
@@ -107,7 +107,7 @@ class _Tank:
         self.daemon, self.now = VirtualDaemon([_TOPIC], _SETTINGS), EPOCH
         self._flow = flow
         self._bursts: dict[int, Samples] = {}
-        """By window: all that it could hold."""
+        """All the bursts that each window could hold."""
         self.daemon.tell(opened)
         self.daemon.tell(events.Resumed(time=EPOCH, author="bench"))
         self._run(0.0, _REST_S)

@@ -50,7 +50,7 @@ class WakeBursts:
         self._offset = self._random.normal(0, self._troubles.pass_offset)
 
     def bursts(self, place: Floats, start: int, seconds: float) -> Samples:
-        """They arrive in proportion to the flow's speed, and fast ones cross the volume sooner."""
+        """Return bursts that arrive in proportion to the flow's speed. Fast ones cross the volume sooner."""
         random, steps = self._random, round(seconds / _STEP_S)
         [(mean, *across)] = self.mean(place[None])
         rms, scale, rate = (
@@ -71,7 +71,7 @@ class WakeBursts:
         return bursts
 
     def _gusts(self, steps: int, scale_s: float) -> Floats:
-        """Gaussian, of unit variance and exponential correlation."""
+        """Return a Gaussian series of unit variance and exponential correlation."""
         memory, kicks = math.exp(-_STEP_S / scale_s), self._random.standard_normal(steps)
         kicks[1:] *= math.sqrt(1 - memory**2)
         return np.asarray(lfilter([1.0], [1.0, -memory], kicks))

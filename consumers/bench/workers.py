@@ -30,7 +30,7 @@ _PATIENCE_S = 120.0
 class Spent(NamedTuple):
     cpu_s: float
     ended: float
-    """By `perf_counter`, which all processes of a machine share."""
+    """The time by `perf_counter`, which all processes of a machine share."""
     delays_ms: Any = None
 
 
@@ -122,7 +122,7 @@ async def replayer(pipe: Connection, address: str) -> float:
 
 
 def bare_publisher(pipe: Connection, load: Load, subscribers: int) -> Spent:
-    """With no limit on its queues, so that it loses nothing however fast it sends."""
+    """Publish with no limit on the queues, so that nothing is lost however fast it sends."""
     block = np.zeros(load.block, _BARE_SAMPLE)
     with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
         publisher.sndhwm, publisher.xpub_verbose = 0, True

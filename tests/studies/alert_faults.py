@@ -1,6 +1,6 @@
 """Gives the simulated tank one fault at a time; prints each alert, and the windows that it took.
 
-PYTHONPATH=tests python tests/studies/alert_faults.py [SEEDS] [NAME...]
+python tests/studies alert_faults [SEEDS] [NAME...]
 """
 
 import asyncio

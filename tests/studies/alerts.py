@@ -1,6 +1,6 @@
 """Replays survey folders through the alerts, and prints what is raised, the verdicts, and what it cost.
 
-python tests/studies/alerts.py FOLDER...
+python tests/studies alerts FOLDER...
 """
 
 import sys

@@ -1,6 +1,6 @@
 """How often each interval of `ldv stats` holds the truth. Prints a table of docs/ldv/statistics.md.
 
-PYTHONPATH=tests python tests/studies/burst_figures.py [RECORDS [SEED]]
+python tests/studies burst_figures [RECORDS [SEED]]
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""How long a TSI file with empty cells takes to read: python tests/studies/burst_gaps.py"""
+"""How long a TSI file with empty cells takes to read: python tests/studies burst_gaps"""
 
 import time
 from functools import partial
@@ -38,22 +38,27 @@ def seconds(read):
     return time.process_time() - began
 
 
-with TemporaryDirectory() as scratch:
-    filled, empty, path = (Path(scratch, name) for name in ("filled.csv", "empty.csv", "run.csv"))
-    for count, rounds in ((5_000, 15), (100_000, 3)):
-        write(filled, count, ", 0, 0, 0")
-        write(empty, count, ", , , ")
-        for rest in (", , , ", ", Fillin, Fillin, Fillin", "", ", 0, 0, 0"):
-            write(path, count, rest)
-            readers = (
-                partial(read_bursts, path),
-                partial(np.loadtxt, filled, delimiter=",", skiprows=2),
-                partial(np.genfromtxt, empty, delimiter=",", skip_header=2),
-            )
-            ours, loadtxt, genfromtxt = np.median(
-                [list(map(seconds, readers)) for _ in range(rounds)], axis=0
-            )
-            print(
-                f"{count:7,} rows ending {rest!r:27} {ours * 1e3:7.1f} ms: {ours / loadtxt:5.2f} × loadtxt "
-                f"on the filled file, {ours / genfromtxt:4.2f} × genfromtxt on the one with empty cells"
-            )
+def main():
+    with TemporaryDirectory() as scratch:
+        filled, empty, path = (Path(scratch, name) for name in ("filled.csv", "empty.csv", "run.csv"))
+        for count, rounds in ((5_000, 15), (100_000, 3)):
+            write(filled, count, ", 0, 0, 0")
+            write(empty, count, ", , , ")
+            for rest in (", , , ", ", Fillin, Fillin, Fillin", "", ", 0, 0, 0"):
+                write(path, count, rest)
+                readers = (
+                    partial(read_bursts, path),
+                    partial(np.loadtxt, filled, delimiter=",", skiprows=2),
+                    partial(np.genfromtxt, empty, delimiter=",", skip_header=2),
+                )
+                ours, loadtxt, genfromtxt = np.median(
+                    [list(map(seconds, readers)) for _ in range(rounds)], axis=0
+                )
+                print(
+                    f"{count:7,} rows ending {rest!r:27} {ours * 1e3:7.1f} ms: {ours / loadtxt:5.2f} × "
+                    f"loadtxt on the filled file, {ours / genfromtxt:4.2f} × genfromtxt on the empty cells"
+                )
+
+
+if __name__ == "__main__":
+    main()

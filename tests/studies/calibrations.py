@@ -1,4 +1,4 @@
-"""How often each calibration's 95 % interval covers a made-up truth. Run it with python."""
+"""How often each calibration's 95 % interval covers a made-up truth."""
 
 import math
 

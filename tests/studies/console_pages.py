@@ -1,6 +1,6 @@
 """Acquisition with ten open pages against acquisition with no console at all, turn and turn about.
 
-    python tests/studies/console_pages.py [--chromium] [--rounds N]
+    python tests/studies console_pages [--chromium] [--rounds N]
 
 The pages are websockets that take every frame, as tablets elsewhere would. With --chromium they are real
 pages, drawn on this machine's own cores.
@@ -15,8 +15,6 @@ from contextlib import AsyncExitStack, aclosing
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from support.console import BarePage, chromium
 from support.day import Day, plan

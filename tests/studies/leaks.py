@@ -1,8 +1,8 @@
 """How often a sound five-hole head fails a proof, and how often a leaking one does.
 
-PYTHONPATH=tests python tests/studies/leaks.py FOLDER...
+python tests/studies leaks FOLDER...
 
-The folders are sound surveys, as tests/studies/survey_coverage.py leaves them. A leak is put into
+The folders are sound surveys, as the study survey_coverage leaves them. A leak is put into
 their mean pressures, as the simulated tank would, and each point keeps its sampling interval.
 """
 

@@ -1,15 +1,12 @@
 """Measure how often the 95 % interval holds the true mean. Prints the tables of docs/ldv/statistics.md.
 
-python tests/studies/mean_coverage.py [RUNS [SEED]]
+python tests/studies mean_coverage [RUNS [SEED]]
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from support.ldv.series import biased_bursts, correlated
 from wakesurvey.consumers.analysis.ldv.correlation import autocorrelation

@@ -1,6 +1,6 @@
 """How often the verdict names a sound point, and how often a spoilt one.
 
-PYTHONPATH=tests python tests/studies/odd_points.py FIRST_SEED SEEDS
+python tests/studies odd_points FIRST_SEED SEEDS
 
 Each seed turns and stretches the wake a little, and draws the points' and passes' errors afresh.
 """

@@ -1,6 +1,6 @@
 """Prints the tables of docs/pitot/reductions.md.
 
-Run: PYTHONPATH=tests python tests/studies/pitot.py
+python tests/studies pitot
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """Does `pitot reduce` refuse or cover a faulty table? Made-up tables of 30 readings from a sphere.
 
-PYTHONPATH=tests python tests/studies/pitot_faults.py [SEEDS] [FIRST]
+python tests/studies pitot_faults [SEEDS] [FIRST]
 """
 
 import sys

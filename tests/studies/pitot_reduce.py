@@ -1,6 +1,6 @@
 """Do the intervals of `pitot reduce` hold? Made-up tables from a sphere, each with errors of its own.
 
-PYTHONPATH=tests python tests/studies/pitot_reduce.py [SEEDS] [FIRST]
+python tests/studies pitot_reduce [SEEDS] [FIRST]
 """
 
 import contextlib

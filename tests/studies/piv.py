@@ -1,6 +1,6 @@
 """Prints the coverage table of docs/piv/reduction.md, and what the median through time does.
 
-Run with PYTHONPATH=tests, and a number for another seed.
+python tests/studies piv [SEED]
 """
 
 import sys

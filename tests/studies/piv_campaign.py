@@ -1,6 +1,6 @@
 """Measures `wakesurvey piv reduce` on one zone of the paper's 1008 × 1018 px images.
 
-    PYTHONPATH=tests python tests/studies/piv_campaign.py PAIRS...
+    python tests/studies piv_campaign PAIRS...
 
 Eight pairs are linked again and again, so the disk plays no part. Each run has 200 pairs at most.
 """

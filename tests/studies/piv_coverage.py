@@ -1,4 +1,4 @@
-"""Prints the coverage of every PIV figure that has a ±, for docs/piv/coverage.md. Run with PYTHONPATH=tests.
+"""Prints the coverage of every PIV figure that has a ±, for docs/piv/coverage.md.
 
 Name any of campaigns, single, zones, narrow, maps and images to run only those, and a number for other seeds.
 """

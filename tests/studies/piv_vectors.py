@@ -1,4 +1,4 @@
-"""Prints the tables of docs/piv/vectors.md: python tests/studies/piv_vectors.py"""
+"""Prints the tables of docs/piv/vectors.md: python tests/studies piv_vectors"""
 
 import os
 

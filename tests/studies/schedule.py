@@ -1,6 +1,6 @@
 """What each of the schedule's devices saves, and how good the running forecast is. For docs/tank-time.md.
 
-PYTHONPATH=tests python tests/studies/schedule.py [FIRST_SEED [SEEDS]]
+python tests/studies schedule [FIRST_SEED [SEEDS]]
 """
 
 import random

@@ -1,6 +1,6 @@
 """Measure the stopping rule on single series. Prints the tables of docs/measured/tank-time-bench.md.
 
-python tests/studies/stopping.py [RUNS [SEED]]
+python tests/studies stopping [RUNS [SEED]]
 """
 
 import sys

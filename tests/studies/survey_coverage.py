@@ -1,6 +1,6 @@
 """Do the demo's intervals hold? Runs it for many seeds, each with its own systematic errors.
 
-PYTHONPATH=tests python tests/studies/survey_coverage.py ldv|pitot|setups|rake FOLDER [--seeds 20]
+python tests/studies survey_coverage ldv|pitot|setups|rake FOLDER [--seeds 20]
     [--first 1] [--wake FILE] [--real-time | --stop-early] [--bulges] [--terms]
 
 It runs in virtual time, or with --real-time as `wakesurvey demo`, which takes several times as long.

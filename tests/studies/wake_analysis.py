@@ -1,16 +1,12 @@
 """Measure the errors of the wake analysis on known wakes. Prints the tables of docs/wake/analysis.md.
 
-python tests/studies/wake_analysis.py
+python tests/studies wake_analysis
 """
 
-import sys
 import time
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from support import REPOSITORY
 from support.wake.known import HUB, RADIUS, cartesian, kcs, peak, polar, polynomial, sampled

@@ -1,17 +1,13 @@
 """How often each interval of the wake commands holds the truth. Prints the tables of the wake docs.
 
-python tests/studies/wake_coverage.py [analyse narrow hub repeats compare scale tunnel]
+python tests/studies wake_coverage [analyse narrow hub repeats compare scale tunnel]
 """
 
 import argparse
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from support.wake.known import HUB, RADIUS, cartesian
 from support.wake.population import OWN, ROUND, SHARED, Flow, Tally, over_disc

@@ -1,6 +1,7 @@
 """What is derived from each stored survey must not change unnoticed. README.md says how to pin it anew."""
 
 import csv
+import hashlib
 import json
 import math
 import os
@@ -9,18 +10,33 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import scipy.fft
 
 SURVEYS, PINNED = (Path(__file__).parent / name for name in ("surveys", "pinned"))
 DIGITS = 9
 """The significant digits that the tables print. JSON is held to as many."""
 NOISE = 1e-10
 """A smaller difference is rounding, as in a figure that would be 0 in exact arithmetic."""
+ELSEWHERE = {"rel_tol": 1e-4, "abs_tol": 1e-6}
+"""For other arithmetic than made the pins. Single precision and iterations carry its rounding further."""
 IGNORED = {"date", "due", "software", "version"}
 ANALYSE = ("--ratios", "0.4,0.7,0.9", "--step", "30deg", "--j", "0.9", "--rotation", "right")
 # The vector maps are of a linear flow, whose higher harmonics have only rounding for a phase.
-ANALYSED = {"ldv-setups", "pitot", "piv-images", "rake"}
+# The Pitot's grid is so coarse that rounding moves the intervals of its peak by a tenth.
+ANALYSED = {"ldv-setups", "piv-images", "rake"}
 SHOWN = 20
+
+
+def arithmetic():
+    """Return a mark that differs between libraries and processors that round differently."""
+    digest = hashlib.sha256()
+    for kind in (np.float32, np.float64):
+        x = np.random.default_rng(0).random((64, 64), kind)
+        for result in (x @ x, np.linalg.inv(x), scipy.fft.rfft2(x), np.exp(x), np.log1p(x), np.arctan(x)):
+            digest.update(result.tobytes())
+    return f"numpy {np.__version__}, scipy {scipy.__version__}, {digest.hexdigest()[:16]}\n"
 
 
 def wakesurvey(folder, *arguments):
@@ -69,20 +85,22 @@ def csv_cells(text):
                 yield place, cell
 
 
-def agree(pinned, found):
+def agree(pinned, found, strict):
     if not {type(pinned), type(found)} <= {int, float}:
         return type(pinned) is type(found) and pinned == found
+    if not strict:
+        return math.isclose(pinned, found, **ELSEWHERE)
     unit = 10.0 ** (math.floor(math.log10(abs(pinned))) + 1 - DIGITS) if pinned else 0.0
     return abs(found - pinned) <= max(1.001 * unit, NOISE)
 
 
-def differences(name, *texts):
+def differences(name, *texts, strict=True):
     pinned, found = (
         dict(csv_cells(text) if name.endswith(".csv") else json_cells(json.loads(text))) for text in texts
     )
     for place in pinned | found:
         before, now = pinned.get(place, "(absent)"), found.get(place, "(absent)")
-        if not agree(before, now):
+        if not agree(before, now, strict):
             yield f"{name}, {place}: {now!r}, but {before!r} is pinned"
 
 
@@ -111,10 +129,15 @@ def assert_as_pinned(case, texts):
         (PINNED / case).mkdir(parents=True)
         for name, text in texts.items():
             (PINNED / case / name).write_bytes(text.encode())
+        (PINNED / case / "arithmetic.txt").write_bytes(arithmetic().encode())
         pytest.skip("pinned anew")
     pinned = {path.name: path.read_text(encoding="utf-8") for path in sorted((PINNED / case).iterdir())}
+    strict = pinned.pop("arithmetic.txt") == arithmetic()
     assert sorted(texts) == sorted(pinned), f"{case} gives other files"
-    found = {name: list(differences(f"{case}/{name}", text, texts[name])) for name, text in pinned.items()}
+    found = {
+        name: list(differences(f"{case}/{name}", text, texts[name], strict=strict))
+        for name, text in pinned.items()
+    }
     lines = [
         line
         for name, each in found.items()

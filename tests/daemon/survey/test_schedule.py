@@ -136,7 +136,7 @@ def test_a_point_that_is_always_dark_is_skipped_and_can_be_redone():
 
 
 def test_a_survey_that_the_first_release_stored_resumes():
-    stored = open_survey(REPOSITORY / "tests/formats/1/survey")
+    stored = open_survey(REPOSITORY / "tests/released/1/survey")
     history = [events.parse_event(each) for each in stored.events()] + list(stored.record.amendments)
     tank = Tank(events.Reopened(time=0, history=tuple(history)))
     tank.time = max(each.time for each in history)

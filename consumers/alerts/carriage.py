@@ -8,9 +8,9 @@ from wakesurvey.consumers.alerts import unseen
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.reduction.pass_speed import FEWEST_READINGS, ripple_of, steady_readings
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.quantities import speed_text
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, Samples
+from wakesurvey.devices.units import speed_text
 
 KEYS = ("speed", "ripple")
 _WRONG_SPEED_FOR = 5 * NS

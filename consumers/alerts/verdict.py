@@ -11,10 +11,10 @@ from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.reduction.pass_speed import PassSpeed, Span
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.alert import listed
-from wakesurvey.daemon.domain.quantities import speed_text
 from wakesurvey.daemon.domain.record import Pass, Record, Window
 from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.domain.verdict import Level, Verdict
+from wakesurvey.devices.units import speed_text
 
 _SHORT_WAIT = 0.98
 _FALLING = -0.2

@@ -22,9 +22,9 @@ from wakesurvey.consumers.statistics.live import plain
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.subscription import STALE_S
 from wakesurvey.daemon.domain.drift import Drift
-from wakesurvey.daemon.domain.quantities import speed_text
 from wakesurvey.daemon.domain.slow import reading_text
 from wakesurvey.daemon.domain.topics import HEARTBEAT, SPEED, STATISTICS, STORAGE, SURVEY, VERDICTS, Map
+from wakesurvey.devices.units import speed_text
 
 _TOPICS = (HEARTBEAT, SURVEY, STATISTICS, VERDICTS, STORAGE, SPEED, "ldv", "pressure", "camera")
 _MOST_REPORTS = 10

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError
 
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.toml_limits import excess
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.units import DURATION, FRACTION, LENGTH, SPEED, parse_quantity
 
 MAX_TOML_BYTES = 1 << 20
 _BACKSLASHES = "a path with backslashes goes in single quotes, as in 'C:\\data\\points.csv'"
@@ -27,15 +27,15 @@ def in_units(units: dict[str, float]) -> BeforeValidator:
     def convert(value: object) -> object:
         if isinstance(value, bool):
             raise ValueError("should be a number")
-        return quantities.parse_quantity(value, units) if isinstance(value, str) else value
+        return parse_quantity(value, units) if isinstance(value, str) else value
 
     return BeforeValidator(convert)
 
 
-Length = Annotated[float, in_units(quantities.LENGTH)]
-Speed = Annotated[float, in_units(quantities.SPEED)]
-Duration = Annotated[float, in_units(quantities.DURATION)]
-Fraction = Annotated[float, in_units(quantities.FRACTION)]
+Length = Annotated[float, in_units(LENGTH)]
+Speed = Annotated[float, in_units(SPEED)]
+Duration = Annotated[float, in_units(DURATION)]
+Fraction = Annotated[float, in_units(FRACTION)]
 Coordinate = Annotated[Length, Field(ge=-100, le=100)]
 Position = tuple[Coordinate, Coordinate, Coordinate]
 Axis = Literal["x", "y", "z"]

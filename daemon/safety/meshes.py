@@ -10,6 +10,7 @@ import numpy as np
 
 from wakesurvey.daemon.safety.collision import Floats
 from wakesurvey.daemon.safety.volumes import BoxVolume, CylinderVolume, StlVolume, Volume
+from wakesurvey.devices.units import LENGTH
 
 PRISM_SIDES = 64  # The corners stand 0.12 % of the radius outside the cylinder.
 MAX_STL_BYTES = 200_000_000
@@ -70,7 +71,7 @@ def _stl(volume: StlVolume) -> Floats:
         raise ValueError(f"has {len(triangles):,} triangles, and the limit is {MAX_TRIANGLES:,}")
     if not np.isfinite(triangles).all():
         raise ValueError("has a corner that is not a finite number")
-    triangles = triangles * {"m": 1.0, "mm": 0.001}[volume.unit]
+    triangles = triangles * LENGTH[volume.unit]
     size = max(np.ptp(triangles[..., axis]) for axis in range(3))
     if not PLAUSIBLE_SIZE[0] <= size <= PLAUSIBLE_SIZE[1]:
         raise ValueError(

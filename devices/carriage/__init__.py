@@ -8,18 +8,10 @@ from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.scaling import Scale
 from wakesurvey.devices.stream import Column, Stream
+from wakesurvey.devices.units import SPEED
 
 FASTEST = 100.0
 """[m/s] No carriage or tunnel comes near it."""
-_METRES_A_SECOND = {
-    "m/s": 1.0,
-    "cm/s": 0.01,
-    "mm/s": 0.001,
-    "m/min": 1 / 60,
-    "km/h": 1 / 3.6,
-    "kn": 1852 / 3600,
-    "ft/s": 0.3048,
-}
 
 
 @runtime_checkable
@@ -45,7 +37,7 @@ class SpeedConfig(DriverConfig):
 
     def sample(self, raw: float) -> tuple[float, float]:
         """Return the speed [m/s], and the raw reading."""
-        speed = raw * self.scale * _METRES_A_SECOND[self.unit]
+        speed = raw * self.scale * SPEED[self.unit]
         if not abs(speed) <= FASTEST:
             raise ProtocolError(f"gives no believable speed: {raw:g} is {speed:g} m/s; check unit and scale")
         return speed, raw

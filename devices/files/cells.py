@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 
-UNITS_PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1e3, "um": 1e6, "in": 1 / 0.0254, "ft": 1 / 0.3048}
+from wakesurvey.devices.units import LENGTH, per_si
+
+UNITS_PER_METRE = per_si(LENGTH, "m", "cm", "mm", "um", "in", "ft")
 NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a"}
 PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)

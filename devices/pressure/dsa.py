@@ -15,11 +15,11 @@ from wakesurvey.devices.errors import LinkLost, Refused
 from wakesurvey.devices.pressure import scanning
 from wakesurvey.devices.pressure.dsa_packets import PacketParser, packet_stream
 from wakesurvey.devices.stream import Block
+from wakesurvey.devices.units import PRESSURE
 
 _REPEAT_S = 0.5
 _CHANNELS = len(scanning.ALL_CHANNELS)
 _USUAL_PERIOD_US = 500
-_PASCALS_PER_PSI = 6894.757
 _SETTING = re.compile(rb"SET +(\w+) +([!-~]+) *[\r\n]", re.IGNORECASE)
 _MUST_BE_LISTED = {"PERIOD", "AVG", "UNITSCAN"}
 """Packets say nothing of these."""
@@ -124,6 +124,6 @@ def _listed(text: bytes) -> dict[str, str]:
 
 def _is_to_pascals(factor: str) -> bool:
     try:
-        return math.isclose(float(factor), _PASCALS_PER_PSI, rel_tol=1e-4)
+        return math.isclose(float(factor), PRESSURE["psi"], rel_tol=1e-4)
     except ValueError:
         return False

@@ -8,6 +8,7 @@ import numpy as np
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.pressure.scanning import LONGEST_SKIP_S, pressure_columns
 from wakesurvey.devices.stream import Block, Column, Samples, Stream
+from wakesurvey.devices.units import ZERO_CELSIUS
 
 _HEAD = [("type", "i2"), ("padding", "i2"), ("frame", "u4"), ("pressure", "(16,)f4")]
 _FIELDS = {
@@ -131,7 +132,7 @@ class PacketParser:
         # A failed sensor may read NaN or infinity, and is recorded as it reads.
         with np.errstate(all="ignore"):
             kept = packets["celsius"][:, np.subtract(self._channels, 1)]
-            samples["temperature"] = kept.mean(axis=1, dtype=float) + 273.15
+            samples["temperature"] = kept.mean(axis=1, dtype=float) + ZERO_CELSIUS
         for channel in self._channels:
             samples[f"p{channel}"] = packets["pressure"][:, channel - 1]
         return samples

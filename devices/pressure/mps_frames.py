@@ -7,6 +7,7 @@ import numpy as np
 
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.stream import Block, Column, Samples, Stream
+from wakesurvey.devices.units import ZERO_CELSIUS
 
 PASCALS_PER_PSI = 6894.759766
 """The scanner's own figure, by which it makes its pascals."""
@@ -139,6 +140,6 @@ class FrameParser:
                 per_psi = np.where(
                     frames["unit"] == _UNIT_PASCAL, PASCALS_PER_PSI, frames["per_psi"].astype(float)
                 )
-            samples["temperature"] = frames["celsius"].mean(axis=1, dtype=float) + 273.15
+            samples["temperature"] = frames["celsius"].mean(axis=1, dtype=float) + ZERO_CELSIUS
             samples["pressure"] = frames["pressure"][:, self._ports] * (PASCALS_PER_PSI / per_psi)[:, None]
         return samples.view(self._dtype)

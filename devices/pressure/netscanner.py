@@ -21,9 +21,9 @@ from wakesurvey.devices.pressure.netscanner_packets import (
     packet_stream,
 )
 from wakesurvey.devices.stream import Block
+from wakesurvey.devices.units import PRESSURE
 
 _MODELS = b"9116", b"9016", b"9816"
-_PASCALS_PER_PSI = 6894.757293168361
 _LEAST_FACTOR = 0.005
 """It is read to six places, which below this leaves an error of over 0.01 %."""
 _PATIENCE_S = 1.0
@@ -68,7 +68,7 @@ class NetScanner:
         async with tcp.connect(scanning.WHAT, config.host, config.port, config.timeout_s) as link:
             module = _Module(link, config.timeout_s)
             await module.get_in_step(config.quiet_s)
-            pascals_per_unit = _PASCALS_PER_PSI / await module.units_per_psi()
+            pascals_per_unit = PRESSURE["psi"] / await module.units_per_psi()
             stated_ms = await module.define_stream(config.channels, round(1000 / config.rate_hz))
             period_ms = self._true_periods_ms.get(stated_ms, stated_ms)
             pace = Pace(period_ms, clock.now, int(_PATIENCE_S * clock.rate * 1e9))

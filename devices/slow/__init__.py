@@ -4,43 +4,13 @@ A driver's `Config` derives from `SlowConfig`, its stream is `config.stream()`, 
 is `config.sample(raw)`. It may be silent for `poll_s` between blocks, however short the rig's `silence_s`.
 """
 
-import math
-from typing import NamedTuple
-
 from pydantic import Field, field_validator
 
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.scaling import Scale
 from wakesurvey.devices.stream import Column, Stream
+from wakesurvey.devices.units import SENSOR_UNITS
 
-
-class Unit(NamedTuple):
-    """A figure in this unit, times `factor` and plus `zero`, is in `si`."""
-
-    si: str
-    factor: float = 1.0
-    zero: float = 0.0
-
-
-UNITS = {
-    **{
-        si: Unit(si) for si in ("K", "Pa", "m", "m/s", "rad", "N", "N m", "V", "A", "Hz", "S/m", "kg/m3", "1")
-    },
-    "°C": Unit("K", 1.0, 273.15),
-    "°F": Unit("K", 5 / 9, 459.67 * 5 / 9),
-    "hPa": Unit("Pa", 100.0),
-    "mbar": Unit("Pa", 100.0),
-    "kPa": Unit("Pa", 1e3),
-    "bar": Unit("Pa", 1e5),
-    "psi": Unit("Pa", 6894.757293168),
-    "mm": Unit("m", 1e-3),
-    "°": Unit("rad", math.pi / 180),
-    "mV": Unit("V", 1e-3),
-    "mA": Unit("A", 1e-3),
-    "rpm": Unit("Hz", 1 / 60),
-    "mS/cm": Unit("S/m", 0.1),
-    "%": Unit("1", 0.01),
-}
 _SPELLINGS = {"degC": "°C", "degF": "°F", "deg": "°"}
 
 
@@ -59,14 +29,16 @@ class SlowConfig(DriverConfig):
     @field_validator("unit", mode="before")
     @classmethod
     def _known_unit(cls, given: object) -> str:
-        if not isinstance(given, str) or (unit := _SPELLINGS.get(given, given)) not in UNITS:
-            raise ValueError(f"should be one of {', '.join([*UNITS, *_SPELLINGS])}, not {given!r:.40}")
+        if not isinstance(given, str) or (unit := _SPELLINGS.get(given, given)) not in SENSOR_UNITS:
+            raise ValueError(f"should be one of {', '.join([*SENSOR_UNITS, *_SPELLINGS])}, not {given!r:.40}")
         return unit
 
     def stream(self, raw_unit: str = "1", polled: bool = True) -> Stream:
-        return Stream((Column("value", "<f8", UNITS[self.unit].si), Column("raw", "<f8", raw_unit)), polled)
+        return Stream(
+            (Column("value", "<f8", SENSOR_UNITS[self.unit].si), Column("raw", "<f8", raw_unit)), polled
+        )
 
     def sample(self, raw: float) -> tuple[float, float]:
         """Return the value in SI, and the raw reading."""
-        unit = UNITS[self.unit]
+        unit = SENSOR_UNITS[self.unit]
         return (raw * self.scale + self.offset) * unit.factor + unit.zero, raw

@@ -13,8 +13,8 @@ from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.bias import EVEN_PHASES
 from wakesurvey.consumers.analysis.ldv.budget.setup import AXES, Choices, Component, Range, Setup
 from wakesurvey.consumers.formats.ldv_budget.presets import PRESETS
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.models import Fraction, Length, Line, Model, Speed, explain, in_units, read_toml
+from wakesurvey.devices.units import ANGLE, FREQUENCY
 
 FORMAT = 1
 _WATER_INDEX = 1.333
@@ -45,11 +45,10 @@ def _error_name(name: str) -> str:
     return name
 
 
-_Hertz = Annotated[float, in_units({"Hz": 1.0, "kHz": 1e3, "MHz": 1e6})]
+_Hertz = Annotated[float, in_units(FREQUENCY)]
 _Shift = Annotated[_Hertz, Field(ge=-1e9, le=1e9), AfterValidator(_plausible_frequency)]
 _LowPass = Annotated[_Hertz, Field(gt=0, le=1e9), AfterValidator(_plausible_frequency)]
-_Small = Annotated[float, in_units({**quantities.LENGTH, "μm": 1e-6, "nm": 1e-9})]
-_Angle = Annotated[float, in_units(quantities.ANGLE)]
+_Angle = Annotated[float, in_units(ANGLE)]
 _Error = Annotated[Fraction, Field(ge=0, le=0.05)]
 _Velocity = Annotated[Speed, Field(ge=-100, le=100)]
 _Range = Annotated[tuple[_Velocity, _Velocity], AfterValidator(_rising)]
@@ -85,9 +84,9 @@ class _Flow(Model):
 
 
 class _Component(Model):
-    spacing: _Small = Field(ge=2e-7, le=1e-3)
-    diameter: _Small = Field(ge=1e-6, le=0.01)
-    wavelength: _Small = Field(532e-9, ge=2e-7, le=2e-6)
+    spacing: Length = Field(ge=2e-7, le=1e-3)
+    diameter: Length = Field(ge=1e-6, le=0.01)
+    wavelength: Length = Field(532e-9, ge=2e-7, le=2e-6)
     angle: _Angle | None = Field(None, ge=-math.pi / 2, le=math.pi / 2)
     shift: _Shift
     low_pass: _LowPass | None = None
@@ -137,7 +136,7 @@ class _Position(Model):
 
 
 class _Seeding(Model):
-    diameter: _Small = Field(errors.Seeding.diameter, gt=0, le=1e-3)
+    diameter: Length = Field(errors.Seeding.diameter, gt=0, le=1e-3)
     specific_gravity: float = Field(errors.Seeding.specific_gravity, gt=0, le=25)
     frequency: _Hertz = Field(errors.Seeding.frequency, ge=0, le=1e6)
     boundary_layer: Length = Field(errors.Seeding.boundary_layer, ge=1e-4, le=10)

@@ -1,6 +1,5 @@
 """Reads tables of a five-hole probe's pressures: ours, and other people's through a column map."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,28 +11,18 @@ from wakesurvey.consumers.analysis.pitot.angles import CONVENTIONS, Mask, angles
 from wakesurvey.consumers.analysis.pitot.rows import MOST_ROWS
 from wakesurvey.consumers.formats.no_value import no_value
 from wakesurvey.devices.files.tables import Table, flag_sense, parse_lines, plain_unit, split_lines
+from wakesurvey.devices.units import ANGLE, DENSITY, PRESSURE, SPEED, only
 
 PRESSURES = ("p_centre", "p_top", "p_bottom", "p_port", "p_starboard")
 COLUMNS = ("yaw", "pitch", *PRESSURES, "q", "p_static")
-_DEGREES = {"deg": 1.0, "°": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
-PASCALS = {
-    "pa": 1.0,
-    "hpa": 100.0,
-    "kpa": 1e3,
-    "mbar": 100.0,
-    "bar": 1e5,
-    "psi": 6894.757293,
-    "psf": 47.880259,
-    "torr": 133.322368,
-    "mmh2o": 9.80665,
-    "inh2o": 249.08891,
-}
+_DEGREES = {name: ANGLE[name] / ANGLE["deg"] for name in ("deg", "°", "degree", "degrees", "rad")}
+PASCALS = {name.lower(): size for name, size in PRESSURE.items()}
 _UNITS = {
     **dict.fromkeys(("yaw", "pitch", "cone", "roll"), _DEGREES),
     **dict.fromkeys((*COLUMNS[2:], "p_ns", "p_bt", "p_ps"), PASCALS),
     "temperature": dict.fromkeys(("°c", "c", "degc", "deg c"), 1.0),
-    "speed": {"m/s": 1.0, "cm/s": 0.01, "mm/s": 1e-3, "ft/s": 0.3048, "kn": 1852 / 3600},
-    "density": dict.fromkeys(("kg/m3", "kg/m^3", "kg/m³"), 1.0) | {"g/cm3": 1e3, "g/cm^3": 1e3},
+    "speed": only(SPEED, "m/s", "cm/s", "mm/s", "ft/s", "kn"),
+    "density": DENSITY,
     "valid": {},
     "invalid": {},
 }

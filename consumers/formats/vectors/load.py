@@ -11,10 +11,11 @@ from wakesurvey.consumers.formats.vectors.export import Export, Given
 from wakesurvey.consumers.formats.vectors.programs import READERS, recognise
 from wakesurvey.consumers.formats.vectors.titles import parse_names
 from wakesurvey.devices.files.tables import plain_unit, read_text, split_lines
+from wakesurvey.devices.units import LENGTH, per_si
 
 MOST_VECTORS = 1_000_000
 UNKNOWN = "unknown"
-_PER_METRE = {"m": 1.0, "cm": 1e2, "mm": 1e3, "um": 1e6}
+_PER_METRE = per_si(LENGTH, "m", "cm", "mm", "um")
 _PIXELS = ("px", "pix", "pixel", "pixels")
 Unit = tuple[str, float]
 """What it becomes, and how many make one of that."""

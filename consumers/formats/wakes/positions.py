@@ -12,7 +12,7 @@ from wakesurvey.consumers.formats.wake_files import FARTHEST_M
 from wakesurvey.consumers.formats.wakes.reading import DIRECTIONS, Reading
 from wakesurvey.consumers.formats.wakes.shaft import check_slope, fitted_plane, rotation
 from wakesurvey.consumers.formats.wakes.source import Source
-from wakesurvey.daemon.domain.quantities import LENGTH
+from wakesurvey.devices.units import LENGTH
 
 _USUAL_REACH = (0.5, 2.5)
 """In radii: how far out a table's last circle usually is."""

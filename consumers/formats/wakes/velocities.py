@@ -12,9 +12,9 @@ from wakesurvey.consumers.formats.wakes.positions import Positions, turning
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.consumers.formats.wakes.titles import FILLED, SPREADS, VELOCITIES
-from wakesurvey.daemon.domain import quantities
+from wakesurvey.devices.units import SPEED, only
 
-SPEED = {**quantities.SPEED, "cm/s": 0.01, "ft/s": 0.3048}
+_SPEEDS = only(SPEED, "m/s", "mm/s", "km/h", "kn", "cm/s", "ft/s")
 _FASTEST_RATIO = 1.25
 """Nearly all of a wake is slower than this."""
 _FREE_STREAM = (0.7, 1.15)
@@ -101,13 +101,13 @@ def _units(source: Source, stated: Reading, names: list[str], given: str, fracti
     titled = {name: source.named[name].unit for name in names}
     axial, flag = titled[given], stated.velocity_unit
     if flag:
-        known = {name: unit for name, unit in titled.items() if unit in (*SPEED, "%", "ratio")}
-        if len(known) == len(names) and len(set(known.values())) == 1 and not (fraction and flag in SPEED):
+        known = {name: unit for name, unit in titled.items() if unit in (*_SPEEDS, "%", "ratio")}
+        if len(known) == len(names) and len(set(known.values())) == 1 and not (fraction and flag in _SPEEDS):
             known = {}
             if flag != axial:
                 source.notes.append(f"Velocities are taken in {flag}, whatever their titles say.")
         units = {name: known.get(name, flag) for name in names}
-        return units | ({given: "ratio"} if fraction and flag in SPEED and given not in known else {})
+        return units | ({given: "ratio"} if fraction and flag in _SPEEDS and given not in known else {})
     if axial == "%" and 0 < _fastest(source, stated, given) <= _FASTEST_RATIO:
         raise ValueError(
             f"{source.name}: {source.named[given].title!r} is in %, but hardly any value is over 1, as when "
@@ -131,7 +131,7 @@ def _fastest(source: Source, stated: Reading, name: str) -> float:
 def _unit_by_size(source: Source, stated: Reading, given: str, fraction: bool) -> str:
     fast, title = _fastest(source, stated, given), source.named[given].title
     in_m_s = not fraction and stated.speed and _FREE_STREAM[0] <= fast / stated.speed <= _FREE_STREAM[1]
-    beside_speeds = any(each.unit in SPEED for name, each in source.named.items() if name in VELOCITIES)
+    beside_speeds = any(each.unit in _SPEEDS for name, each in source.named.items() if name in VELOCITIES)
     likely_m_s = not fraction and (source.named[given].is_a_solvers or beside_speeds)
     if in_m_s and (fast > _FASTEST_RATIO or likely_m_s):
         return "m/s"
@@ -164,15 +164,16 @@ def _unit_by_size(source: Source, stated: Reading, given: str, fraction: bool) -
 def _ratio(source: Source, stated: Reading, name: str, unit: str) -> Floats:
     column, values = source.named[name], source.values[name]
     scale: float | Floats
-    if unit in SPEED:
+    if unit in _SPEEDS:
         if stated.speed is None:
             raise ValueError(
                 f"{source.name}: {column.title!r} is in {unit}; give the reference speed with --speed"
             )
-        scale, note = SPEED[unit] / stated.speed, f"Velocities in {unit} are divided by {stated.speed:g} m/s."
+        scale = _SPEEDS[unit] / stated.speed
+        note = f"Velocities in {unit} are divided by {stated.speed:g} m/s."
         source.divided = True
         if source.speeds is not None:
-            scale = SPEED[unit] / source.speeds
+            scale = _SPEEDS[unit] / source.speeds
             note = f"Velocities in {unit} are divided by the carriage's speed in their row."
     elif unit in ("%", "ratio"):
         scale, note = (0.01, "Percentages are divided by 100.") if unit == "%" else (1.0, "")

@@ -17,8 +17,8 @@ from wakesurvey.consumers.reduction.water import water_density
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS, Samples
+from wakesurvey.devices.units import STANDARD_GRAVITY
 
-_GRAVITY = 9.80665
 _AIR_DENSITY = 1.2
 
 
@@ -136,7 +136,7 @@ def _depth(probe: PitotProbe, part: str, record: Record, window: Window) -> Floa
         places = (probe.head_diameter or 0.0) * HOLE_PLACES @ probe.turn_of(part, roll).T
         places += probe.heads[part].place(roll) if part else 0.0
         heights[:-1] += places @ datum.rotation[:, 2] if probe.aligned_with == "shaft" else places[:, 2]
-    at = dict(zip((*HOLES, "static"), -weight * _GRAVITY * heights, strict=True))
+    at = dict(zip((*HOLES, "static"), -weight * STANDARD_GRAVITY * heights, strict=True))
     if probe.plumbing == "three":
         return np.array([np.subtract(*(at[hole] for hole in tap.split("_"))) for tap in probe.taps_of(part)])
     read = np.array([at[tap] for tap in probe.taps_of(part)])

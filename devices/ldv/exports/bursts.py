@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.devices.files.tables import Floats, Table, flag_sense
+from wakesurvey.devices.units import ANGLE, DURATION, SPEED, per_si
 
-UNITS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6}
-UNITS_PER_RADIAN = {"rad": 1.0, **dict.fromkeys(("deg", "degree", "degrees", "°"), 180 / math.pi)}
-UNITS_PER_METRE_PER_SECOND = {"m/s": 1.0, "cm/s": 100.0, "mm/s": 1e3}
+UNITS_PER_SECOND = per_si(DURATION, "s", "ms", "us")
+UNITS_PER_RADIAN = per_si(ANGLE, "rad", "deg", "degree", "degrees", "°")
+UNITS_PER_METRE_PER_SECOND = per_si(SPEED, "m/s", "cm/s", "mm/s")
 _MARKS = [round(10.0**whole - 10.0**-places, places) for whole in range(3, 8) for places in range(4)]
 HEADER_LINES = 50
 """A maker's signature and titles are looked for in this many lines."""

@@ -7,6 +7,7 @@ from wakesurvey.devices.files.layout import SEPARATORS, is_blank
 from wakesurvey.devices.files.tables import Table, parse_lines
 from wakesurvey.devices.ldv.exports.bursts import (
     HEADER_LINES,
+    UNITS_PER_METRE_PER_SECOND,
     UNITS_PER_RADIAN,
     UNITS_PER_SECOND,
     BurstFile,
@@ -23,7 +24,7 @@ _LABEL = re.compile(r"(time|gatetime|velocity|transvelocity)ch(\d)|(rmr)(\d)")
 _ROW = re.compile(r'[\s",;|]*([-+.\d][-+.,\deE]*|fillin|invalid|nan)\s*($|[\t ",;|])', re.IGNORECASE)
 _GAPS = ("", "fillin", "invalid")
 # One lab's files spell m/sec as msec.
-_SPEEDS = {"m/s": 1.0, "ms": 1.0, "cm/s": 100.0, "mm/s": 1e3}
+_SPEEDS = UNITS_PER_METRE_PER_SECOND | {"ms": 1.0}
 _UNITS = {
     "time": UNITS_PER_SECOND,
     "gatetime": UNITS_PER_SECOND,

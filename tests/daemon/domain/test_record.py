@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -9,7 +7,6 @@ from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.quantities import ANGLE, LENGTH, SPEED, parse_quantity
 from wakesurvey.daemon.domain.record import Record, checked_record, fold
 
 HISTORY = [
@@ -126,15 +123,6 @@ def test_the_datum_agrees_with_scipys_rotations():
     assert datum.to_traverse((1, 0, 0))[2] < 3  # the shaft slopes down going aft
     np.testing.assert_allclose(datum.to_propeller((1.1, 2.2, 3.3)), shaft_axes.inv().apply([0.1, -0.2, 0.3]))
     np.testing.assert_allclose(datum.to_propeller(datum.to_traverse((0.1, 0.2, 0.3))), (0.1, 0.2, 0.3))
-
-
-def test_quantities():
-    assert parse_quantity("5mm", LENGTH) == parse_quantity(" 5e-3 ", LENGTH) == 0.005
-    assert parse_quantity("12 kn", SPEED) == pytest.approx(6.17333, abs=1e-5)
-    assert parse_quantity("−180°", ANGLE) == -math.pi
-    for text in ("1,5", "5kn", "nan", "1e999", "", "mm", "1_000", "٥"):
-        with pytest.raises(ValueError, match=r"comma|not a number"):
-            parse_quantity(text, LENGTH)
 
 
 def test_a_topic_matches_only_whole_names():

@@ -6,10 +6,10 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.models import Position
 from wakesurvey.devices.files.tables import Table, plain_unit, read_table
 from wakesurvey.devices.ldv.exports.recordings import Recording
+from wakesurvey.devices.units import SPEED
 
 _FARTHEST_M = 100.0
 _SPEEDS_M_S = (0.05, 60.0)
@@ -133,8 +133,6 @@ def _speeds(table: Table) -> list[float]:
     if not table.has("speed"):
         return [np.nan] * len(table)
     unit = plain_unit(table.unit("speed")) or "m/s"
-    if unit not in quantities.SPEED:
-        raise ValueError(
-            f"{table.name}, column 'speed': the unit must be one of {', '.join(quantities.SPEED)}"
-        )
-    return list(table.numbers("speed") * quantities.SPEED[unit])
+    if unit not in SPEED:
+        raise ValueError(f"{table.name}, column 'speed': the unit must be one of {', '.join(SPEED)}")
+    return list(table.numbers("speed") * SPEED[unit])

@@ -10,7 +10,7 @@ import typer
 
 from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
-from wakesurvey.daemon.domain import quantities
+from wakesurvey.devices.units import ANGLE, LENGTH, parse_quantity
 
 Address = Annotated[
     str | None,
@@ -35,17 +35,17 @@ def connect(address: str | None, key: Path | None, timeout: float = 6.0) -> Bloc
 
 def quantity(flag: str, text: str, units: dict[str, float]) -> float:
     try:
-        return quantities.parse_quantity(text, units)
+        return parse_quantity(text, units)
     except ValueError as error:
         raise ValueError(f"{flag}: {error}") from None
 
 
 def length(flag: str, text: str) -> float:
-    return _plausible(flag, text, quantities.LENGTH, _LONGEST_BARE_M, "m", "mm")
+    return _plausible(flag, text, LENGTH, _LONGEST_BARE_M, "m", "mm")
 
 
 def angle(flag: str, text: str) -> float:
-    return _plausible(flag, text, quantities.ANGLE, _WIDEST_BARE_RAD, "rad", "deg")
+    return _plausible(flag, text, ANGLE, _WIDEST_BARE_RAD, "rad", "deg")
 
 
 def position(flag: str, texts: tuple[str, str, str]) -> list[float]:

@@ -7,8 +7,9 @@ from pydantic import Field
 from wakesurvey.daemon.domain.models import Line, Model
 from wakesurvey.daemon.domain.slow import SlowChannel
 from wakesurvey.devices.config import DriverConfig
-from wakesurvey.devices.slow import UNITS, SlowConfig
+from wakesurvey.devices.slow import SlowConfig
 from wakesurvey.devices.stream import SampleSource, Stream
+from wakesurvey.devices.units import SENSOR_UNITS, ZERO_CELSIUS
 
 
 class WaterTemperatureConfig(Model):
@@ -27,7 +28,7 @@ def slow_channel(topic: str, config: DriverConfig, stream: Stream) -> SlowChanne
         raise ValueError(f"{topic}: its driver has no column `value`")
     if not isinstance(config, SlowConfig):
         return SlowChannel(topic=topic, field="value", unit=columns["value"])
-    _, factor, zero = UNITS[config.unit]
+    _, factor, zero = SENSOR_UNITS[config.unit]
     about = config.model_dump(include={"quantity", "unit", "u95"})
     return SlowChannel(topic=topic, field="value", factor=factor, zero=zero, **about)
 
@@ -55,7 +56,7 @@ def thermometer(
     if u95 is None:
         raise ValueError(f"water_temperature.u95: is required, since {config.channel} states none")
     return SlowChannel(
-        topic=topic, field=field, quantity="water temperature", unit="°C", zero=UNITS["°C"].zero, u95=u95
+        topic=topic, field=field, quantity="water temperature", unit="°C", zero=ZERO_CELSIUS, u95=u95
     )
 
 

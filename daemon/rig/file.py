@@ -30,7 +30,7 @@ from wakesurvey.daemon.safety.volumes import NO_TRAVEL, MotionConfig
 from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, RigPath
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
 from wakesurvey.devices.registry import DriverClass, find_driver
 from wakesurvey.devices.stream import SampleSource
 from wakesurvey.devices.traverse import LimitAware, Traverse

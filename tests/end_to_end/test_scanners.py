@@ -21,7 +21,7 @@ from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.commissioning.example_probes import CALIBRATION
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.storage.consumer import Storage
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
 from wakesurvey.devices.sim import control
 from wakesurvey.devices.sim.probe import write_probe_calibration
 from wakesurvey.devices.sim.wake import true_wake

@@ -10,7 +10,7 @@ from wakesurvey.consumers.alerts.consumer import Alerts
 from wakesurvey.consumers.calibration.cited import read_record
 from wakesurvey.consumers.commissioning.example_probes import HEAD_DIAMETER, Disc, head_file
 from wakesurvey.consumers.statistics.consumer import Statistics
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
 from wakesurvey.devices.sim.probe import write_probe_calibration
 
 HEADS = Disc().heads

@@ -9,7 +9,7 @@ import typer
 
 from wakesurvey.consumers.cli.calibrate.job import Job
 from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, open_table
-from wakesurvey.daemon.domain.quantities import SPEED
+from wakesurvey.devices.units import SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import FreeStreamCalibration

@@ -142,6 +142,6 @@ def guided(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_record(path: Path) -> "Calibration":
     from wakesurvey.consumers.calibration.records import parse_calibration
-    from wakesurvey.devices.files.tables import read_text
+    from wakesurvey.devices.files.text import read_text
 
     return parse_calibration(read_text(path), str(path))

@@ -13,8 +13,8 @@ from wakesurvey.consumers.cli.calibrate.readings import Quantity, say
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
-from wakesurvey.daemon.domain.quantities import DURATION
 from wakesurvey.daemon.domain.topics import NS
+from wakesurvey.devices.units import DURATION
 
 Live = Annotated[
     str | None, typer.Option(help="Read this channel, such as a.u, through the daemon. It must be in Hz.")

@@ -9,8 +9,9 @@ import typer
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job, read_record
 from wakesurvey.consumers.cli.calibrate.live_ldv import Live, Seconds, live_channel
-from wakesurvey.consumers.cli.calibrate.readings import FRACTION, FREQUENCY, LENGTH, Quantity, Row, parse_row
+from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, parse_row
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.units import FRACTION, FREQUENCY, LENGTH
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import FringeCalibration

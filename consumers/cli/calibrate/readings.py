@@ -11,17 +11,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 from wakesurvey.consumers.cli.options import printable
 from wakesurvey.daemon.bus import BusError
-from wakesurvey.daemon.domain import quantities
+from wakesurvey.devices.units import parse_quantity
 
 if TYPE_CHECKING:
     from wakesurvey.devices.files.tables import Table
 
 MAX_READINGS = 1000
-LENGTH = quantities.LENGTH | {"nm": 1e-9}
-ANGLE = quantities.ANGLE | {"mrad": 1e-3, "arcmin": math.pi / 10800}
-FREQUENCY = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6}
-PRESSURE = {"Pa": 1.0, "hPa": 100.0, "kPa": 1e3, "mbar": 100.0, "psi": 6894.757293}
-FRACTION = {"%": 0.01, "ppm": 1e-6}
 Row = list[float]
 T = TypeVar("T")
 
@@ -48,7 +43,7 @@ class Quantity:
         if self.optional and text == "-":
             return math.nan
         try:
-            value = quantities.parse_quantity(text, self.units)
+            value = parse_quantity(text, self.units)
         except ValueError as error:
             raise ValueError(
                 f"{self.name}: {error}{self.hint}".removesuffix(", bare or followed by one of ")

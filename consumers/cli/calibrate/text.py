@@ -8,6 +8,7 @@ from pathlib import Path
 from wakesurvey.consumers.calibration.records import Calibration, Readings, TransducerCalibration
 from wakesurvey.consumers.cli.options import printable
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
+from wakesurvey.devices.units import ANGLE, FREQUENCY, LENGTH, SPEED, per_si
 
 # By kind: the unit of most columns, and those of the others.
 _UNITS = {
@@ -22,7 +23,7 @@ _UNITS = {
     "alignment": ("mm", {}),
     "transducers": ("Pa", {}),
 }
-_PER_SI = {"MHz": 1e-6, "mm": 1e3, "µm": 1e6, "nm": 1e9, "mm/s": 1e3, "mrad": 1e3}
+_PER_SI = per_si(FREQUENCY | LENGTH | SPEED | ANGLE, "MHz", "mm", "µm", "nm", "mm/s", "mrad")
 _CHANNELS_ACROSS = 6
 
 

@@ -11,12 +11,12 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job
-from wakesurvey.consumers.cli.calibrate.readings import FRACTION, PRESSURE, Quantity, Row, open_table, say
+from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, open_table, say
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
-from wakesurvey.daemon.domain.quantities import DURATION
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.units import DURATION, FRACTION, PRESSURE, STANDARD_GRAVITY, only
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import TransducerCalibration
@@ -74,7 +74,9 @@ def transducers(
     channels: Annotated[str | None, typer.Option(help="Those that the head reaches, such as 1-5,8.")] = None,
     temperature: Annotated[float | None, typer.Option(help="The water's, in °C, for heads in mm.")] = None,
     salinity: Annotated[float, typer.Option(help="The water's, in g/kg.")] = 0.0,
-    gravity: Annotated[float, typer.Option(min=9.7, max=9.9, help="Local gravity, in m/s².")] = 9.80665,
+    gravity: Annotated[
+        float, typer.Option(min=9.7, max=9.9, help="Local gravity, in m/s².")
+    ] = STANDARD_GRAVITY,
     u95_head: Annotated[str, typer.Option(help="The uncertainty of setting one head.")] = "2Pa",
     u95_scale: Annotated[str, typer.Option(help="That of all heads alike: rule, density, gravity.")] = "0.2%",
     seconds: Annotated[str, typer.Option(help="How long to average at each head.")] = "5s",
@@ -89,7 +91,8 @@ def transducers(
     from wakesurvey.consumers.analysis.transducers import pascals_per_metre
     from wakesurvey.consumers.calibration.fits import transducer_calibration
 
-    units = dict(PRESSURE)
+    # Not mmH2O, which is defined for water of 1000 kg/m³: a head is weighed at its own temperature.
+    units = only(PRESSURE, "Pa", "hPa", "kPa", "mbar", "psi")
     if temperature is not None:
         metre = pascals_per_metre(temperature, salinity, gravity)
         units |= {"mm": metre / 1000, "cm": metre / 100, "m": metre}

@@ -8,11 +8,12 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job, tell
-from wakesurvey.consumers.cli.calibrate.readings import ANGLE, FRACTION, LENGTH, Quantity, Row, parse_row, say
+from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, parse_row, say
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.survey.motion import Axis, Triple
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.units import ANGLE, FRACTION, LENGTH
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import AlignmentCalibration, BendingCalibration

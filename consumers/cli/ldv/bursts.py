@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.readings import FREQUENCY, LENGTH, Quantity
+from wakesurvey.consumers.cli.calibrate.readings import Quantity
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.units import FREQUENCY, LENGTH, SHORT_DURATION
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.field import Floats
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from wakesurvey.devices.stream import Block
 
 MOST_BURSTS = 5_000_000
-_DURATION = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 _TITLES = "arrival time [s],transit time [s],frequency [Hz],snr [1]"
 _Pair = tuple[str, str]
 
@@ -56,9 +56,9 @@ def bursts(
         raise ValueError(f"{output}: must be a new file, in a folder that exists")
     processor: Map = {"band_hz": [Quantity("--band", FREQUENCY, 1, 5e9).parse(each) for each in band]}
     for key, text in zip(("min_transit_s", "max_transit_s"), transit or (), strict=False):
-        processor[key] = Quantity("--transit", _DURATION, 1e-9, 1).parse(text)
+        processor[key] = Quantity("--transit", SHORT_DURATION, 1e-9, 1).parse(text)
     if tone_gate:
-        processor["tone_gate_s"] = Quantity("--tone-gate", _DURATION, 1e-9, 10).parse(tone_gate)
+        processor["tone_gate_s"] = Quantity("--tone-gate", SHORT_DURATION, 1e-9, 10).parse(tone_gate)
     table: Map = {"channels": {"u": channel}, "processor": processor, "byte_order": byte_order}
     if sample_type:
         table |= {"sample_type": sample_type, "inputs": inputs}

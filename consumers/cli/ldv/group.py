@@ -9,13 +9,12 @@ import typer
 from wakesurvey.consumers.cli.ldv.budget import budget
 from wakesurvey.consumers.cli.ldv.bursts import bursts
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
-from wakesurvey.daemon.domain import quantities
+from wakesurvey.devices.units import SHORT_DURATION, SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.ldv.summary import Summary
     from wakesurvey.consumers.cli.ldv.sources import About
 
-_WINDOW_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 _LONGEST_WINDOW_S = 0.1
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_PLOTTED_CHANNELS = 12
@@ -100,7 +99,7 @@ def stats(
 
 
 def _window(text: str) -> float:
-    window = quantity("--coincidence", text, _WINDOW_UNITS)
+    window = quantity("--coincidence", text, SHORT_DURATION)
     if not 0 <= window <= _LONGEST_WINDOW_S:
         raise ValueError(
             f"--coincidence: {text} is {window:g} s, and a window is 0 to {_LONGEST_WINDOW_S} s. "
@@ -110,7 +109,7 @@ def _window(text: str) -> float:
 
 
 def _speed(text: str) -> float:
-    if (speed := quantity("--speed", text, quantities.SPEED)) <= 0:
+    if (speed := quantity("--speed", text, SPEED)) <= 0:
         raise ValueError(f"--speed: should be above 0 m/s, not {text}")
     return speed
 

@@ -29,7 +29,7 @@ from wakesurvey.consumers.probes.pitot.calibration_page.page import (
     probe_facts,
     render_probe_page,
 )
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
 
 _MOST_STRAYS_SHOWN = 40
 

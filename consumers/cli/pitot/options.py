@@ -7,8 +7,8 @@ from pathlib import Path
 from wakesurvey.consumers.analysis import water
 from wakesurvey.consumers.cli.options import quantity
 from wakesurvey.consumers.formats.pitot.calibration import PASCALS, Columns, parse_column_map, parse_columns
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.devices.files.tables import plain_unit
+from wakesurvey.devices.units import LENGTH, SPEED
 
 _WIDEST_HEAD_M = 0.2
 
@@ -23,7 +23,7 @@ def iso_date(flag: str, text: str | None) -> datetime.date | None:
 def diameter(flag: str, text: str | None) -> float | None:
     if text is None:
         return None
-    if not 0 < (value := quantity(flag, text, quantities.LENGTH)) <= _WIDEST_HEAD_M:
+    if not 0 < (value := quantity(flag, text, LENGTH)) <= _WIDEST_HEAD_M:
         raise ValueError(f"{flag}: {text} is {value:g} m; give up to {_WIDEST_HEAD_M} m, as in 6mm")
     return value
 
@@ -31,7 +31,7 @@ def diameter(flag: str, text: str | None) -> float | None:
 def towing_speed(text: str | None) -> float | None:
     if text is None:
         return None
-    if (value := quantity("--speed", text, quantities.SPEED)) <= 0:
+    if (value := quantity("--speed", text, SPEED)) <= 0:
         raise ValueError(f"--speed: must be above 0 m/s, not {text}")
     return value
 

@@ -30,7 +30,7 @@ from wakesurvey.consumers.folder.files import drafting
 from wakesurvey.consumers.formats.pitot.calibration import Columns
 from wakesurvey.consumers.formats.pitot.flow import TITLES, write_flow
 from wakesurvey.consumers.formats.pitot.zeros import find_zeros
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
 
 _STANDARD_C = 15.0
 _LIGHTEST_WATER = 990.0

@@ -29,7 +29,7 @@ class ConsumerName(StrEnum):
 def checked_rig(path: Path) -> "Rig":
     """Load a rig, and see that its calibrations can be used. The daemon itself only passes them on."""
     from wakesurvey.daemon.rig.file import load_rig
-    from wakesurvey.devices.files.tables import read_text
+    from wakesurvey.devices.files.text import read_text
 
     rig = load_rig(path)
     for probe in rig.file.probes.values():

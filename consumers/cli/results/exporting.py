@@ -8,6 +8,7 @@ import typer
 
 from wakesurvey.consumers.cli.options import printable, quantity
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
+from wakesurvey.devices.units import DEGREES
 
 _CIRCLES = "Tables and propeller codes"
 
@@ -64,7 +65,7 @@ def export(
         raise ValueError(f"--rotation: {rotation!r} is not right or left")
     circles = Circles(
         ratios=_ratios(ratios),
-        step_deg=None if step is None else quantity("--step", step, {"deg": 1.0, "°": 1.0}),
+        step_deg=None if step is None else quantity("--step", step, DEGREES),
         angles=angle_convention("--to-angles", to_angles) if to_angles else None,
         rotation="right" if rotation == "right" else "left" if rotation else None,
         mirror=mirror,

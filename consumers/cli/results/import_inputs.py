@@ -11,14 +11,14 @@ from wakesurvey.consumers.calibration.records import AlignmentCalibration, parse
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.probes.ldv.imports.opening import Instrument
 from wakesurvey.consumers.probes.ldv.imports.placing import Placed
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import explain, read_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.rig.file import Rig, RigFile
 from wakesurvey.daemon.safety.volumes import NO_TRAVEL
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
+from wakesurvey.devices.units import SPEED
 
 _NO_DEVICES: Map = {"motion": {"limits": NO_TRAVEL}, "traverse": {}, "carriage": {}}
 
@@ -31,7 +31,7 @@ def read_plan(
     tables, text = read_toml(path) if path else ({}, "")
     if ("traverse" in tables or "probes" in tables) and "particulars" not in tables:
         raise ValueError(f"{path}: this is a rig, where a plan is wanted")
-    given: Map = {"speed": options.quantity("--speed", speed, quantities.SPEED)} if speed else {}
+    given: Map = {"speed": options.quantity("--speed", speed, SPEED)} if speed else {}
     for key, flag, value in (("propeller_radius", "--radius", radius), ("hub_radius", "--hub", hub)):
         given |= {key: options.length(flag, value)} if value else {}
     if isinstance(particulars := tables.setdefault("particulars", {}), dict):

@@ -12,7 +12,7 @@ import typer
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable
 from wakesurvey.consumers.cli.results.reporting import print_outcome
-from wakesurvey.daemon.domain import quantities
+from wakesurvey.devices.units import FRACTION
 
 _MOST_NAMED = 20
 _MOST_SPEED_U95 = 0.2
@@ -164,7 +164,7 @@ def import_(
 
 
 def _speed_u95(text: str) -> float:
-    if not 0 <= (u95 := options.quantity("--speed-u95", text, quantities.FRACTION)) <= _MOST_SPEED_U95:
+    if not 0 <= (u95 := options.quantity("--speed-u95", text, FRACTION)) <= _MOST_SPEED_U95:
         raise ValueError(f"--speed-u95: {text} is not from 0 to 20 %; write it as 0.1%")
     return u95
 

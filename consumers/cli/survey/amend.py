@@ -12,9 +12,9 @@ from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.options import Address, Key, connect, length, position, quantity
 from wakesurvey.daemon.bus.requests import local_user
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.models import parse_toml
 from wakesurvey.daemon.domain.topics import SURVEY, Map
+from wakesurvey.devices.units import DURATION, FRACTION
 
 if TYPE_CHECKING:
     from wakesurvey.daemon.domain.probes import Probe
@@ -164,7 +164,7 @@ def calibration(
     from wakesurvey.consumers.calibration.cited import check_records
     from wakesurvey.consumers.folder import open_survey
     from wakesurvey.daemon.domain.amendments import require_key
-    from wakesurvey.devices.files.tables import read_text
+    from wakesurvey.devices.files.text import read_text
 
     text = read_text(file)
     probe = open_survey(folder).record.opened.probe if folder else _open_probe(address, key)
@@ -199,7 +199,7 @@ def steady(
 
     Example: wakesurvey correct steady --lead-in 4s --reason "start-up transient" --survey FOLDER
     """
-    given = (("tolerance", tolerance, quantities.FRACTION), ("lead_in", lead_in, quantities.DURATION))
+    given = (("tolerance", tolerance, FRACTION), ("lead_in", lead_in, DURATION))
     changes = {
         name: quantity(f"--{name}".replace("_", "-"), text, units) for name, text, units in given if text
     }

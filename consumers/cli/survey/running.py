@@ -15,8 +15,8 @@ from wakesurvey.consumers.cli.survey.watch import absent_consumers
 from wakesurvey.daemon.bus import BlockingClient, Client, Cursor
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
+from wakesurvey.devices.units import SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.daemon.domain.plan import Plan
@@ -102,7 +102,7 @@ def condition(
         "condition": name,
         "draught": draught and length("--draught", draught),
         "trim": trim and length("--trim", trim),
-        "speed": speed and quantity("--speed", speed, quantities.SPEED),
+        "speed": speed and quantity("--speed", speed, SPEED),
         "water_temperature": water_temperature,
     }
     with connect(address, key) as daemon:

@@ -13,9 +13,9 @@ from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, prin
 from wakesurvey.consumers.cli.survey.sign import sign_for
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import is_under
-from wakesurvey.daemon.domain.quantities import speed_text
 from wakesurvey.daemon.domain.slow import reading_text
 from wakesurvey.daemon.domain.topics import CONSUMERS, HEARTBEAT, STORAGE, Map
+from wakesurvey.devices.units import speed_text
 
 _USUAL_TOPICS = (
     "survey",

@@ -10,6 +10,7 @@ import typer
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
 from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
+from wakesurvey.devices.units import DEGREES
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.analysis import Propeller
@@ -126,7 +127,7 @@ def analyse(
 
 
 def _degrees(flag: str, text: str) -> float:
-    degrees = quantity(flag, text, {"deg": 1.0, "°": 1.0})
+    degrees = quantity(flag, text, DEGREES)
     if not 0 < degrees <= 360:
         raise ValueError(f"{flag}: must be above 0° and at most 360°, not {text}")
     return degrees

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
 from wakesurvey.consumers.cli.options import quantity
+from wakesurvey.devices.units import DEGREES
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
     from wakesurvey.consumers.formats.wakes.reading import WakeFile
 
-DEGREES = {"deg": 1.0, "°": 1.0}
 
 CONTRACTED = "Ship's wake, estimated by a contraction"
 """How the title of a file from `wake scale` begins."""

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 import typer
 
 from wakesurvey.consumers.cli.options import angle, quantity
-from wakesurvey.daemon.domain import quantities
+from wakesurvey.devices.units import LENGTH, SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.convention import AngleConvention
@@ -143,16 +143,16 @@ def _reading(typed: WakeOptions) -> "Reading":
     from wakesurvey.consumers.formats.wakes.reading import Reading
 
     in_radii = bool(typed.hub and typed.hub.strip().endswith("R"))
-    hub = _size("--hub", typed.hub, {**quantities.LENGTH, "R": 1.0})
-    if (radius := _size("--radius", typed.radius, quantities.LENGTH)) == 0:
+    hub = _size("--hub", typed.hub, {**LENGTH, "R": 1.0})
+    if (radius := _size("--radius", typed.radius, LENGTH)) == 0:
         raise ValueError("--radius: must be above 0 m")
-    speed = quantity("--speed", typed.speed, quantities.SPEED) if typed.speed else None
+    speed = quantity("--speed", typed.speed, SPEED) if typed.speed else None
     if speed is not None and speed <= 0:
         raise ValueError(f"--speed: must be above 0 m/s, not {typed.speed}")
-    centre = tuple(quantity("--centre", part, quantities.LENGTH) for part in _parts(typed.centre))
+    centre = tuple(quantity("--centre", part, LENGTH) for part in _parts(typed.centre))
     if len(centre) not in (0, 2, 3):
         raise ValueError(f"--centre: {typed.centre!r} is not y,z or x,y,z, such as 0,-235mm")
-    offset = quantity("--shaft-offset", typed.shaft_offset, quantities.LENGTH) if typed.shaft_offset else None
+    offset = quantity("--shaft-offset", typed.shaft_offset, LENGTH) if typed.shaft_offset else None
     return Reading(
         radius=radius,
         hub=None if in_radii else hub,
@@ -225,13 +225,11 @@ def _length_unit(text: str | None) -> float | Literal["R"] | None:
         return None
     if text in ("R", "r/R"):
         return "R"
-    if (size := quantities.LENGTH.get(text)) or (
-        text[0] in "0123456789." and (size := quantity("--length-unit", text, quantities.LENGTH))
+    if (size := LENGTH.get(text)) or (
+        text[0] in "0123456789." and (size := quantity("--length-unit", text, LENGTH))
     ):
         return size
-    raise ValueError(
-        f"--length-unit: {text!r} is not R, one of {', '.join(quantities.LENGTH)}, or a length above 0"
-    )
+    raise ValueError(f"--length-unit: {text!r} is not R, one of {', '.join(LENGTH)}, or a length above 0")
 
 
 def _axes(text: str | None) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ from wakesurvey.daemon.rig.file import Instruments, Rig
 from wakesurvey.daemon.safety.workspace import Workspace
 from wakesurvey.devices.carriage import SpeedLimited
 from wakesurvey.devices.clock import Clock
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
 
 
 def run_checks(

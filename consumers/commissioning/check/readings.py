@@ -11,15 +11,14 @@ from wakesurvey.consumers.commissioning.check.finding import Finding, warning
 from wakesurvey.consumers.commissioning.first_connection.verdicts import shown
 from wakesurvey.daemon.acquisition.slow_channels import slow_channel
 from wakesurvey.daemon.domain.probes import channels_of
-from wakesurvey.daemon.domain.quantities import speed_text
 from wakesurvey.daemon.domain.slow import reading_text
 from wakesurvey.daemon.domain.topics import NS, POSITION, Map
 from wakesurvey.daemon.motion.drive import is_settable
 from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.devices.config import DriverConfig
-from wakesurvey.devices.slow import UNITS
 from wakesurvey.devices.stream import Recorder, Samples, SampleSource
 from wakesurvey.devices.traverse import ANGLES, AXES, HandCranked, Reading, Remembering, Traverse
+from wakesurvey.devices.units import ZERO_CELSIUS, speed_text
 
 _LISTED = 6
 _TIMED_S, _OFF_PACE = 0.9, 0.35
@@ -159,7 +158,7 @@ def _water(rig: Rig, topic: str, heard: Heard) -> Iterator[Finding]:
     water = rig.file.water_temperature
     for column in heard.samples.dtype.names or ():
         if water and f"{topic}.{column}" in (water.channel, f"{water.channel}.value"):
-            celsius = float(heard.samples[column][-1]) - UNITS["°C"].zero
+            celsius = float(heard.samples[column][-1]) - ZERO_CELSIUS
             if celsius < 0 or celsius > _WARMEST_C:
                 text = f"that cannot be the water's temperature, which is from 0 to {_WARMEST_C:g} °C"
                 yield Finding(topic, False, text, advice="Look at the channel's unit, scale and offset")

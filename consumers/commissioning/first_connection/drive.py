@@ -7,7 +7,6 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 from wakesurvey.consumers.commissioning.first_connection.verdicts import shown
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.motion import drive
 from wakesurvey.daemon.safety.detours import farthest_axis, moved
@@ -15,6 +14,7 @@ from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.errors import DeviceError, LinkLost, Refused
 from wakesurvey.devices.traverse import ANGLES, AXES, BoundedSearch, Position, Reading, Traverse, TraverseLink
+from wakesurvey.devices.units import ANGLE, LENGTH
 
 _POLL_S = 0.05
 _ARRIVAL_S = 1.0
@@ -59,7 +59,7 @@ LINEAR = Kind(
     ways=(("aft", "forward"), ("starboard", "port"), ("up", "down")),
     legend="",
     gauge="a dial gauge or a ruler",
-    units=quantities.LENGTH,
+    units=LENGTH,
     si="m",
     unit="mm",
     per_si=1000.0,
@@ -76,7 +76,7 @@ ROTARY = Kind(
     ways=(("clockwise", "anticlockwise"), ("starboard", "port"), ("up", "down")),
     legend=" (a roll as seen from astern; else where its tip went)",
     gauge="a protractor or an inclinometer",
-    units=quantities.ANGLE,
+    units=ANGLE,
     si="rad",
     unit="°",
     per_si=math.degrees(1),

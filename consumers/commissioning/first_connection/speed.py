@@ -12,9 +12,9 @@ from wakesurvey.consumers.commissioning.first_connection.verdicts import (
     roundest,
     shown,
 )
-from wakesurvey.daemon.domain import quantities
 from wakesurvey.daemon.domain.topics import SPEED, Map
 from wakesurvey.daemon.rig.file import Rig
+from wakesurvey.devices import units
 
 _AVERAGE_S = 3.0
 _UNSTEADY = 0.05
@@ -28,7 +28,7 @@ async def confirm_speed(rig: Rig, sampler: Sampler, operator: Operator, verdicts
     operator.say(f"\nspeed: nothing here commands the {what}. Have it run as you would for a survey.")
     resolution = await operator.quantity(
         "The smallest step of its own display? As in 0.001m/s:",
-        Quantity("resolution", quantities.SPEED, 1e-6, 0.1, needs_unit=True),
+        Quantity("resolution", units.SPEED, 1e-6, 0.1, needs_unit=True),
     )
     await operator.enter(f"Have the {what} at rest.")
     zero, u95_zero = await _read(sampler)
@@ -44,7 +44,7 @@ async def confirm_speed(rig: Rig, sampler: Sampler, operator: Operator, verdicts
     # The driver's figure is not shown first, lest it be copied.
     display = await operator.quantity(
         "What did the display show? As in 2.000m/s:",
-        Quantity("speed", quantities.SPEED, _RESOLUTIONS_OF_SPEED * resolution, 100, needs_unit=True),
+        Quantity("speed", units.SPEED, _RESOLUTIONS_OF_SPEED * resolution, 100, needs_unit=True),
     )
     text = (
         f"it reads {shown(speed, u95, 'm/s')} where the display shows {shown(display, resolution / 2, 'm/s')}"

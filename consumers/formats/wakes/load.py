@@ -28,7 +28,8 @@ from wakesurvey.consumers.formats.wakes.tecplot_zones import is_tecplot, parse_t
 from wakesurvey.consumers.formats.wakes.validity import SHOWN
 from wakesurvey.consumers.formats.wakes.workbook import NOT_COMPUTED, read_sheets
 from wakesurvey.consumers.formats.wakes.writers.about import UNCERTAINTY
-from wakesurvey.devices.files.tables import Table, parse_lines, read_text, split_lines
+from wakesurvey.devices.files.tables import Table, parse_lines, split_lines
+from wakesurvey.devices.files.text import read_text
 
 STALE = "An amendment is newer than wake.nc; run `wakesurvey report` to take it in."
 _UNREADABLE = {

@@ -6,7 +6,8 @@ Each layout has a module here, and `read_runs` chooses among them. See docs/ldv/
 from collections.abc import Sequence
 from pathlib import Path
 
-from wakesurvey.devices.files.tables import read_text, split_lines
+from wakesurvey.devices.files.tables import split_lines
+from wakesurvey.devices.files.text import read_text
 from wakesurvey.devices.ldv.exports import dantec, headerless, mse, tsi
 from wakesurvey.devices.ldv.exports.bursts import BurstFile, Channel, NotBursts
 from wakesurvey.devices.ldv.exports.rows import burst_rows

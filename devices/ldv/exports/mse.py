@@ -8,7 +8,8 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from wakesurvey.devices.files.layout import is_blank
-from wakesurvey.devices.files.tables import Floats, parse_lines, read_text, split_lines
+from wakesurvey.devices.files.tables import Floats, parse_lines, split_lines
+from wakesurvey.devices.files.text import read_text
 from wakesurvey.devices.ldv.exports.bursts import (
     BurstFile,
     Channel,

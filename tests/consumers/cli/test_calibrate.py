@@ -15,8 +15,9 @@ from typer.testing import CliRunner
 from support.day import Day
 from wakesurvey.consumers.cli.calibrate import transducers
 from wakesurvey.consumers.cli.calibrate.job import read_record
-from wakesurvey.consumers.cli.calibrate.readings import FREQUENCY, Quantity, ask_rows, read_rows
+from wakesurvey.consumers.cli.calibrate.readings import Quantity, ask_rows, read_rows
 from wakesurvey.consumers.cli.main import build_app
+from wakesurvey.devices.units import FREQUENCY
 
 APP = build_app("calibrate")
 

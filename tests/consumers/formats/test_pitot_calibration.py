@@ -9,7 +9,7 @@ from support.pitot.sphere import direction, pressures, sweep
 from wakesurvey.consumers.calibration.five_hole import fit_table, parse_probe_calibration
 from wakesurvey.consumers.formats.pitot.aeroprobe import parse_aeroprobe
 from wakesurvey.consumers.formats.pitot.calibration import parse_column_map, parse_columns
-from wakesurvey.devices.files.tables import read_text
+from wakesurvey.devices.files.text import read_text
 
 TITLES = "yaw,pitch,p_centre,p_top,p_bottom,p_port,p_starboard,q"
 ROWS = np.column_stack(sweep())

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakesurvey.devices.files import tables
 from wakesurvey.devices.files.tables import parse_table, read_table
 
 SAVED = {
@@ -91,7 +90,7 @@ def test_refusals_name_the_cause(text, message):
 
 
 def test_files_that_are_not_tables(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_BYTES", 100)
+    monkeypatch.setattr("wakesurvey.devices.files.text.MAX_BYTES", 100)
     path = tmp_path / "t.csv"
     with pytest.raises(ValueError, match="cannot be read"):
         read_table(path)

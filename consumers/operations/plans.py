@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from wakesurvey.daemon.domain.grids.places import grid_places
 from wakesurvey.daemon.domain.models import read_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.plan_text import plan_from_text
-from wakesurvey.daemon.planning.grids import grid_places
 from wakesurvey.devices.files.tables import read_table
 
 

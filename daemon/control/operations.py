@@ -133,7 +133,7 @@ class Operations:
         texts = await asyncio.to_thread(rig.record_texts, probe, asked.plan.purpose)
         self._require_homed()
         datum = self._datum()
-        if probe.kind != "pitot" and probe.setups and all(point.part != datum.setup for point in points):
+        if probe.mountings and all(point.part != datum.setup for point in points):
             names = " or ".join(dict.fromkeys(point.part or "" for point in points))
             raise ValueError(f"say which set-up is mounted: run `wakesurvey align --setup` with {names}")
         opened = events.Opened(
@@ -147,7 +147,7 @@ class Operations:
             probe=probe,
             calibration=texts.pop("calibration", None),
             calibrations=texts,
-            rotary=conductor.instruments.rotary_axes if probe.kind == "pitot" else (),
+            rotary=conductor.instruments.rotary_axes if probe.can_turn else (),
             speed_u95=rig.file.speed_u95,
             datum=datum,
             rig=rig.text,
@@ -225,7 +225,7 @@ class Operations:
         return {}
 
     async def purge(self, _: arguments.Nothing, who: str) -> Map:
-        if self._survey().opened.probe.kind != "pitot":
+        if not self._survey().opened.probe.has_tubes:
             raise ValueError("this survey's probe has no tubes")
         self._conductor.tell(events.PurgeDue(time=self._now()))
         return {}
@@ -292,17 +292,14 @@ class Operations:
 
     def _check_setup(self, asked: arguments.Align, setup: str | None) -> None:
         probes, record = self._conductor.rig.file.probes.values(), self._conductor.state.survey
-        ldvs = [probe for probe in probes if probe.kind == "ldv"]
         names = [name for probe in probes for name in probe.mountings]
         if asked.setup and asked.setup not in names:
             raise ValueError(f"the rig has no set-up {asked.setup!r}; it has {', '.join(names) or 'none'}")
         if record and record.awaits_alignment and not asked.setup:
             raise ValueError(f"say which set-up is mounted now, with --setup: {', '.join(names)}")
-        for mounted in filter(
-            None, (probe.setups.get(setup or "") if probe.setups else probe for probe in ldvs)
-        ):
-            if mounted.window and asked.origin is None and asked.at[AXES.index(mounted.window.normal)]:
-                raise ValueError(f"behind a window the target must be at {mounted.window.normal} = 0")
+        if asked.origin is None:
+            for probe in probes:
+                probe.check_target(setup, asked.at)
 
     def _angles(self, asked: arguments.Move, now: Angles) -> Angles | None:
         if asked.park:

@@ -174,11 +174,7 @@ class Record:
 
     def station(self, point: int) -> list[int]:
         """Return the points that are measured at once with this one, itself among them."""
-        probe, own = self.opened.probe, self.points[point]
-        if probe.kind != "pitot" or own.part is None:
-            return [point]
-        first = point - list(probe.heads).index(own.part)
-        return list(range(first, first + len(probe.heads)))
+        return self.opened.probe.measured_with(point, self.points[point].part)
 
     @cached_property
     def sealed_zeros(self) -> list[Window]:

@@ -1,4 +1,4 @@
-"""The points that a probe makes of one place: one for each set-up that reaches it, or for each head."""
+"""Numbers the points that a probe's stations give."""
 
 from collections.abc import Iterable
 

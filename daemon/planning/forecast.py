@@ -162,15 +162,13 @@ def _basis(plan: Plan, towing: Towing) -> _Basis:
 
 def _jobs(plan: Plan, points: Sequence[Point], setting: Setting, readings: float) -> list[Job]:
     probe, jobs = setting.probe, [Job(0, 0.0, False, False)]
-    between = max(settling_seconds(plan, probe) + readings, 0)
+    between, heads = max(settling_seconds(plan, probe) + readings, 0), probe.simultaneous_parts
     for at, (last, point) in enumerate(pairwise(points), 1):
-        is_rake = probe.kind == "pitot" and probe.heads
-        if is_rake and (point.angles, point.repeat) == (last.angles, last.repeat):
-            heads = list(probe.parts)
-            if heads.index(point.part or "") > heads.index(last.part or ""):
-                continue
+        is_alike = heads and (point.angles, point.repeat) == (last.angles, last.repeat)
+        if is_alike and heads.index(point.part or "") > heads.index(last.part or ""):
+            continue
         by_hand = point.angles != last.angles and axes_by_hand(plan, point, setting.rotary)
-        mounted = probe.kind != "pitot" and point.part != last.part
+        mounted = point.part != last.part and probe.mountings
         begins_pass = bool(by_hand or mounted or plan.purpose == "free-stream")
         may_wait = point.repeat and at < len(points) - len(probe.parts)
         jobs.append(Job(at, setting.travel.seconds(last, point) + between, begins_pass, may_wait))
@@ -199,8 +197,7 @@ def _forecast(
             round(_with_zeros(plan, setting.probe, sum(each) + moving), 1) for each in (usual, *others)
         )
         return Forecast(None, None, seconds, (least, most))
-    tubes = setting.probe.settling_s if setting.probe.kind == "pitot" else 0.0
-    lost = max(tubes - plan.steady.lead_in, 0) + _READINGS_S
+    lost = max(setting.probe.settling_s - plan.steady.lead_in, 0) + _READINGS_S
 
     def passes_of(needs: Sequence[float], longer: float = 1.0) -> int:
         return walk(jobs, needs, Pace(longer * basis.steady - lost, left, setting.is_recorded))
@@ -223,7 +220,7 @@ def _forecast(
 
 def _with_zeros(plan: Plan, probe: Probe, seconds: float) -> float:
     zero = plan.zero
-    if probe.kind != "pitot" or not zero.duration or not seconds:
+    if not probe.takes_zeros or not zero.duration or not seconds:
         return seconds
     stops = 2 + seconds // (zero.every or ZERO_EVERY_S["continuous"])
     return seconds + stops * (zero.wait + zero.duration + _TUNNEL_STOP_S)
@@ -238,7 +235,7 @@ def _assumptions(plan: Plan, points: Sequence[Point], setting: Setting, basis: _
         yield f"{steady:.0f} s ± {100 * _LENGTH_DOUBT[basis.steady_is]:g} % at steady speed in a pass{hint}"
         hint = "" if setting.towing.calm_water else ": give the rig's towing.calm_water"
         yield f"a pass every {basis.cycle / 60:.1f} min ± {100 * _CYCLE_DOUBT[basis.cycle_is]:g} %{hint}"
-    elif setting.probe.kind == "pitot" and plan.zero.duration:
+    elif setting.probe.takes_zeros and plan.zero.duration:
         yield f"{_TUNNEL_STOP_S:g} s to stop and start the flow for each zero"
     if any(axes_by_hand(plan, point, setting.rotary) for point in points[:1]):
         yield (
@@ -247,5 +244,5 @@ def _assumptions(plan: Plan, points: Sequence[Point], setting: Setting, basis: _
             else "no time for setting angles by hand"
         )
     yield "no breaks, no rejected passes" + ", no time for mounting set-ups" * (
-        setting.probe.kind != "pitot" and len({point.part for point in points}) > 1
+        bool(setting.probe.mountings) and len({point.part for point in points}) > 1
     )

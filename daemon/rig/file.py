@@ -126,9 +126,7 @@ class RigFile(Model):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if self.traverse is None and not all(
-            each.kind == "pitot" and each.heads for each in self.probes.values()
-        ):
+        if self.traverse is None and not all(each.arms for each in self.probes.values()):
             raise ValueError("traverse: is required, unless the probe is a rake")
         setups = {name for probe in self.probes.values() for name in probe.mountings}
         if unknown := sorted(set(self.motion.bodies) - setups):
@@ -235,18 +233,10 @@ class Rig:
                         f"{self.path}: probes.{name}: {topic} has no channel {field!r}, "
                         f"only {', '.join(columns)}"
                     )
-                if probe.kind == "ldv" and (columns[field] == "Hz") != (
-                    probe.optics_of(channel).gives == "frequency"
-                ):
-                    gives = (
-                        '"frequency", with fringe_spacing and shift'
-                        if columns[field] == "Hz"
-                        else '"velocity"'
-                    )
-                    raise ValueError(
-                        f"{self.path}: probes.{name}: {channel.name} is in {columns[field]}, "
-                        f'so optics."{channel.name}" needs gives = {gives}'
-                    )
+                try:
+                    probe.check_channel(channel, columns[field])
+                except ValueError as error:
+                    raise ValueError(f"{self.path}: probes.{name}: {error}") from None
         return instruments
 
     def _slow_channels(

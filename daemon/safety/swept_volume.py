@@ -10,8 +10,7 @@ from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.models import ROTARY_AXES, Angles, Position
 from wakesurvey.daemon.domain.plan import CalibrationGrid, Plan
-from wakesurvey.daemon.domain.probes import Probe
-from wakesurvey.daemon.domain.probes.pitot import RakeHead
+from wakesurvey.daemon.domain.probes.base import Arm, Probe
 from wakesurvey.daemon.safety import turning
 from wakesurvey.daemon.safety.volumes import Box
 from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace, as_array
@@ -32,7 +31,7 @@ class Sweep:
         unplaced: Workspace,
         datum: Datum | None,
         body: Iterable[Box],
-        heads: Sequence[RakeHead],
+        heads: Sequence[Arm],
         motors: Sequence[str],
         plan: Plan | None,
         hub_radius: float | None,
@@ -169,11 +168,11 @@ def sweep_for(
     hub_radius: float | None = None,
 ) -> Sweep:
     """Return the sweep of all the `probes` together, and of every set-up that may be mounted."""
-    heads = [head for probe in probes if probe.kind == "pitot" for head in probe.heads.values()]
+    heads = [head for probe in probes for head in probe.arms]
     config, aligned = unplaced.config, datum.setup if datum else None
     boxes: list[Box] = []
     for probe in probes:
-        setups = list(probe.setups) if probe.kind != "pitot" else []
+        setups = list(probe.mountings)
         for setup in [aligned] if aligned and aligned in setups else setups or [""]:
             boxes += config.bodies.get(setup, config.body)
     return Sweep(unplaced, datum, dict.fromkeys(boxes), heads, motors, plan, hub_radius)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wakesurvey.daemon.domain.probes.pitot import RakeHead
+from wakesurvey.daemon.domain.probes.base import Arm
 from wakesurvey.daemon.safety.collision import Floats
 
 Span = tuple[float, float]
@@ -22,15 +22,15 @@ _MOST_TURNED = 200_000
 """Pieces times poses, which bounds the time and memory that a large body takes."""
 
 
-def head_boxes(heads: Iterable[RakeHead], body: Floats, rolls: Span, matrix: Floats) -> Floats:
+def head_boxes(heads: Iterable[Arm], body: Floats, rolls: Span, matrix: Floats) -> Floats:
     """Return the arc of each head, which counts as one more body."""
-    arcs = [_ring_cells(head.arm_deg, np.full(2, head.radius), rolls, matrix) for head in heads]
+    arcs = [_ring_cells(head.degrees, np.full(2, head.radius), rolls, matrix) for head in heads]
     return _carrying(np.concatenate(arcs), body)
 
 
-def arm_boxes(heads: Iterable[RakeHead], body: Floats, rolls: Span, matrix: Floats) -> Floats:
+def arm_boxes(heads: Iterable[Arm], body: Floats, rolls: Span, matrix: Floats) -> Floats:
     """Return the sector of each arm. It runs from the centre to its outermost head, as thick as the body."""
-    arms = {head.arm_deg: head.radius for head in sorted(heads, key=lambda head: head.radius)}
+    arms = {head.degrees: head.radius for head in sorted(heads, key=lambda head: head.radius)}
     piece = max(_PIECE, max(arms.values()) / _MOST_PIECES)
     sectors = [
         _ring_cells(arm_deg, np.linspace(0, radius, 1 + math.ceil(radius / piece)), rolls, matrix)

@@ -45,7 +45,7 @@ def _run_of_failures(record: Record, last: Window) -> str:
 
 def _is_dark(turn: Turn, window: Window, tick: inputs.Tick) -> bool:
     record = turn.record
-    if not tick.is_empty or record.opened.probe.kind != "ldv" or turn.state.lateness(record):
+    if not tick.is_empty or not record.opened.probe.gives_bursts or turn.state.lateness(record):
         return False
     return _known_to(record, tick) - window.start >= min(_DARK_S, record.plan.dwell.longest / 2) * NS
 

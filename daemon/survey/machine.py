@@ -275,7 +275,7 @@ def _begin_next(turn: Turn) -> None:
         if prompt := prompt_before_measuring(record, point, turn.time):
             _ask(turn, prompt)
             return
-    tubes = int(probe.settling_s * NS) if probe.kind == "pitot" else 0
+    tubes = int(probe.settling_s * NS)
     settled_at = state.still_since + settling * NS
     still = all(
         each and each.asked >= settled_at and not each.moving for each in state.drives(record).values()

@@ -24,16 +24,16 @@ def note_pairs(turn: Turn, came: inputs.PairsCame) -> None:
 def lacks_pairs(state: State, window: Window, until: int) -> bool:
     """Say whether a camera gave a window nothing, though it had the time up to `until` [ns]."""
     record = state.record
-    if record is None or record.opened.probe.kind != "piv" or window.id in state.paired:
+    if record is None or window.id in state.paired or not (camera := _camera_of(record, window)):
         return False
-    lag = state.settings.lags.get(record.opened.probe.camera_topic(window.opened.setup), 0)
+    lag = state.settings.lags.get(camera, 0)
     return until - window.start >= lag + min(_DARK_S, record.plan.dwell.longest / 2) * NS
 
 
 def fault_at_sealing(state: State, window: Window) -> str:
     """Return why a window whose samples have all come does not count; empty if it does."""
     record = state.record
-    if record is None or record.opened.probe.kind != "piv" or window.id in state.paired:
+    if record is None or window.id in state.paired or not _camera_of(record, window):
         return ""
     if lacks_pairs(state, window, window.start + window.duration):
         return events.NO_PAIRS
@@ -67,7 +67,10 @@ def keeps_losing(record: Record, rejection: events.Reject) -> bool:
 
 
 def _holds(record: Record, window: Window, topic: str, span: tuple[int, int]) -> bool:
-    probe = record.opened.probe
     if span[0] < window.start or (window.end is not None and span[1] >= window.end):
         return False
-    return probe.kind == "piv" and probe.camera_topic(window.opened.setup) == topic
+    return _camera_of(record, window) == topic
+
+
+def _camera_of(record: Record, window: Window) -> str | None:
+    return record.opened.probe.camera_topic(window.opened.setup)

@@ -118,9 +118,7 @@ def _keep_arming(turn: Turn, ended: Pass) -> None:
 def _lacks_a_zero(record: Record) -> bool:
     """Say whether the rest before this pass went by without one. The pass is measured all the same."""
     takes_zeros = (
-        record.opened.facility == "towed"
-        and record.opened.probe.kind == "pitot"
-        and record.plan.zero.duration
+        record.opened.facility == "towed" and record.opened.probe.takes_zeros and record.plan.zero.duration
     )
     last = record.last_zero
     return bool(takes_zeros) and (

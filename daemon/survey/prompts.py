@@ -17,7 +17,7 @@ def mounting_wanted(record: Record) -> str:
     if record.next_point is None or record.next_mounted is not None:
         return ""
     setup = record.points[record.next_point].part
-    what = "PIV system" if record.opened.probe.kind == "piv" else "LDV"
+    what = record.opened.probe.noun
     return f"mount the {what} in set-up {setup}, find its target, and run `wakesurvey align --setup {setup}`"
 
 
@@ -54,7 +54,7 @@ def prompt_before_measuring(record: Record, point: int, time: int) -> events.Pau
 
 def purge_falls_due(record: Record) -> bool:
     every = record.plan.zero.purge_every
-    if not every or record.purge_due or record.opened.probe.kind != "pitot":
+    if not every or record.purge_due or not record.opened.probe.has_tubes:
         return False
     since = record.purges[-1] if record.purges else 0
     return sum(each.start > since for each in record.passes) >= every

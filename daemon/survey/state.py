@@ -166,12 +166,12 @@ def sealing_topics(record: Record) -> tuple[str, ...]:
 
 def settling_seconds(plan: Plan, probe: Probe) -> float:
     """Return the wait after a move, for the strut and for a Pitot's tubes."""
-    return max(plan.dwell.settle, probe.settling_s if probe.kind == "pitot" else 0.0)
+    return max(plan.dwell.settle, probe.settling_s)
 
 
 def zero_is_due(record: Record, time: int) -> bool:
     zero, facility = record.plan.zero, record.opened.facility
-    if record.opened.probe.kind != "pitot" or not zero.duration:
+    if not record.opened.probe.takes_zeros or not zero.duration:
         return False
     # Once the operator has been asked for one it is taken, even if an amendment has removed the need.
     if record.last_zero is None or record.zero_due:

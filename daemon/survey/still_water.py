@@ -61,8 +61,7 @@ def follow_flow(turn: Turn, reading: FlowRead) -> None:
     state, record, flow = turn.state, turn.state.survey, turn.state.flow
     if not (record and record.running and (began := flow.jumped_at or flow.watched_from) is not None):
         return
-    probe = record.opened.probe
-    if reading.start < began + (probe.settling_s * NS if probe.kind == "pitot" else 0):
+    if reading.start < began + int(record.opened.probe.settling_s * NS):
         return
     if flow.jumped_at is None:
         _follow_rest(turn, reading)
@@ -77,14 +76,14 @@ def follow_flow(turn: Turn, reading: FlowRead) -> None:
 def _follow_rest(turn: Turn, reading: FlowRead) -> None:
     state, record, probe = turn.state, turn.record, turn.record.opened.probe
     flow, afresh = state.flow, Flow(watched_from=state.flow.watched_from)
-    if probe.kind != "pitot":
+    if not probe.takes_zeros:
         flow = replace(flow, still=0.0)
     elif flow.still is None or flow.renews:
         state.flow = replace(afresh, still=reading.level, guessed_at=None if flow.renews else reading.start)
         return
     assert flow.still is not None
-    # When the model stops, its wake overtakes it. That spoils a zero, but tells an LDV nothing.
-    excess = reading.level - flow.still if probe.kind == "pitot" else max(reading.level, 0.0)
+    # When the model stops, its wake overtakes it. That spoils a zero, but means nothing without one.
+    excess = reading.level - flow.still if probe.takes_zeros else max(reading.level, 0.0)
     if abs(excess) <= 1:
         _end_unseen_run(state, reading.start)
         share = -math.expm1((reading.start - reading.end) / NS / _DRIFT_S)

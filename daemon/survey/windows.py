@@ -39,7 +39,7 @@ def open_window(turn: Turn, kind: Literal["point", "zero"], point: int | None = 
             point=point,
             pass_id=record.open_pass.id if record.open_pass else None,
             probe=record.opened.probe_name,
-            setup=part if part and record.opened.probe.kind != "pitot" else record.plan.setup,
+            setup=part if part and record.opened.probe.mountings else record.plan.setup,
             # No sample published so far is later than now, so consumers need not look back.
             start=turn.time + 1,
             position=state.traverse.position,

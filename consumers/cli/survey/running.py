@@ -59,8 +59,8 @@ def run(
     from wakesurvey.consumers.operations.plans import load_plan
     from wakesurvey.consumers.report.plan.warnings import shortcomings
     from wakesurvey.daemon.domain.conditions import survey_name
+    from wakesurvey.daemon.domain.grids.places import grid_places
     from wakesurvey.daemon.domain.stations import numbered
-    from wakesurvey.daemon.planning.grids import grid_places
 
     loaded = load_plan(plan)
     for shortcoming in shortcomings(loaded, numbered({"position": place} for place in grid_places(loaded))):

@@ -1,14 +1,39 @@
 """What shared code may ask of any probe. The defaults describe a plain one, which measures at one point."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.grids.ordering import Station, levels_of, revisiting, toured, with_checks
+from wakesurvey.daemon.domain.grids.places import grid_places
 from wakesurvey.daemon.domain.models import Channel, Model, Position
-from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.domain.plan import CalibrationGrid, CutsGrid, FreeStreamGrid, Plan, RakeGrid
+from wakesurvey.daemon.domain.topics import Map, Samples
+
+CUTS_REFUSAL = "grid: a grid of cuts is for a PIV probe"
+MOVING_WATER = 0.02
+"""The share of the dynamic pressure at the plan's speed, so 14 % of that speed, above which water moves.
+
+The deepest wake is faster.
+"""
+
+
+class Arm(NamedTuple):
+    """A head that a roll carries round: its angle from the top at a roll of 0 [°], and its radius [m]."""
+
+    degrees: float
+    radius: float
+
+
+class Source(NamedTuple):
+    """What a plan is checked against, of a stream that a probe reads."""
+
+    columns: Sequence[str]
+    lag_s: float
 
 
 class Probe(Model):
@@ -51,6 +76,11 @@ class Probe(Model):
     def simultaneous_parts(self) -> tuple[str, ...]:
         """The names of the parts that measure together, each at a point of its own."""
         return ()
+
+    @property
+    def arms(self) -> list[Arm]:
+        """What it holds out from its roll axis. With any, it can cover the disc with no traverse."""
+        return []
 
     @property
     def settling_s(self) -> float:
@@ -104,6 +134,49 @@ class Probe(Model):
             return [point]
         first = point - together.index(part)
         return list(range(first, first + len(together)))
+
+    def stations(self, plan: Plan) -> list[Station]:
+        """Return the plan's stations in the order of measuring. Raises ValueError for an unsuitable grid."""
+        grid, reference, found = plan.grid, plan.reference, list[Station]()
+        if isinstance(grid, CutsGrid):
+            raise ValueError(CUTS_REFUSAL)
+        if isinstance(grid, RakeGrid | CalibrationGrid):
+            raise ValueError(f"grid: a {grid.kind} grid is for a Pitot probe")
+        places = grid_places(plan)
+        for setup in self.planned_setups(plan):
+            if isinstance(grid, FreeStreamGrid):
+                found += [self.points_at(grid.place, setup)] * grid.passes
+                continue
+            own = with_checks(plan, [self.points_at(place, setup) for place in places])
+            own = toured(plan, own, levels_of(plan, places))
+            found += (
+                revisiting(own, self.points_at(reference.place, setup), reference.every) if reference else own
+            )
+        return found
+
+    def planned_setups(self, plan: Plan) -> list[str]:
+        """Return the set-ups that a plan mounts in turn, or one empty name if there are none to mount."""
+        if self.mountings and plan.setup not in (*self.mountings, "default"):
+            raise ValueError(f"setup: the probe has no {plan.setup!r}, only {', '.join(self.mountings)}")
+        return self.chosen_parts(plan.setup) if self.mountings else [""]
+
+    def flow_levels(
+        self, topic: str, samples: Samples, speed: float, mounted: str | None
+    ) -> NDArray[np.float64] | None:
+        """Return the flow that each sample shows, 1 being `MOVING_WATER`; or None if this topic shows none.
+
+        It is how a speed signal that reads 0 is found to be dead. `speed` is the plan's [m/s].
+        """
+        return None
+
+    def check_channel(self, channel: Channel, unit: str) -> None:
+        """Raise ValueError if one of its channels cannot be in this unit."""
+
+    def check_plan(self, plan: Plan, name: str, sources: Mapping[str, Source]) -> None:
+        """Raise ValueError if the plan's samples could not be reduced. `name` is the probe's in the rig."""
+
+    def check_target(self, setup: str | None, target: Position) -> None:
+        """Raise ValueError if a set-up cannot be aligned on a target here, in the propeller frame."""
 
     def check_datum(self, datum: Datum) -> None:
         """Refuse a datum that would turn a measured component into one that needs an unmeasured one."""

@@ -1,15 +1,32 @@
 """An LDV as the rig describes it: its channels' optics, and the set-ups in which it is mounted."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StringConstraints, model_validator
 
+from wakesurvey.daemon.domain.grids.ordering import (
+    Station,
+    check_stations,
+    levels_of,
+    marked,
+    revisiting,
+    toured,
+)
+from wakesurvey.daemon.domain.grids.places import check_count, grid_places
 from wakesurvey.daemon.domain.models import Axis, Channel, Fraction, Length, Line, Model, Name, Position
-from wakesurvey.daemon.domain.probes.base import Probe
-from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.domain.plan import (
+    CalibrationGrid,
+    CutsGrid,
+    FreeStreamGrid,
+    Plan,
+    RakeGrid,
+)
+from wakesurvey.daemon.domain.probes.base import CUTS_REFUSAL, MOVING_WATER, Probe, Source
+from wakesurvey.daemon.domain.topics import Map, Samples
 
 _ChannelName = Annotated[str, StringConstraints(pattern=r"^-?[A-Za-z0-9_-]+\..+$", max_length=200)]
 _Degrees = Annotated[float, Field(ge=-360, le=360)]
@@ -196,6 +213,74 @@ class LdvProbe(LdvSetup, Probe):
         if not names:
             raise ValueError(f"no set-up's sector_deg reaches y = {place[1]:g} m, z = {place[2]:g} m")
         return [self.parts[name].seen_by(name, place) for name in names]
+
+    def stations(self, plan: Plan) -> list[Station]:
+        """Return the stations set-up by set-up, each with the places that its sector reaches."""
+        grid, found = plan.grid, list[Station]()
+        if isinstance(grid, RakeGrid | CalibrationGrid):
+            raise ValueError(f"grid: a {grid.kind} grid is for a Pitot probe, and this one is an LDV")
+        if isinstance(grid, CutsGrid):
+            raise ValueError(CUTS_REFUSAL)
+        setups = {name: self.parts[name] for name in self.planned_setups(plan)}
+        places = grid_places(plan)
+        if len(setups) == len(self.parts):
+            for place in places:
+                self.points_at(place)
+        check_count(sum(setup.reaches(place) for setup in setups.values() for place in places))
+        levels = levels_of(plan, places)
+        checks = check_stations(plan, [[{"position": place}] for place in places])
+        for name, setup in setups.items():
+            if isinstance(grid, FreeStreamGrid):
+                found += [[setup.seen_by(name, grid.place)]] * grid.passes
+                continue
+            reached = [at for at, place in enumerate(places) if setup.reaches(place)]
+            if not reached:
+                raise ValueError(f"grid: the sector_deg of set-up {name!r} reaches none of its points")
+            stations = [marked([setup.seen_by(name, places[at])], check=at in checks) for at in reached]
+            stations = toured(plan, stations, levels[reached])
+            if (reference := plan.reference) and setup.reaches(reference.place):
+                stations = revisiting(stations, [setup.seen_by(name, reference.place)], reference.every)
+            found += stations
+        return found
+
+    def flow_levels(
+        self, topic: str, samples: Samples, speed: float, mounted: str | None
+    ) -> NDArray[np.float64] | None:
+        setup = self._mounted(mounted)
+        channel = setup.channels.get(0) if setup else None
+        if channel is None or channel.topic != topic:
+            return None
+        values, optics = samples[channel.field].astype(np.float64), self.optics_of(channel)
+        if optics.gives == "frequency" and optics.fringe_spacing:
+            values = (values - optics.shift) * optics.fringe_spacing
+        return np.asarray(channel.sign * values / (math.sqrt(MOVING_WATER) * speed))
+
+    def check_channel(self, channel: Channel, unit: str) -> None:
+        if (unit == "Hz") != (self.optics_of(channel).gives == "frequency"):
+            gives = '"frequency", with fringe_spacing and shift' if unit == "Hz" else '"velocity"'
+            raise ValueError(f'{channel.name} is in {unit}, so optics."{channel.name}" needs gives = {gives}')
+
+    def check_plan(self, plan: Plan, name: str, sources: Mapping[str, Source]) -> None:
+        for topic, source in sources.items():
+            if plan.weight == "transit" and "transit" not in source.columns:
+                raise ValueError(f"weight: {topic} gives no transit times; use none or arrival")
+            if plan.shaft_bins and "shaft_angle" not in source.columns:
+                raise ValueError(f"shaft_bins: {topic} gives no shaft angles")
+        for part, setup in self.parts.items() if plan.weight == "velocity" else ():
+            with_x = setup.channels[0].topic if 0 in setup.channels else None
+            if lacking := [each.topic for each in setup.channels.values() if each.topic != with_x]:
+                raise ValueError(
+                    f"weight: velocity needs each burst's speed, and {lacking[0]} does not measure x"
+                    + (f" in set-up {part}" if part else "")
+                )
+
+    def check_target(self, setup: str | None, target: Position) -> None:
+        mounted = self._mounted(setup)
+        if mounted and mounted.window and target["xyz".index(mounted.window.normal)]:
+            raise ValueError(f"behind a window the target must be at {mounted.window.normal} = 0")
+
+    def _mounted(self, setup: str | None) -> LdvSetup | None:
+        return self.setups.get(setup or "") if self.setups else self
 
     def optics_of(self, channel: Channel) -> Optics:
         return self.optics.get(channel.name) or Optics()

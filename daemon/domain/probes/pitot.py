@@ -1,22 +1,30 @@
 """A five-hole probe or a rake of them, as the rig describes it: heads, tubes and transducers."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from wakesurvey.daemon.domain.calmest_place import calmness
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.grids.levels import angle_levels
+from wakesurvey.daemon.domain.grids.ordering import Station, marked, revisiting, swept, with_checks
+from wakesurvey.daemon.domain.grids.places import check_count, multiples
 from wakesurvey.daemon.domain.models import Angles, Channel, Duration, Length, Line, Model, Name, Position
-from wakesurvey.daemon.domain.probes.base import Probe
-from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.domain.plan import CalibrationGrid, CutsGrid, FreeStreamGrid, Plan, RakeGrid
+from wakesurvey.daemon.domain.probes.base import MOVING_WATER, Arm, Probe, Source
+from wakesurvey.daemon.domain.topics import Map, Samples
 
 HOLES = ("centre", "top", "bottom", "port", "starboard")
 Tap = Literal[
     "centre", "top", "bottom", "port", "starboard", "static", "port_starboard", "bottom_top", "centre_static"
 ]
 Method = Literal["spline", "horizontal-vertical", "omni", "modified"]
+_LEAST_FLOW_PA = 10.0
+_DENSITY = 1000.0
 _SAME_RADIUS_M = 0.001
 _SETTLING_LAGS = 5
 """Leaves under 1 % of a step."""
@@ -132,6 +140,10 @@ class PitotProbe(PitotHead, Probe):
         return tuple(self.heads)
 
     @property
+    def arms(self) -> list[Arm]:
+        return [Arm(head.arm_deg, head.radius) for head in self.heads.values()]
+
+    @property
     def settling_s(self) -> float:
         return _SETTLING_LAGS * self.tube_lag
 
@@ -193,8 +205,69 @@ class PitotProbe(PitotHead, Probe):
             raise ValueError(
                 f"the rake has no head at a radius of {radius * 1000:.1f} mm, only at {radii} mm"
             )
-        roll = within_half_a_turn(math.degrees(math.atan2(place[1], place[2])) - head.arm_deg)
+        roll = _within_half_a_turn(math.degrees(math.atan2(place[1], place[2])) - head.arm_deg)
         return self.station((place[0], 0.0, 0.0), (math.radians(roll), 0.0, 0.0))
+
+    def stations(self, plan: Plan) -> list[Station]:
+        reference = plan.reference
+        match plan.grid:
+            case CalibrationGrid() as grid:
+                return [self.station(grid.place, angles) for angles in _sweeps(grid)]
+            case FreeStreamGrid() as grid:
+                # Half of a rake's are upside down, lest an error of its axis be taken for one of its heads'.
+                rolls = [0.0, -math.pi] if self.heads else [0.0]
+                each = math.ceil(grid.passes / len(rolls))
+                return [self.station(grid.place, (roll, 0.0, 0.0)) for roll in rolls for _ in range(each)]
+            case RakeGrid() as grid if self.heads:
+                rolls = _rolls(grid, {head.arm_deg for head in self.heads.values()})
+                stations = [self.station((grid.x, 0.0, 0.0), (roll, 0.0, 0.0)) for roll in rolls]
+                check_count(len(rolls) * len(self.heads))
+                levels = angle_levels(np.degrees(rolls), grid.step_deg)
+                stations = swept(plan, with_checks(plan, stations), levels)
+                if reference:
+                    stations = revisiting(stations, self.points_at(reference.place), reference.every)
+            case RakeGrid():
+                raise ValueError("grid: a rake grid needs a probe with `heads`")
+            case grid if self.heads and not isinstance(grid, CutsGrid):
+                raise ValueError('grid: a rake measures where its heads are; use kind = "rake"')
+            case _:
+                stations = super().stations(plan)
+        if reference or not (every := plan.zero.leak_check_every):
+            return stations
+        # One of the grid's own, so the probe goes nowhere that the plan does not name.
+        calmest = max(stations, key=lambda each: sum(calmness(plan, point["position"]) for point in each))
+        return revisiting(stations, marked(calmest, check=False, level=None), every)
+
+    def flow_levels(
+        self, topic: str, samples: Samples, speed: float, mounted: str | None
+    ) -> NDArray[np.float64] | None:
+        """Return the centre less the sides, which waves and depth leave alone. Medians ignore a bad tube."""
+        heads = {part: self.channels_of(part) for part in self.parts}
+        if topic != next(iter(heads.values()))[0].topic:
+            return None
+        excesses = []
+        for part, channels in heads.items():
+            if channels[0].topic == topic:
+                holes = np.column_stack([samples[each.field] for each in channels]) @ self.plumbing_of(part)
+                excesses.append(holes[:, 0] - np.median(holes[:, 1:5], axis=1))
+        threshold = max(MOVING_WATER * _DENSITY / 2 * speed**2, _LEAST_FLOW_PA)
+        return np.asarray(np.median(excesses, axis=0) / threshold)
+
+    def check_plan(self, plan: Plan, name: str, sources: Mapping[str, Source]) -> None:
+        if plan.particulars.water_temperature is None:
+            raise ValueError(
+                "particulars.water_temperature is required: a Pitot survey needs the water's density"
+            )
+        if plan.purpose == "calibration":
+            if plan.dwell.tolerance is not None:
+                raise ValueError(
+                    "dwell.tolerance: a calibration gives every angle the longest dwell, so leave it out"
+                )
+        elif bare := [part for part, head in self.parts.items() if head.calibration is None]:
+            raise ValueError(
+                f"probes.{name}.{self.key(bare[0], 'calibration')} is not given: "
+                'make one with `wakesurvey pitot fit`, or a plan with a grid of kind "calibration"'
+            )
 
     def check_datum(self, datum: Datum) -> None:
         if self.aligned_with == "carriage" and self.heads and (datum.tilt or datum.toe):
@@ -237,6 +310,27 @@ class PitotProbe(PitotHead, Probe):
         return self
 
 
-def within_half_a_turn(degrees: float) -> float:
+def _within_half_a_turn(degrees: float) -> float:
     """Return the same angle from -180° to under 180°, so that a rake's tubes never wind up."""
     return round((round(degrees, 6) + 180) % 360 - 180, 6)
+
+
+def _rolls(grid: RakeGrid, arms_deg: set[float]) -> list[float]:
+    """Return the rolls [rad], one way through one turn. Each arm has its own in the fine sector."""
+    rolls = multiples(grid.step_deg, -180, 180)
+    if grid.fine_step_deg:
+        first, last = grid.fine_sector_deg
+        fine = multiples(grid.fine_step_deg, first, first + ((last - first) % 360 or 360))
+        rolls += [theta - arm for theta in fine for arm in arms_deg]
+    return [math.radians(roll) for roll in sorted(set(map(_within_half_a_turn, rolls)))]
+
+
+def _sweeps(grid: CalibrationGrid) -> list[Angles]:
+    """Return a calibration's angles: yaw to and fro, pitch by pitch."""
+    yaws, pitches = (multiples(grid.step_deg, -reach, reach) for reach in (grid.yaw_deg, grid.pitch_deg))
+    check_count(len(yaws) * len(pitches))
+    return [
+        (0.0, math.radians(yaw), math.radians(pitch))
+        for row, pitch in enumerate(pitches)
+        for yaw in (reversed(yaws) if row % 2 else yaws)
+    ]

@@ -1,18 +1,22 @@
 """A PIV system as the rig describes it: its light sheets, and how each one's images lie in the flow."""
 
+import math
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
+from wakesurvey.daemon.domain.calmest_place import calmness
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.models import Channel, Length, Model, Name, in_units
-from wakesurvey.daemon.domain.probes.base import Probe
-from wakesurvey.daemon.domain.quantities import DURATION
+from wakesurvey.daemon.domain.grids.ordering import Station, levels_of, marked, revisiting, toured
+from wakesurvey.daemon.domain.models import Channel, Duration, Length, Model, Name, Position
+from wakesurvey.daemon.domain.plan import MAX_POINTS, CutsGrid, ListedGrid, Plan
+from wakesurvey.daemon.domain.probes.base import Probe, Source
 
+_ROUNDING = 1e-9
 Direction = Literal["x", "-x", "y", "-y", "z", "-z"]
-_Interval = Annotated[float, in_units(DURATION | {"us": 1e-6, "µs": 1e-6})]
 _Side = Annotated[int, Field(ge=16, le=16_384)]
 _Offset = Annotated[int, Field(ge=-256, le=256)]
 _Pixel = Annotated[float, Field(ge=-1e5, le=1e5)]
@@ -59,8 +63,8 @@ class Sheet(Model):
     object_length_u95: Length = Field(default=0.00025, ge=0, le=0.1, description="Its 95 % bias limit, m")
     image_length: float = Field(ge=1, le=1e5, description="The same length in the image, px")
     image_length_u95: float = Field(default=0.5, ge=0, le=100, description="Its 95 % bias limit, px")
-    interval: _Interval = Field(ge=1e-7, le=1, description='Between the two frames, s; or as in "490us"')
-    interval_u95: _Interval = Field(default=1e-7, ge=0, le=0.01, description="Its 95 % bias limit, s")
+    interval: Duration = Field(ge=1e-7, le=1, description='Between the two frames, s; or as in "490us"')
+    interval_u95: Duration = Field(default=1e-7, ge=0, le=0.01, description="Its 95 % bias limit, s")
     displacement_u95: float = Field(
         default=0.05, ge=0, le=5, description="The 95 % bias limit of a displacement, px"
     )
@@ -166,6 +170,40 @@ class PivProbe(Probe):
     def measured_axes(self, part: str | None = None) -> list[int]:
         return sorted({0, *(sheet.across for name, sheet in self.setups.items() if part in (None, name))})
 
+    def stations(self, plan: Plan) -> list[Station]:
+        """Return the stations sheet by sheet. A point is where the image's centre stands."""
+        grid, found = plan.grid, list[Station]()
+        if not isinstance(grid, CutsGrid | ListedGrid):
+            raise ValueError(f'grid: a PIV probe needs kind = "cuts" or "listed", not "{grid.kind}"')
+        for name in self.planned_setups(plan):
+            sheet = self.setups[name]
+            if isinstance(grid, CutsGrid):
+                places = zone_centres(grid, sheet, plan.particulars.propeller_radius)
+                # Every other cut comes first, so that an early end still spans the disc.
+                levels = np.array([round(place[sheet.normal] / grid.step) % 2 for place in places])
+            else:
+                places = list(grid.points)
+                levels = levels_of(plan, places)
+            stations = toured(plan, [self.points_at(place, name) for place in places], levels)
+            if reference := plan.reference:
+                stations = revisiting(stations, self.points_at(reference.place, name), reference.every)
+            elif isinstance(grid, CutsGrid):
+                stations = _repeating(plan, stations, grid.repeats)
+            found += stations
+        return found
+
+    def check_plan(self, plan: Plan, name: str, sources: Mapping[str, Source]) -> None:
+        dwell = plan.dwell
+        if dwell.tolerance is not None or dwell.check_points:
+            key = "check_points" if dwell.check_points else "tolerance"
+            raise ValueError(f"dwell.{key}: PIV gives every point the longest dwell, so leave it out")
+        for topic, source in sources.items():
+            if dwell.longest < 2 * source.lag_s:
+                raise ValueError(
+                    f"dwell.longest: must be at least twice the lag_s of {topic}, "
+                    f"since the pairs of a window's first {source.lag_s:g} s do not count"
+                )
+
     def check_datum(self, datum: Datum) -> None:
         if self.aligned_with == "carriage" and (datum.tilt or datum.toe):
             raise ValueError(
@@ -178,3 +216,37 @@ class PivProbe(Probe):
         if "default" in self.setups:
             raise ValueError('a set-up cannot be called "default", which in a plan means all of them')
         return self
+
+
+def zone_centres(grid: CutsGrid, sheet: Sheet, radius: float) -> list[Position]:
+    """Return the places of the image's centre, cut by cut and to and fro."""
+    outer = grid.reach * radius
+    # Vectors stop half a window short of the image's edges.
+    seen = sheet.span - sheet.correlation.windows[-1] * sheet.scale
+    if seen <= 0:
+        raise ValueError("grid: the last of the sheet's correlation.windows leaves it one row of vectors")
+    last = math.floor(outer / grid.step + _ROUNDING)
+    if (2 * last + 1) * outer / (seen * (1 - grid.overlap)) > MAX_POINTS:
+        raise ValueError(
+            f"grid: has more zones than the limit of {MAX_POINTS:,}; is the sheet's scale right?"
+        )
+    places = []
+    for number, index in enumerate(range(-last, last + 1)):
+        cut = index * grid.step
+        # A cut also serves the half steps beside it, where the disc may be wider.
+        chord = 2 * math.sqrt(outer**2 - max(abs(cut) - grid.step / 2, 0) ** 2)
+        gaps = max(math.ceil((chord - seen) / (seen * (1 - grid.overlap)) - _ROUNDING), 0)
+        zones = [(at / gaps - 0.5) * (chord - seen) for at in range(gaps + 1)] if gaps else [0.0]
+        for zone in reversed(zones) if number % 2 else zones:
+            y, z = (cut, zone) if sheet.cut == "vertical" else (zone, cut)
+            places.append((grid.x, round(y, 9) + 0.0, round(z, 9) + 0.0))
+    return places
+
+
+def _repeating(plan: Plan, stations: list[Station], times: int) -> list[Station]:
+    """Spread visits to the calmest station evenly, so that they fall in different passes."""
+    calmest = max(stations, key=lambda each: calmness(plan, each[0]["position"]))
+    visit, found = marked(calmest, repeat=True, level=None), list(stations)
+    for number in range(times - 1, 0, -1):
+        found.insert(math.ceil(number * len(stations) / (times - 1)), visit)
+    return found

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from support.day import plan
+from wakesurvey.daemon.domain.grids.places import grid_places
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.planning.grids import grid_places
 
 
 def positions(**grid):

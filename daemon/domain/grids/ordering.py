@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wakesurvey.daemon.domain.grids.levels import Levels, lattice_levels, polar_levels, scattered_levels
+from wakesurvey.daemon.domain.grids.tours import tour
 from wakesurvey.daemon.domain.models import Position
-from wakesurvey.daemon.domain.plan import ListedGrid, Plan
+from wakesurvey.daemon.domain.plan import CartesianGrid, ListedGrid, Plan, PolarGrid
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.daemon.planning.levels import Levels
-from wakesurvey.daemon.planning.tours import tour
 
 Station = list[Map]
 """The fields of the points that are measured at once."""
@@ -23,7 +23,7 @@ def order_of(plan: Plan) -> str:
 
 
 def toured(plan: Plan, stations: list[Station], levels: Levels) -> list[Station]:
-    """Level by level, each by a short way from where the last ended."""
+    """Return the stations level by level, each level by a short way from where the last ended."""
     if order_of(plan) == "as-given":
         return stations
     places = np.array([station[0]["position"] for station in stations])
@@ -37,7 +37,7 @@ def toured(plan: Plan, stations: list[Station], levels: Levels) -> list[Station]
 
 
 def swept(plan: Plan, stations: list[Station], levels: Levels) -> list[Station]:
-    """A rake's, given by rising roll. It turns back for each level, so its tubes never wind up."""
+    """Order a rake's stations, given by rising roll. It turns back at each level, to unwind its tubes."""
     if order_of(plan) == "as-given":
         return stations
     return [
@@ -47,9 +47,16 @@ def swept(plan: Plan, stations: list[Station], levels: Levels) -> list[Station]:
     ]
 
 
-def check_stations(plan: Plan, stations: Sequence[Sequence[Position]]) -> set[int]:
+def with_checks(plan: Plan, stations: Sequence[Station]) -> list[Station]:
+    """Return the stations, with the plan's check points marked."""
+    checks = check_stations(plan, stations)
+    return [marked(station, check=at in checks) for at, station in enumerate(stations)]
+
+
+def check_stations(plan: Plan, stations: Sequence[Station]) -> set[int]:
     """Return the indices of those nearest to the core, the shear layer and calm flow, and so on round."""
-    places, chosen = np.array(stations)[..., 1:], set[int]()
+    places = np.array([[point["position"][1:] for point in station] for station in stations])
+    chosen: set[int] = set()
     for number in range(min(plan.dwell.check_points, len(stations))):
         again, kind = divmod(number, len(_CHECK_PLACES))
         ratio, degrees = _CHECK_PLACES[kind]
@@ -62,6 +69,25 @@ def check_stations(plan: Plan, stations: Sequence[Sequence[Position]]) -> set[in
         gaps[list(chosen)] = np.inf
         chosen.add(int(gaps.argmin()))
     return chosen
+
+
+def levels_of(plan: Plan, places: list[Position]) -> Levels:
+    """Return the level of each of a grid's places. They are all alike unless the order is coarse-first."""
+    if not places or order_of(plan) != "coarse-first":
+        return np.zeros(len(places), np.int64)
+    match plan.grid:
+        case CartesianGrid() as grid:
+            return lattice_levels(places, grid.step)
+        case PolarGrid() as grid:
+            rings = len(set(grid.radii))
+            return polar_levels(rings, len(places) // rings, grid.step_deg)
+    return scattered_levels(places)
+
+
+def revisiting(stations: list[Station], visit: Station, every: int) -> list[Station]:
+    """Return the stations with a visit first, last, and after every so many."""
+    visit, starts = marked(visit, repeat=True), range(0, len(stations), every)
+    return [visit, *(each for start in starts for each in (*stations[start : start + every], visit))]
 
 
 def marked(station: Station, **fields: object) -> Station:

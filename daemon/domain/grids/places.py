@@ -1,0 +1,69 @@
+"""A plan's grid as places in the propeller frame."""
+
+import math
+
+from wakesurvey.daemon.domain.models import Position
+from wakesurvey.daemon.domain.plan import (
+    MAX_POINTS,
+    CartesianGrid,
+    ListedGrid,
+    Plan,
+    PolarGrid,
+)
+
+_ROUNDING = 1e-9
+
+
+def grid_places(plan: Plan) -> list[Position]:
+    """Return the places of a Cartesian, polar or listed grid. The other kinds depend on the probe."""
+    radius = plan.particulars.propeller_radius
+    match plan.grid:
+        case CartesianGrid() as grid:
+            inner = plan.particulars.hub_radius if grid.inner is None else grid.inner * radius
+            places = _cartesian(grid, inner, grid.reach * radius)
+        case PolarGrid() as grid:
+            places = _polar(grid, radius)
+        case ListedGrid() as grid:
+            places = list(grid.points)
+        case _:
+            return []
+    if not places:
+        raise ValueError("grid: has no points; make its step smaller or its reach larger")
+    check_count(len(places))
+    return places
+
+
+def check_count(count: float) -> None:
+    """Refuse a grid of more points than a survey may have."""
+    if count > MAX_POINTS:
+        raise ValueError(f"grid: has about {count:,.0f} points, and the limit is {MAX_POINTS:,}")
+
+
+def multiples(step: float, low: float, high: float) -> list[float]:
+    """Return the multiples of `step` from `low` to `high`, both included."""
+    first, last = math.ceil(low / step - _ROUNDING), math.floor(high / step + _ROUNDING)
+    return [round(index * step, 9) for index in range(first, last + 1)]
+
+
+def _cartesian(grid: CartesianGrid, inner: float, outer: float) -> list[Position]:
+    """Return the places row by row from the top, to and fro."""
+    check_count(math.pi * (outer / grid.step) ** 2)
+    steps = multiples(grid.step, -outer, outer)
+    return [
+        (grid.x, y, z)
+        for row, z in enumerate(reversed(steps))
+        for y in (reversed(steps) if row % 2 else steps)
+        if inner - _ROUNDING <= math.hypot(y, z) <= outer + _ROUNDING
+    ]
+
+
+def _polar(grid: PolarGrid, radius: float) -> list[Position]:
+    """Return the places ring by ring from the outside, clockwise from the top as seen from astern."""
+    count = math.ceil(360 / grid.step_deg - _ROUNDING)
+    check_count(count * len(grid.radii))
+    angles = [math.radians(index * grid.step_deg) for index in range(count)]
+    return [
+        (grid.x, round(ratio * radius * math.sin(angle), 9), round(ratio * radius * math.cos(angle), 9))
+        for ratio in sorted(set(grid.radii), reverse=True)
+        for angle in angles
+    ]

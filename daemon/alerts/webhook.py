@@ -16,6 +16,7 @@ from urllib.parse import urlsplit
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain.alert import folded, in_words
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.files.text import decode
 
 MOST_QUEUED = 200
 _GATHER_S = 1.0
@@ -37,7 +38,7 @@ def webhook_url(config: AlertConfig) -> str | None:
                 raw = file.read(_LONGEST_URL)
         except OSError as error:
             raise ValueError(f"{source} cannot be read: {error.strerror}") from None
-        url = raw.decode("utf-16" if raw[:2] == b"\xff\xfe" else "utf-8-sig", errors="replace").strip()
+        url = decode(raw, source).strip()
     elif config.webhook_env:
         source = f"alerts.webhook_env: {config.webhook_env}"
         if not (url := os.environ.get(config.webhook_env, "").strip()):

@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstr
 
 from wakesurvey.daemon.domain.toml_limits import excess
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.files.text import decode
 from wakesurvey.devices.units import DURATION, FRACTION, LENGTH, SPEED, parse_quantity
 
 MAX_TOML_BYTES = 1 << 20
@@ -67,11 +68,7 @@ def read_toml(path: Path) -> tuple[Map, str]:
         raw = file.read(MAX_TOML_BYTES + 1)
     if len(raw) > MAX_TOML_BYTES:
         raise ValueError(f"{path}: larger than the limit of {MAX_TOML_BYTES >> 20} MiB")
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(raw, path).replace("\r\n", "\n").replace("\r", "\n")
     return parse_toml(text, path), text
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from wakesurvey.daemon.safety.collision import Floats
 from wakesurvey.daemon.safety.volumes import BoxVolume, CylinderVolume, StlVolume, Volume
+from wakesurvey.devices.files.text import decode
 from wakesurvey.devices.units import LENGTH
 
 PRISM_SIDES = 64  # The corners stand 0.12 % of the radius outside the cylinder.
@@ -112,7 +113,7 @@ def _parse_stl(content: bytes) -> Floats:
             "reading STL needs trimesh: install wakesurvey with its extra `hull`, or `pip install trimesh`"
         ) from error
     if content.startswith((b"\xff\xfes\0", b"\xfe\xff\0s")):
-        content = content.decode("utf-16", errors="replace").encode()
+        content = decode(content, "the STL file").encode()
     # Text has no zero byte, and the top byte of any count that fits the size limit is one.
     binary = content[83:84] == b"\0"
     # Names and headers come in any encoding. Replacing their odd bytes spares trimesh a guess.

@@ -1,13 +1,40 @@
-"""Where the bytes of people's files become text."""
+"""The one place where the bytes of people's files become text."""
 
-import codecs
 from pathlib import Path
 
 MAX_BYTES = 128 * 2**20
+_RANKS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "latin_1": 2, "utf_16_le": 3, "utf_16_be": 3}
+"""The encodings that are read, the likeliest first. Latin-1 has the five bytes that Windows-1252 lacks."""
+_MOST_MESS = 2.5
+"""On charset-normalizer's scale, punctuation scores at most 1, and the zero bytes of UTF-16 about 4."""
+
+
+def decode(data: bytes, name: object) -> str:
+    """Return the text, without its byte-order mark. `name` begins the ValueError for what is not text."""
+    from charset_normalizer import from_bytes
+
+    # Its defaults are for prose: they turn down a table rich in signs, or take it for Chinese. So it only
+    # rules encodings out, and its own order holds only within a rank. It decodes all the bytes whatever
+    # the size of the sample.
+    matches = from_bytes(
+        data,
+        steps=1,
+        threshold=_MOST_MESS,
+        cp_isolation=list(_RANKS),
+        preemptive_behaviour=False,
+    )
+    # It files Windows-1252 under UTF-16-LE when they score alike, as Python hashes both texts alike.
+    fitting = [each for match in matches for each in (match, *match.submatch)]
+    match = min(fitting, key=lambda each: _RANKS[each.encoding], default=None)
+    if match is None or "\0" in (text := str(match)):
+        raise ValueError(f"{name}: is not a text file: it holds zero bytes, or is damaged")
+    if text.startswith("ï»¿"):
+        raise ValueError(f"{name}: is marked as UTF-8 text, but is damaged")
+    return text.removeprefix("\ufeff")
 
 
 def read_text(path: Path | str) -> str:
-    """Return a file's text: as its byte-order mark says, else UTF-16, UTF-8 or Windows-1252."""
+    """Return a file's text, or raise a ValueError that names the file and the cause."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1) if Path(path).stat().st_size <= MAX_BYTES else None
@@ -17,27 +44,4 @@ def read_text(path: Path | str) -> str:
         raise ValueError(f"{path}: is larger than the limit of {MAX_BYTES >> 20} MiB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path}: is a workbook or an archive, not text; save it as CSV")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(f"{path}: is damaged {encoding} text: {error.reason}") from error
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ValueError(f"{path}: is not a text file: it holds zero bytes")
-    return text
-
-
-def _encoding(data: bytes) -> str | None:
-    if data.startswith(codecs.BOM_UTF8):
-        return "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    head = data[:400]
-    for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if head[high::2].count(0) > len(head) / 3 and 0 not in head[low::2]:
-            return encoding
-    return None
+    return decode(data, path)

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.config import DriverConfig, Port, RigPath
+from wakesurvey.devices.files.text import decode
 
 _NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=\d{1,4};)?(?P<id>i=\d{1,10}|[sb]=.+|g=[\da-fA-F-]{36})")
 _NOT_HERE = "the rig's text is kept in every survey, so give password_file or password_env"
@@ -105,13 +106,9 @@ class OpcuaConfig(DriverConfig):
         try:
             with self.password_file.open("rb") as file:
                 raw = file.read(_LONGEST_PASSWORD + 1)
-            lines = raw.decode(
-                "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-            ).splitlines()
         except OSError as error:
             raise ValueError(f"password_file: cannot be read: {error.strerror}") from None
-        except ValueError:
-            raise ValueError("password_file: is not UTF-8 text") from None
+        lines = decode(raw, "password_file").splitlines()
         if len(raw) > _LONGEST_PASSWORD or len(filled := list(filter(str.strip, lines))) != 1:
             raise ValueError(f"password_file: should hold one line, of {_LONGEST_PASSWORD} bytes at most")
         return filled[0]

@@ -11,6 +11,8 @@ import structlog
 from wakesurvey.daemon.bus import Client, CursorLost, DaemonUnreachable, Message, RequestRefused
 from wakesurvey.daemon.domain.topics import SURVEY, Map
 
+INSTRUMENTS = ("ldv", "pressure", "camera")
+"""The topics under which the rig's tables of devices stream a probe's samples."""
 _CHECK_IN_S = 1.0
 _RETRY_S = 0.25
 _PASSING = ("stale_token", "busy", "unavailable")

@@ -1,19 +1,15 @@
-"""The records that a survey cites: due, doubtful, or made at another Reynolds number."""
+"""The records that a survey cites: due for calibration, or in doubt."""
 
 import datetime
-from collections.abc import Mapping
+from typing import Any
 
 from pydantic import BaseModel, Field, ValidationError
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings
-from wakesurvey.consumers.analysis.water import viscosity
-from wakesurvey.daemon.domain.plan import Particulars
-from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS
 
-KEYS = ("due", "concerns", "reynolds")
 _NEAR_SHARE = 0.2
 """Of a record's life, so that a weekly one is not near its date from the day that it is made."""
 
@@ -29,18 +25,21 @@ class Label(BaseModel):
     hole_diameter: float | None = Field(default=None, gt=0)
 
 
-def judge_records(board: Board, record: Record, time: int) -> None:
-    labels = {key: label_of(text) for key, text in record.calibrations.items()}
-    today = datetime.date.fromtimestamp(time / NS)
-    due = _listed({key: _due(label, today, board.settings["due_days"]) for key, label in labels.items()})
-    replace = "`wakesurvey correct calibration FILE --as KEY` puts a new record in this survey."
-    board.restate("due", due and f"Calibration is due. {due}", f"Calibrate again. {replace}")
-    concerns = _listed({key: list(label.concerns) for key, label in labels.items()})
-    board.restate("concerns", concerns and f"Calibration in doubt. {concerns}", f"Repeat it. {replace}")
-    by_head = reynolds_doubts(record.opened.probe, record.plan.particulars, record.calibrations)
-    reynolds = _listed({part or record.opened.probe_name: doubts for part, doubts in by_head.items()})
-    advice = "Tow faster or use a larger head, and calibrate near the survey's speed."
-    board.restate("reynolds", reynolds and f"Reynolds number out of range. {reynolds}", advice)
+class Calibrations(Check):
+    keys = ("due", "concerns")
+
+    def on_event(self, record: Record, event: events.Event) -> None:
+        if isinstance(event, events.CorrectCalibration | events.Resumed):
+            self.on_begin(record, event.time)
+
+    def on_begin(self, record: Record, time: int) -> None:
+        board, today = self._board, datetime.date.fromtimestamp(time / NS)
+        labels = {key: label_of(text) for key, text in record.calibrations.items()}
+        due = grouped({key: _due(label, today, board.settings["due_days"]) for key, label in labels.items()})
+        replace = "`wakesurvey correct calibration FILE --as KEY` puts a new record in this survey."
+        board.restate("due", due and f"Calibration is due. {due}", f"Calibrate again. {replace}")
+        concerns = grouped({key: list(label.concerns) for key, label in labels.items()})
+        board.restate("concerns", concerns and f"Calibration in doubt. {concerns}", f"Repeat it. {replace}")
 
 
 def label_of(text: str) -> Label:
@@ -58,31 +57,16 @@ def _due(label: Label, today: datetime.date, warn_days: int) -> list[str]:
     return [f"{'was' if left < 0 else 'is'} due on {label.due}"] if left <= near else []
 
 
-def reynolds_doubts(
-    probe: Probe, given: Particulars, texts: Mapping[str, str]
-) -> dict[str | None, list[str]]:
-    """By head. `texts` are the records that the probe cites."""
-    if probe.kind != "pitot" or given.water_temperature is None:
-        return {}
-    water = viscosity(given.water_temperature, given.salinity)
-    found: dict[str | None, list[str]] = {}
-    for part in probe.parts:
-        label = label_of(texts.get(probe.key(part, "calibration"), ""))
-        head, hole = (
-            diameter and reynolds_number(given.speed, diameter, water)
-            for diameter in (
-                probe.head_diameter or label.head_diameter,
-                probe.hole_diameter or label.hole_diameter,
-            )
-        )
-        found[part] = reynolds_warnings(head, hole, label.reynolds)
-    return found
-
-
-def _listed(findings: dict[str, list[str]]) -> str:
-    """Say each finding once, after the names that share it."""
+def grouped(findings: dict[str, list[str]]) -> str:
+    """Return text that gives each finding once, after the names that share it."""
     names: dict[str, list[str]] = {}
     for name, own in findings.items():
         for finding in own:
             names.setdefault(finding, []).append(name)
     return ". ".join(f"{', '.join(sharing)}: {finding}" for finding, sharing in names.items())
+
+
+def reynolds_doubts(probe: Any, given: Any, texts: Any) -> dict[str, list[str]]:
+    from wakesurvey.consumers.probes.pitot.alerts.reynolds import warnings_by_head
+
+    return warnings_by_head(probe, given, texts)

@@ -6,20 +6,22 @@ import numpy as np
 
 from wakesurvey.consumers.alerts import unseen
 from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.reduction.pass_speed import FEWEST_READINGS, ripple_of, steady_readings
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.topics import NS, Samples
+from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 from wakesurvey.devices.units import speed_text
 
-KEYS = ("speed", "ripple")
 _WRONG_SPEED_FOR = 5 * NS
 _MOST_BLOCKS = 20_000
 
 
-class Carriage:
+class Carriage(Check):
+    keys = ("speed", "ripple")
+
     def __init__(self, board: Board) -> None:
-        self._board = board
+        super().__init__(board)
         self._steady_runs = 0
         self._saw_pass_begin = False
         self._dipped = False
@@ -28,7 +30,7 @@ class Carriage:
         self._readings: deque[Samples] = deque(maxlen=_MOST_BLOCKS)
         self._before_steady: deque[Samples] = deque(maxlen=_MOST_BLOCKS)
 
-    def follow(self, record: Record, event: events.Event) -> None:
+    def on_event(self, record: Record, event: events.Event) -> None:
         number = len(record.passes)
         match event:
             case events.PassBegan():
@@ -58,7 +60,11 @@ class Carriage:
         else:
             self._set(f"The speed was never steady in pass {run.id}, so nothing was measured")
 
-    def take(self, record: Record, readings: Samples) -> None:
+    def on_samples(self, record: Record, topic: str, block: Samples) -> None:
+        if topic == SPEED:
+            self._judge_holding(record, block)
+
+    def _judge_holding(self, record: Record, readings: Samples) -> None:
         """Tell the driver during the run, not after it, that the carriage is holding another speed."""
         if self._steady_since is not None:
             self._readings.append(readings)

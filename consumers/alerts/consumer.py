@@ -5,7 +5,7 @@ from contextlib import aclosing, suppress
 
 import structlog
 
-from wakesurvey.consumers.alerts.rules import TOPICS, Watch
+from wakesurvey.consumers.alerts.watch import TOPICS, Watch
 from wakesurvey.consumers.runner import Session, report_stale
 from wakesurvey.daemon.bus import Cursor, CursorLost, DaemonUnreachable, Message, RequestRefused
 from wakesurvey.daemon.domain.alert import Alert

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from wakesurvey.consumers.alerts.buffer import Gathered
-from wakesurvey.consumers.probes.ldv.alerts.noise import velocity
-from wakesurvey.daemon.domain.record import Record, Window
-from wakesurvey.daemon.domain.topics import NS
+from wakesurvey.consumers.alerts.probe_checks import part_of, topics_in
+from wakesurvey.consumers.reduction.buffer import ThinnedSegment
+from wakesurvey.daemon.domain.record import Record
 
 RECENT_PASSES = 10
 _ALIKE = 0.04
@@ -44,24 +43,18 @@ class DataRates:
     def __init__(self) -> None:
         self._counts: list[_Count] = []
 
-    def take(self, record: Record, window: Window, gathered: Gathered) -> None:
-        probe, number = record.opened.probe, window.opened.pass_id
-        if number is None or not window.points or window.duration < _SHORTEST_S * NS:
+    def take(self, record: Record, segment: ThinnedSegment, flow_speed: float) -> None:
+        """Count a window's samples. `flow_speed` [m/s] says which other windows are like it."""
+        window, number = segment.window, segment.window.opened.pass_id
+        if number is None or window.opened.kind == "zero" or segment.seconds < _SHORTEST_S:
             return
-        topics = {channel.topic for channel in gathered.bursts} or gathered.rows.keys()
-        rows = {topic: gathered.rows[topic] for topic in topics}
-        medians = [
-            float(np.median(velocity(probe.optics_of(channel), bursts["value"])))
-            for channel, share in gathered.bursts.items()
-            if probe.kind == "ldv" and len(bursts := share.within(window))
-        ]
-        samples = {topic: len(share.within(window)) * share.stride for topic, share in rows.items()}
-        flow = math.hypot(*medians) / record.plan.particulars.speed
+        samples = {topic: segment.count(topic) for topic in topics_in(record, window)}
+        flow = flow_speed / record.plan.particulars.speed
         recent = [each for each in self._counts[-_MOST_WINDOWS:] if number - each.pass_id <= RECENT_PASSES]
-        self._counts = [*recent, _Count(number, gathered.part, window.duration / NS, samples, flow)]
+        self._counts = [*recent, _Count(number, part_of(record, window), segment.seconds, samples, flow)]
 
     def of(self, number: int) -> Rate | None:
-        """The rate of the slowest instrument, and the trend of the one that has fallen most."""
+        """Return a pass's rate from its slowest instrument, and the trend of the one that has fallen most."""
         own = [each for each in self._counts if each.pass_id == number]
         if not (own := [each for each in own if each.part == own[-1].part]):
             return None

@@ -5,40 +5,44 @@ from collections import deque
 import numpy as np
 
 from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.topics import NS, Samples
+from wakesurvey.daemon.domain.topics import NS, POSITION, Map, Samples
 
-KEYS = ("encoder",)
 _RECENT_BLOCKS = 16
 _QUIET_WINDOWS_IN_A_TUNNEL = 10
 
 
-class Encoders:
+class Encoders(Check):
     """It compares only at a window's ends, when no move can be under way."""
 
+    keys = ("encoder",)
+
     def __init__(self, board: Board) -> None:
-        self._board = board
+        super().__init__(board)
         self._moved_at: int | None = None
         self._held: Position | None = None
         self._recent: deque[Samples] = deque(maxlen=_RECENT_BLOCKS)
         self._quiet = False
         """Whether a pass has begun since the last slip."""
 
-    def moved(self, time: int) -> None:
-        """A commanded move has ended, or the controller came or went."""
-        self._moved_at, self._held = time, None
+    def on_device(self, event: Map) -> None:
+        if event["device"] == POSITION:  # A commanded move has ended, or the controller came or went.
+            self._moved_at, self._held = event["time"], None
 
-    def take(self, record: Record, readings: Samples) -> None:
-        self._recent.append(readings)
+    def on_samples(self, record: Record, topic: str, block: Samples) -> None:
+        if topic != POSITION:
+            return
+        self._recent.append(block)
         if self._held is None and self._moved_at is not None:
             # Until then a servo may still be closing on its target.
-            settled = readings["time"] >= self._moved_at + int(record.plan.dwell.settle * NS)
+            settled = block["time"] >= self._moved_at + int(record.plan.dwell.settle * NS)
             if settled[-1]:
-                self._held = _place(readings[settled.argmax()])
+                self._held = _place(block[settled.argmax()])
 
-    def follow(self, record: Record, event: events.Event) -> None:
+    def on_event(self, record: Record, event: events.Event) -> None:
         match event:
             case events.WindowOpened():
                 self._compare(record, event.position, f"before window {event.window}")

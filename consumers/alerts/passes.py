@@ -3,17 +3,19 @@
 from dataclasses import dataclass, field
 
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.buffer import Share
+from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.alerts.data_rate import DataRates
 from wakesurvey.consumers.alerts.neighbours import Neighbours, Reading
-from wakesurvey.consumers.alerts.point_statistics import Final, means
+from wakesurvey.consumers.alerts.probe_checks import ProbeChecks
 from wakesurvey.consumers.alerts.unseen import has_dipped, went_unseen
 from wakesurvey.consumers.alerts.verdict import PassFacts, done_in, verdict_on, windows_in
+from wakesurvey.consumers.reduction.buffer import KeepEven, ThinnedSegment
 from wakesurvey.consumers.reduction.pass_speed import pass_speed, steady_spans
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.alert_rules import RULES
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.topics import NS, Samples
+from wakesurvey.daemon.domain.statistics import PointStatistics
+from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 from wakesurvey.daemon.domain.verdict import Verdict
 
 _FIGURES_WITHIN_REAL_S = 3.0
@@ -24,22 +26,22 @@ _SPOILING = [name for name, rule in RULES.items() if rule.spoils_pass]
 class _Run:
     number: int
     history: list[events.Event] = field(default_factory=list)
-    speeds: Share = field(default_factory=Share)
+    speeds: KeepEven = field(default_factory=KeepEven)
     has_ended: bool = False
     sealed_at: int | None = None
 
 
-class Passes:
-    def __init__(self, board: Board, clock_rate: float) -> None:
-        self.rates = DataRates()
-        self._board = board
+class Passes(Check):
+    def __init__(self, board: Board, kind: ProbeChecks, clock_rate: float) -> None:
+        super().__init__(board)
+        self._kind, self._rates = kind, DataRates()
         self._patience = int(_FIGURES_WITHIN_REAL_S * clock_rate * NS)
         self._runs: list[_Run] = []
-        self._finals: dict[int, Final] = {}
+        self._finals: dict[int, PointStatistics] = {}
         self._neighbours = Neighbours()
 
-    def remember(self, final: Final) -> None:
-        self._finals[final.point] = final
+    def remember(self, record: Record, result: PointStatistics) -> None:
+        self._finals[result.point] = result
 
     def recall(self, record: Record, verdict: Verdict) -> None:
         """Take a verdict from before a restart, so that nothing is said twice."""
@@ -47,7 +49,7 @@ class Passes:
         if verdict.odd:
             self._neighbours.set_aside(verdict.odd, self._field(record, counting=False))
 
-    def follow(self, event: events.Event) -> None:
+    def on_event(self, record: Record, event: events.Event) -> None:
         if isinstance(event, events.PassBegan):
             self._runs.append(_Run(event.pass_id))
         elif self._runs and not (run := self._runs[-1]).has_ended:
@@ -55,11 +57,12 @@ class Passes:
             if run.has_ended or isinstance(event, events.SpeedSteady | events.SpeedUnsteady | events.Hole):
                 run.history.append(event)
 
-    def take_speeds(self, readings: Samples) -> None:
-        if self._runs and not self._runs[-1].has_ended:
-            share = self._runs[-1].speeds
-            if len(kept := readings[share.pick(len(readings))]):
-                share.blocks.append(kept.copy())
+    def on_samples(self, record: Record, topic: str, block: Samples) -> None:
+        if topic == SPEED and self._runs and not self._runs[-1].has_ended:
+            self._runs[-1].speeds.add(block)
+
+    def on_window(self, record: Record, segment: ThinnedSegment) -> None:
+        self._rates.take(record, segment, self._kind.flow_speed(record, segment))
 
     def due(self, record: Record, now: int) -> list[Verdict]:
         """Live figures are waited for, but not for long: their consumer may be dead."""
@@ -75,7 +78,7 @@ class Passes:
             if lacks_figures and now - run.sealed_at < self._patience and not record.closed:
                 break
             spans = steady_spans(self._runs.pop(0).history).get(run.number, [])
-            board, speeds = self._board, run.speeds.joined()
+            board, speeds = self._board, run.speeds.rows()
             judges_ripple = record.opened.facility == "towed" and board.is_on("ripple")
             facts = PassFacts(
                 record,
@@ -83,7 +86,8 @@ class Passes:
                 spans,
                 pass_speed(record, speeds, spans),
                 board.settings["speed_ripple"] if judges_ripple else None,
-                self.rates.of(run.number),
+                self._rates.of(run.number),
+                self._kind.rate_advice,
                 self._neighbours.review(self._field(record), done) if is_compared and done else [],
                 lacks_figures,
                 [each for each in done if self._is_current(record, each) and self._finals[each].converged],
@@ -94,22 +98,22 @@ class Passes:
         return verdicts
 
     def _is_current(self, record: Record, point: int) -> bool:
-        final, counting = self._finals.get(point), tuple(each.id for each in record.windows_of(point))
-        return bool(final and point in record.done and final.windows and final.windows == counting)
+        result, counting = self._finals.get(point), tuple(each.id for each in record.windows_of(point))
+        return bool(result and point in record.done and result.windows and result.windows == counting)
 
     def _field(self, record: Record, counting: bool = True) -> dict[str, dict[int, Reading]]:
         """The reference point is left out: it has a rule of its own."""
         found: dict[str, dict[int, Reading]] = {}
-        radius, is_ldv = record.plan.particulars.propeller_radius, record.opened.probe.kind == "ldv"
-        for point, final in self._finals.items():
-            if record.points[point].repeat or not final.windows:
+        radius, setups = record.plan.particulars.propeller_radius, record.opened.probe.mountings
+        for point, result in self._finals.items():
+            if record.points[point].repeat or not result.windows:
                 continue
             if counting and not self._is_current(record, point):
                 continue
             place = tuple(each / radius for each in record.points[point].position)
-            number = record.window(final.windows[-1]).opened.pass_id or 0
-            for name, mean, u95 in means(record, final):
+            number = record.window(result.windows[-1]).opened.pass_id or 0
+            for name, (mean, u95) in self._kind.means(result).items():
                 # The same channel looks another way in another set-up.
-                component = f"{name} ({final.part})" if is_ldv and final.part else name
+                component = f"{name} ({result.part})" if result.part in setups else name
                 found.setdefault(component, {})[point] = Reading(place, mean, u95, number)
         return found

@@ -1,11 +1,11 @@
 """A survey that is not getting on: paused, waiting for the operator or a zero, or wasting its passes."""
 
 from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS
 
-KEYS = ("paused", "zero", "windows", "dwell", "idle")
 _FAILURES_IN_A_ROW = 3
 _IDLE_IN_A_ROW = 2
 _ZERO_ADVICE = {
@@ -14,16 +14,21 @@ _ZERO_ADVICE = {
 }
 
 
-class Progress:
+class Progress(Check):
+    keys = ("paused", "zero", "windows", "dwell", "idle")
+
     def __init__(self, board: Board) -> None:
-        self._board = board
+        super().__init__(board)
         self._failures = 0
         self._closed_at = 0
         self._cuts: list[Window] = []
         self._could_measure = False
         self._idle_passes = 0
 
-    def follow(self, record: Record, event: events.Event) -> None:
+    def on_begin(self, record: Record, time: int) -> None:
+        self._show_prompt(record)
+
+    def on_event(self, record: Record, event: events.Event) -> None:
         board = self._board
         match event:
             case events.Paused(fault=True):
@@ -46,9 +51,9 @@ class Progress:
                 if not record.zero_due:
                     board.set("zero", None)
         self._follow_idling(record, event)
-        self.show_prompt(record)
+        self._show_prompt(record)
 
-    def show_prompt(self, record: Record) -> None:
+    def _show_prompt(self, record: Record) -> None:
         paused = None if record.closed else record.paused
         asked = f"The survey is waiting: {paused.reason}" if paused and paused.prompt else None
         self._board.restate("prompt", asked, "Then `wakesurvey resume`.")

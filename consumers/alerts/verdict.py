@@ -20,11 +20,6 @@ _SHORT_WAIT = 0.98
 _FALLING = -0.2
 """The whole interval of the rate's trend must lie below this."""
 _LONGEST_LINE = 500
-_SAMPLES = {
-    "ldv": ("bursts", "Seed the water, and check the optics."),
-    "pitot": ("frames", "Check the scanner's network."),
-    "piv": ("pairs", "Check the camera's trigger, and the disk that it writes to."),
-}
 
 
 @dataclass(frozen=True)
@@ -35,6 +30,7 @@ class PassFacts:
     speed: PassSpeed | None
     most_ripple: float | None
     rate: Rate | None
+    rate_advice: str
     oddities: Sequence[Oddity]
     lacks_figures: bool
     converged: Collection[int]
@@ -172,7 +168,7 @@ def _wait(run: Pass) -> Iterator[_Finding]:
 def _rate(facts: PassFacts) -> Iterator[_Finding]:
     if (rate := facts.rate) is None:
         return
-    samples, advice = _SAMPLES[facts.record.opened.probe.kind]
+    samples, advice = facts.record.opened.probe.sample_noun, facts.rate_advice
     line = f"Data rate {with_uncertainty(rate.hz, rate.u95, 0)} {samples} a second"
     if rate.trend is None or rate.trend_u95 is None:
         yield _Finding("good", f"{line}.")

@@ -17,7 +17,7 @@ import structlog
 
 from wakesurvey.consumers.console.board import Board
 from wakesurvey.consumers.console.view_model import Picture, stated
-from wakesurvey.consumers.runner import Session, report_stale
+from wakesurvey.consumers.runner import INSTRUMENTS, Session, report_stale
 from wakesurvey.consumers.statistics.live import plain
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.subscription import STALE_S
@@ -26,7 +26,7 @@ from wakesurvey.daemon.domain.slow import reading_text
 from wakesurvey.daemon.domain.topics import HEARTBEAT, SPEED, STATISTICS, STORAGE, SURVEY, VERDICTS, Map
 from wakesurvey.devices.units import speed_text
 
-_TOPICS = (HEARTBEAT, SURVEY, STATISTICS, VERDICTS, STORAGE, SPEED, "ldv", "pressure", "camera")
+_TOPICS = (HEARTBEAT, SURVEY, STATISTICS, VERDICTS, STORAGE, SPEED, *INSTRUMENTS)
 _MOST_REPORTS = 10
 _BATCH = 64
 _DRAW_EVERY_S = 0.2

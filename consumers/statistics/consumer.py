@@ -6,7 +6,7 @@ from contextlib import aclosing
 
 import structlog
 
-from wakesurvey.consumers.runner import Session, report_stale
+from wakesurvey.consumers.runner import INSTRUMENTS, Session, report_stale
 from wakesurvey.consumers.statistics.earlier import Earlier
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.statistics.owed import owed
@@ -20,7 +20,7 @@ _SHOW_EVERY_REAL_S = 0.5
 _REST_PER_WORK = 3
 _BEHIND_S = 0.25
 _FORGETTING = 0.1
-_TOPICS = (HEARTBEAT, SURVEY, SPEED, "ldv", "pressure", "camera")
+_TOPICS = (HEARTBEAT, SURVEY, SPEED, *INSTRUMENTS)
 
 log = structlog.get_logger()
 

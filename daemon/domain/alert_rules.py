@@ -45,7 +45,7 @@ RULES = {
     "windows": Rule(clear_after=10, while_measuring=True, causes=("down",)),
     "speed": Rule(causes=("down",)),
     **dict.fromkeys(("idle", "dwell", "position", "due", "concerns", "reynolds", "span"), Rule()),
-    **dict.fromkeys(("ripple", "range"), _OF_A_PROBE),
+    "ripple": _OF_A_PROBE,
     **dict.fromkeys(("encoder", "reference"), _SPOILING),
     **dict.fromkeys(("rate", "pairs"), replace(_SPOILING, causes=("down",))),
     "lost": Rule(folds=True),
@@ -53,6 +53,8 @@ RULES = {
     **dict.fromkeys(("clipped", "fringes", "noise", "spikes"), _SPOILING),
     **dict.fromkeys(("blocked", "slow", "bubble", "leak", "misfit", "free-stream"), _SPOILING),
     "proof": replace(_SPOILING, pause=True),
-    **dict.fromkeys(("reads-low", "saturated", "drift"), _SPOILING),
+    "reads-low": _SPOILING,
     "unproved": Rule(),
+    **dict.fromkeys(("saturated", "drift"), _SPOILING),
+    "range": _OF_A_PROBE,
 }

@@ -10,7 +10,7 @@ from collections import Counter
 import msgpack
 import numpy as np
 
-from wakesurvey.consumers.alerts.rules import Watch
+from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.bus import Message

@@ -5,7 +5,7 @@ import pytest
 
 from support.records import Bus, S, done, grid, opened, store_all, window
 from wakesurvey.consumers.alerts.neighbours import Neighbours, Reading
-from wakesurvey.consumers.alerts.rules import TOPICS, Watch
+from wakesurvey.consumers.alerts.watch import TOPICS, Watch
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.report.survey.day_sections import day_sections
 from wakesurvey.consumers.storage.store import Store

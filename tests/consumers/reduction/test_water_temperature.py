@@ -5,7 +5,7 @@ import pytest
 
 from support.folders import TIMES, calibration, sphere
 from support.records import PITOT, Bus, S, began, opened, store_all, window
-from wakesurvey.consumers.alerts.rules import Watch
+from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.probes.pitot.heads import head_reynolds

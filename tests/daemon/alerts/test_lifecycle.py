@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from support import REPOSITORY
 from support.records import S
-from wakesurvey.consumers.alerts import rules
+from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.daemon.alerts.lifecycle import AlertDesk
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain.alert import Alert, folded
@@ -163,6 +163,6 @@ def test_bad_settings_are_refused(text, words):
 
 
 def test_every_check_has_a_rule_and_every_rule_is_in_the_manual():
-    assert {key.rstrip(":") for key in rules._OF_A_SURVEY} <= set(RULES)
+    assert {key.rstrip(":") for key in Watch({"settings": {}, "alerts": []}, None)._survey_keys} <= set(RULES)
     page = (REPOSITORY / "docs/alerts.md").read_text(encoding="utf-8")
     assert [rule for rule in RULES if f"`{rule}`" not in page and f"`{rule}:" not in page] == []

@@ -6,40 +6,50 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wakesurvey.consumers.alerts import signals
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.buffer import Gathered
+from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.probe_checks import part_of
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.weights import FEWEST_PER_TIME_SCALE, memory
+from wakesurvey.consumers.probes.ldv.alerts import signals
+from wakesurvey.consumers.probes.ldv.alerts.buffer import bursts_in, stream_of
 from wakesurvey.consumers.probes.ldv.alerts.noise import FEWEST_BURSTS, Noise, velocity
 from wakesurvey.consumers.probes.ldv.beams import signed_spacing
+from wakesurvey.consumers.reduction.buffer import ThinnedSegment
 from wakesurvey.daemon.domain.models import Channel
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe, Optics
-from wakesurvey.daemon.domain.record import Record, Window
-from wakesurvey.daemon.domain.topics import NS
+from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.statistics import PointStatistics
 
-KEYS = ("rate:", "clipped:", "fringes:", "weights:")
+SEED = "Seed the water, and check the optics."
 _RATE_OVER_S = 3.0
 _RATE_CLEARS_AT = 1.2
 _LEAST_BIAS = 0.002
 """Of the speed. Below it, the choice of weights does not matter."""
 
 
-class Bursts:
+class Bursts(Check):
+    keys = ("rate:", "clipped:", "fringes:", "weights:", "noise:", "spikes:")
+
     def __init__(self, board: Board, probe: LdvProbe) -> None:
-        self._board, self._probe = board, probe
-        self.noise = Noise(board, probe)
+        super().__init__(board)
+        self._probe = probe
+        self._noise = Noise(board, probe)
         self._part, self._seconds = "", 0.0
         self._counts: Counter[str | Channel] = Counter()
         self._edges: dict[tuple[str, int], signals.Edge | None] = {}
 
-    def judge(self, record: Record, window: Window, gathered: Gathered) -> None:
-        if not window.points:
+    def remember(self, record: Record, result: PointStatistics) -> None:
+        self._noise.remember(record, result)
+
+    def on_window(self, record: Record, segment: ThinnedSegment) -> None:
+        window, part = segment.window, part_of(record, segment.window)
+        if window.opened.kind == "zero":
             return
-        kept = {channel: share.within(window) for channel, share in gathered.bursts.items()}
-        counts = {channel: len(kept[channel]) * share.stride for channel, share in gathered.bursts.items()}
-        self._judge_rate(record, window, gathered, counts)
-        probe, setup = self._probe, self._probe.parts[gathered.part]
+        kept = bursts_in(record, segment)
+        counts = {channel: segment.count(stream_of(channel)) for channel in kept}
+        self._judge_rate(record, segment, part, counts)
+        probe, setup = self._probe, self._probe.parts[part]
         velocities = {
             channel: velocity(probe.optics_of(channel), bursts["value"])
             for channel, bursts in kept.items()
@@ -48,26 +58,24 @@ class Bursts:
         on_axis = setup.channels.get(setup.looks_along)
         across = math.hypot(*(np.median(each) for channel, each in velocities.items() if channel != on_axis))
         where = f"at point {window.points[0]}"
-        self.noise.judge(record, window.points[0], {channel: kept[channel] for channel in velocities})
+        self._noise.judge(record, window.points[0], {channel: kept[channel] for channel in velocities})
         for channel, values in velocities.items():
             self._judge_fringes(channel, values, across, where)
             self._judge_clipping(channel, values, where)
             if record.plan.weight == "arrival":
-                rate = counts[channel] / (window.duration / NS)
-                self._judge_weights(
-                    record, channel, values, across, rate, where, gathered.bursts[channel].stride
-                )
+                rate, stride = counts[channel] / segment.seconds, segment.strides[stream_of(channel)]
+                self._judge_weights(record, channel, values, across, rate, where, stride)
 
     def _judge_rate(
-        self, record: Record, window: Window, gathered: Gathered, counts: Mapping[Channel, int]
+        self, record: Record, segment: ThinnedSegment, part: str, counts: Mapping[Channel, int]
     ) -> None:
-        if self._part != gathered.part:
-            self._part, self._seconds, self._counts = gathered.part, 0.0, Counter()
-        seconds = self._seconds = self._seconds + window.duration / NS
+        if self._part != part:
+            self._part, self._seconds, self._counts = part, 0.0, Counter()
+        seconds = self._seconds = self._seconds + segment.seconds
         topics = sorted({channel.topic for channel in counts})
         self._counts.update(counts)
         for topic in topics:
-            self._counts[topic] += len(gathered.rows[topic].within(window)) * gathered.rows[topic].stride
+            self._counts[topic] += segment.count(topic)
         if seconds < _RATE_OVER_S:
             return
         settings, speed = self._board.settings, record.plan.particulars.speed
@@ -81,7 +89,7 @@ class Bursts:
                 if count < least * seconds
             ]
             if low or all(count >= _RATE_CLEARS_AT * least * seconds for _, count, least in found):
-                self._board.set(f"rate:{topic}", "; ".join(low), "Seed the water, and check the optics.")
+                self._board.set(f"rate:{topic}", "; ".join(low), SEED)
         self._board.clear("rate:", but=[f"rate:{topic}" for topic in topics])
         self._seconds, self._counts = 0.0, Counter()
 

@@ -5,20 +5,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wakesurvey.consumers.alerts import signals
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.point_statistics import Final
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.optics import velocity_from_frequency
 from wakesurvey.consumers.calibration.cited import cited
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration
+from wakesurvey.consumers.probes.ldv.alerts import signals
 from wakesurvey.consumers.probes.ldv.beams import signed_spacing
 from wakesurvey.daemon.domain.models import Channel
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe, Optics
 from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.statistics import PointStatistics
 from wakesurvey.daemon.domain.topics import Samples
 
-KEYS = ("noise:", "spikes:")
 FEWEST_BURSTS = 100
 _LEAST_NOISE, _MOST_NOISE = 0.01, 0.1
 """Of the speed. Less is no alert; more is one even if no calm flow has been seen."""
@@ -34,13 +33,13 @@ class Noise:
         self._streamwise: dict[int, float] = {}
         """By row of the wake field, for a set-up that does not measure it."""
 
-    def remember(self, record: Record, final: Final) -> None:
-        if final.mean[0] is not None:
-            self._streamwise[record.points[final.point].row or final.point] = final.mean[0]
-        for each in final.channels:
+    def remember(self, record: Record, result: PointStatistics) -> None:
+        if result.mean[0] is not None:
+            self._streamwise[record.points[result.point].row or result.point] = result.mean[0]
+        for each in result.channels:
             if each.rms and each.n >= FEWEST_BURSTS:
-                key = final.part, each.source
-                self._calmest[key] = min(self._calmest.get(key, math.inf), each.rms / final.speed)
+                key = result.part, each.source
+                self._calmest[key] = min(self._calmest.get(key, math.inf), each.rms / result.speed)
 
     def judge(self, record: Record, point: int, kept: Mapping[Channel, Samples]) -> None:
         pairs = {

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.alerts.board import Board, dotted, keyed
-from wakesurvey.consumers.alerts.signals import piled_at_top
+from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.saturation import piled_at_top
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.pitot.pressures import transducers_of
+from wakesurvey.consumers.reduction.segments import Segment
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
-from wakesurvey.daemon.domain.topics import NS, Samples
+from wakesurvey.daemon.domain.topics import NS
 
-KEYS = ("saturated:", "blocked:", "slow:", "span")
 REPAIR = "Run `wakesurvey purge`, then `wakesurvey redo` the points since it began."
 FEWEST_FRAMES = 20
 _QUICK_S = 0.1
@@ -51,14 +53,16 @@ class _Look:
     last: Floats
 
 
-class Holes:
-    """One head's."""
+class Holes(Check):
+    """Judges the holes of one head."""
+
+    keys = ("saturated:", "blocked:", "slow:", "span")
 
     def __init__(self, board: Board, probe: PitotProbe, part: str) -> None:
-        self._board, self._probe, self._part = board, probe, part
+        super().__init__(board)
+        self._probe, self._part = probe, part
         self._taps = list(probe.taps_of(part))
         self._channels = probe.channels_of(part)
-        self.topic = self._channels[0].topic
         self._at_rest: _Look | None = None
         self._before: _Look | None = None
         self._coarse: set[int] = set()
@@ -66,7 +70,14 @@ class Holes:
         self._quiet: dict[int, _Look] = {}
         """By hole, its last window under way, if it was quiet in that."""
 
-    def judge(self, record: Record, window: Window, frames: Samples) -> None:
+    def on_event(self, record: Record, event: events.Event) -> None:
+        if isinstance(event, events.CorrectCalibration) and event.key.endswith("transducers"):
+            self._board.set("span", None)
+
+    def on_window(self, record: Record, segment: Segment) -> None:
+        window, frames = segment.window, segment.samples[self._channels[0].topic]
+        if not len(frames):
+            return
         readings = np.array([frames[channel.field] for channel in self._channels], np.float64)
         if "valve" in (frames.dtype.names or ()):
             readings = readings[:, frames["valve"] == 0]
@@ -83,17 +94,18 @@ class Holes:
         ):
             return
         look = _look(window, readings, (frames["time"][-1] - frames["time"][0]) / NS / (len(frames) - 1))
-        if window.points:
+        is_zero = window.opened.kind == "zero"
+        if not is_zero:
             self._judge_saturation(look, readings)
             self._judge_span(record, look)
         else:
             self._coarse = {at for at, row in enumerate(readings) if np.mean(row == np.median(row)) > 0.5}
         # A transducer between two holes goes on moving while either does.
-        if self._probe.plumbing == "absolute" and window.points:
+        if self._probe.plumbing == "absolute" and not is_zero:
             self._judge_response(look)
         elif self._probe.plumbing == "absolute":
             self._judge_rest(look)
-        self._before, self._at_rest = look, self._at_rest if window.points else look
+        self._before, self._at_rest = look, look if is_zero else self._at_rest
 
     def _name(self, at: int) -> str:
         return f"{hole_name(self._part, self._taps[at])} (channel {self._channels[at].field[1:]})"
@@ -201,7 +213,7 @@ class Holes:
     def _judge_rest(self, look: _Look) -> None:
         """A hole that was blocked under way keeps that pressure when the carriage has stopped."""
         before, rest = self._before, self._at_rest
-        if not (before and before.window.points and rest):
+        if not (before and before.window.opened.kind != "zero" and rest):
             return
         for at in range(len(HOLES)):
             noise = rest.quick[at]

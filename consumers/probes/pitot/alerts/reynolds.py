@@ -2,11 +2,33 @@
 
 from collections.abc import Mapping
 
-from wakesurvey.consumers.alerts.calibrations import label_of
+from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.calibrations import grouped, label_of
+from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings
 from wakesurvey.consumers.analysis.water import viscosity
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import Particulars
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
+from wakesurvey.daemon.domain.record import Record
+
+
+class Reynolds(Check):
+    keys = ("reynolds",)
+
+    def __init__(self, board: Board, probe: PitotProbe) -> None:
+        super().__init__(board)
+        self._probe = probe
+
+    def on_event(self, record: Record, event: events.Event) -> None:
+        if isinstance(event, events.CorrectCalibration | events.Resumed):
+            self.on_begin(record, event.time)
+
+    def on_begin(self, record: Record, time: int) -> None:
+        by_head = warnings_by_head(self._probe, record.plan.particulars, record.calibrations)
+        found = grouped({part or record.opened.probe_name: each for part, each in by_head.items()})
+        advice = "Tow faster or use a larger head, and calibrate near the survey's speed."
+        self._board.restate("reynolds", found and f"Reynolds number out of range. {found}", advice)
 
 
 def warnings_by_head(probe: PitotProbe, given: Particulars, texts: Mapping[str, str]) -> dict[str, list[str]]:

@@ -5,25 +5,33 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.alerts.board import Board, keyed
-from wakesurvey.consumers.alerts.point_statistics import Final
+from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, has_fault
 from wakesurvey.consumers.probes.pitot.leaks import Sighting, unprovable
 from wakesurvey.consumers.probes.pitot.proofs import Failure, Proofs, is_vouched_for
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.alert import listed
 from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.statistics import PointStatistics
 
-KEYS = ("proof", "reads-low", "unproved")
 
+class Tightness(Check):
+    keys = ("proof", "reads-low", "unproved")
 
-class Tightness:
     def __init__(self, board: Board) -> None:
-        self._board = board
+        super().__init__(board)
         self._seen: dict[int, Sighting] = {}
         self._proofs: Proofs | None = None
         """None if it must be made afresh."""
         self._amendments = 0
 
-    def review_plan(self, record: Record) -> None:
+    def on_event(self, record: Record, event: events.Event) -> None:
+        if isinstance(event, events.CorrectCalibration | events.Add):
+            self.on_begin(record, event.time)
+        elif isinstance(event, events.Restore):
+            self._clear_vouched(record)
+
+    def on_begin(self, record: Record, time: int) -> None:
         parts = unprovable(record) if record.plan.zero.leak_check_every else []
         who = f"head {listed(parts)}" if any(parts) else "the probe"
         self._board.restate(
@@ -36,12 +44,11 @@ class Tightness:
             "free_stream`. Or `wakesurvey add` a point outside the wake.",
         )
 
-    def remember(self, final: Final) -> None:
-        """Take figures from before a restart or a reopening, or revised ones."""
-        self._seen[final.point], self._proofs = _sighting(final), None
+    def remember(self, record: Record, result: PointStatistics) -> None:
+        self._seen[result.point], self._proofs = _sighting(result), None
 
-    def judge(self, record: Record, final: Final) -> None:
-        seen = _sighting(final)
+    def on_point(self, record: Record, result: PointStatistics) -> None:
+        seen = _sighting(result)
         if self._seen.pop(seen.point, None) or self._amendments != len(record.amendments):
             self._proofs, self._amendments = None, len(record.amendments)
         if self._proofs is None:
@@ -54,8 +61,8 @@ class Tightness:
         if record.plan.purpose == "survey":
             self._judge_levels(record, self._proofs)
 
-    def follow_restore(self, record: Record) -> None:
-        """The operator has vouched for a proof whose window counts again."""
+    def _clear_vouched(self, record: Record) -> None:
+        """Clear each failed proof whose window counts again, since the operator has vouched for it."""
         for key in self._board.standing("proof"):
             if (windows := self._board.windows_of(key)) and is_vouched_for(record, windows[1]):
                 self._board.set(key, None)
@@ -121,9 +128,9 @@ def _counts(record: Record, seen: Sighting) -> bool:
     return seen.point in record.done and (not seen.window or record.counts(record.window(seen.window)))
 
 
-def _sighting(final: Final) -> Sighting:
-    flow, vectors = final.flow, np.array([final.mean, final.u95_sampling], np.float64)
+def _sighting(result: PointStatistics) -> Sighting:
+    flow, vectors = result.flow, np.array([result.mean, result.u95_sampling], np.float64)
     static = flow.p_static / flow.q if flow.q and flow.p_static is not None else math.nan
     misfit = math.nan if flow.misfit is None else flow.misfit
-    window = max(final.windows, default=0)
-    return Sighting(final.point, final.part, window, vectors[0], vectors[1], static, misfit)
+    window = max(result.windows, default=0)
+    return Sighting(result.point, result.part, window, vectors[0], vectors[1], static, misfit)

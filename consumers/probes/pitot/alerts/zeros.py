@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.alerts.board import Board, dotted
+from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, has_fault, hole_name
 from wakesurvey.consumers.probes.pitot.pressures import zero_of
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.consumers.reduction.water import water_density
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS
 
-KEYS = ("bubble:", "drift")
 _DRIFT_OVER = 1800 * NS
 _DRIFT_CLEARS_AT = 0.7
 _ALONE = 3
@@ -22,20 +23,27 @@ _ALONE = 3
 _SIGMAS = 5
 
 
-class Zeros:
-    def __init__(self, board: Board, probe: PitotProbe) -> None:
-        self._board, self._probe = board, probe
+class ZeroChanges(Check):
+    keys = ("bubble:", "drift")
+
+    def __init__(self, board: Board, probe: PitotProbe, purges: int) -> None:
+        super().__init__(board)
+        self._probe, self._purges = probe, purges
         self._last: dict[str, tuple[int, Floats]] = {}
         self._steps: dict[str, list[tuple[int, Floats]]] = {}
         """By head: when each step that was no jump began, and its size [Pa] at each transducer."""
         self._jumped: dict[str, float] = {}
 
-    def forget(self) -> None:
-        """No zero holds across a purge, or a new calibration of the transducers."""
-        self._last, self._steps, self._jumped = {}, {}, {}
+    def on_event(self, record: Record, event: events.Event) -> None:
+        purged, self._purges = len(record.purges) > self._purges, len(record.purges)
+        # No zero holds across a purge, or a new calibration of the transducers.
+        if purged or isinstance(event, events.CorrectCalibration):
+            self._last, self._steps, self._jumped = {}, {}, {}
+        if purged:
+            self._board.clear("bubble:")
 
-    def judge(self, record: Record, segment: Segment) -> None:
-        if (zero := zero_of(self._probe, record, segment)) is None:
+    def on_window(self, record: Record, segment: Segment) -> None:
+        if segment.window.opened.kind != "zero" or (zero := zero_of(self._probe, record, segment)) is None:
             return
         q = water_density(record, [segment.window]) / 2 * record.plan.particulars.speed**2
         drifts = []

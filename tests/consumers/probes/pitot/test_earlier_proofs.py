@@ -8,7 +8,7 @@ import pytest
 
 from support.folders import calibration, sphere
 from support.records import PITOT, Bus, began, done, opened, window
-from wakesurvey.consumers.alerts.rules import Watch
+from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.statistics.owed import owed
 from wakesurvey.daemon.alerts.settings import AlertConfig

@@ -7,7 +7,7 @@ from support.day import wakesurvey
 from support.folders import TIMES, calibration, reduced, sphere, stored
 from support.length import long
 from support.records import PITOT, RAKE, Bus, began, done, grid, opened, window
-from wakesurvey.consumers.alerts.rules import Watch
+from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.calibration.cited import check_records
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration
 from wakesurvey.consumers.probes.pitot.whole_survey import DOUBTED

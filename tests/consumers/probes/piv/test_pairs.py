@@ -2,7 +2,7 @@ import numpy as np
 
 from support.piv.surveys import CAMERA, PIV, announce
 from support.records import Bus, began, done, opened, window
-from wakesurvey.consumers.alerts.rules import Watch
+from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.console.view_model import Picture
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.daemon.alerts.settings import AlertConfig

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wakesurvey.consumers.alerts.saturation import piled_at_top
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.outliers import outliers
 
@@ -12,7 +13,6 @@ _SIGMAS_PER_QUARTILES = 1 / 1.349
 _SIGMAS_PER_MEDIAN_STEP = 1.4826 / math.sqrt(2)
 _ONE_PERCENT_SIGMAS = 2.326
 _FEWEST_PAIRS = 20
-_PILE_SHARE, _PILE_RATIO, _PILE_FEWEST, _PILE_LEVELS = 0.01, 4, 8, 8
 _EDGE_RANKS = (1, 15, 150)
 _CLIFF = 0.25
 """Of the outer gap between those ranks over the inner: 0.1 at a sheer cut, and 0.7 in a normal tail."""
@@ -30,15 +30,6 @@ def reach(values: Floats) -> tuple[float, float]:
     low, middle, high = np.percentile(values, [25, 50, 75])
     spread = _ONE_PERCENT_SIGMAS * _SIGMAS_PER_QUARTILES * (high - low)
     return float(middle - spread), float(middle + spread)
-
-
-def piled_at_top(ordered: Floats) -> bool:
-    """Say whether rising values stop at a limit, rather than at the last step of a coarse converter."""
-    if len(ordered) < _PILE_FEWEST or ordered[-_PILE_FEWEST] != ordered[-1]:
-        return False
-    counts = np.unique(ordered, return_counts=True)[1]
-    least = max(_PILE_SHARE * len(ordered), _PILE_RATIO * counts[-4:-1].max(initial=0))
-    return len(counts) >= _PILE_LEVELS and bool(counts[-1] >= least)
 
 
 def top_edge(ordered: Floats) -> Edge | None:

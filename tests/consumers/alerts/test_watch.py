@@ -9,9 +9,9 @@ from scipy.signal import lfilter
 
 from support import shared
 from support.records import LDV, PITOT, Bus, S, began, done, opened, window
-from wakesurvey.consumers.alerts import signals
-from wakesurvey.consumers.alerts.buffer import MOST_KEPT, Share
-from wakesurvey.consumers.alerts.rules import Watch
+from wakesurvey.consumers.alerts.watch import Watch
+from wakesurvey.consumers.probes.ldv.alerts import signals
+from wakesurvey.consumers.reduction.buffer import KeepEven
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import fold_all
@@ -86,12 +86,11 @@ def test_each_channel_of_a_shared_stream_needs_frys_rate(late):
 
 
 def test_a_share_stays_small_and_even():
-    share, rows = Share(), np.arange(300_000).astype([("time", "<i8")])
+    share, rows = KeepEven(), np.arange(300_000).astype([("time", "<i8")])
     for block in np.array_split(rows, 701):
-        kept = block[share.pick(len(block))].copy()
-        share.blocks.append(kept)
-    times = np.concatenate(share.blocks)["time"]
-    assert MOST_KEPT / 2 <= len(times) <= MOST_KEPT + 1
+        share.add(block)
+    times = share.rows()["time"]
+    assert KeepEven.LIMIT / 2 <= len(times) <= KeepEven.LIMIT + 1
     assert np.array_equal(times, np.arange(0, 300_000, share.stride))
 
 

@@ -1,0 +1,70 @@
+"""What a kind of probe adds to the alerts. `probes/KIND/checks.py` defines it as `Checks`."""
+
+from typing import get_args
+
+from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.reference import Means, Reference
+from wakesurvey.consumers.kinds import module_for
+from wakesurvey.consumers.reduction.buffer import KeepEven, WindowBuffer
+from wakesurvey.consumers.reduction.segments import Segment
+from wakesurvey.daemon.domain.probes import AnyProbe
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.statistics import PointStatistics
+
+
+class ProbeChecks:
+    """A kind's own checks, and its answers to the shared ones. The defaults suit a plain probe."""
+
+    keys: tuple[str, ...] = Reference.keys
+    """Those of all its checks."""
+    rate_advice = "Check the instrument and its link."
+    """What to do when the data rate falls."""
+
+    def checks(self, board: Board, record: Record) -> list[Check]:
+        """Return the checks for a survey, which are run in this order after the shared ones."""
+        return [Reference(board, self.means)]
+
+    def buffer(self, record: Record, window: Window) -> WindowBuffer:
+        """Return what gathers a window's samples for the checks."""
+        return WindowBuffer(topics_in(record, window), KeepEven)
+
+    def means(self, result: PointStatistics) -> Means:
+        """Return what points are compared by. Systematic errors are left out, being the same each time."""
+        return {
+            f"v{axis}": (mean, u95)
+            for axis, mean, u95 in zip("xyz", result.mean, result.u95_sampling, strict=True)
+            if mean is not None and u95 is not None
+        }
+
+    def flow_speed(self, record: Record, segment: Segment) -> float:
+        """Return the speed [m/s] of a window's flow if the data rate depends on it, and otherwise 0."""
+        return 0.0
+
+
+def checks_for(record: Record) -> ProbeChecks:
+    return _checks_of(record.opened.probe.kind)
+
+
+def keys_of_every_kind() -> list[str]:
+    """Return every kind's `keys`. An alert may be left from a survey whose end this process never saw."""
+    models = get_args(get_args(AnyProbe)[0])
+    kinds = (kind for model in models for kind in get_args(model.model_fields["kind"].annotation))
+    return [key for kind in kinds for key in _checks_of(kind).keys]
+
+
+def _checks_of(kind: str) -> ProbeChecks:
+    checks: ProbeChecks = module_for(kind, "checks").Checks()
+    return checks
+
+
+def part_of(record: Record, window: Window) -> str:
+    """Return the part that measured a window's first point; empty for a zero window."""
+    return (record.points[window.points[0]].part or "") if window.points else ""
+
+
+def topics_in(record: Record, window: Window) -> list[str]:
+    """Return the topics of the parts that measure in a window."""
+    probe = record.opened.probe
+    parts = probe.chosen_parts(part_of(record, window))
+    return sorted({channel.topic for part in parts for channel in probe.channels_of(part)})

@@ -1,1 +1,0 @@
-"""The alerts about a camera."""

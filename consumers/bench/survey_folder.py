@@ -8,6 +8,7 @@ from wakesurvey.consumers.folder.importer import OfflineBus
 from wakesurvey.consumers.folder.writer import FolderWriter
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
+from wakesurvey.devices.ldv.exports.rows import ROW_UNITS
 
 TOPIC = "ldv.a"
 WAKE_FRACTION = 0.344
@@ -113,7 +114,7 @@ def _measure(bus: OfflineBus, point: events.Point, pass_id: int, start: int, bur
             datum=1,
         )
     )
-    bus.samples(TOPIC, bursts)
+    bus.samples(TOPIC, bursts, ROW_UNITS)
     speeds = [(time, _SPEED) for time in range(start, end, NS // 20)]
     bus.samples(SPEED, np.array(speeds, [("time", "<i8"), ("speed", "<f8")]))
     bus.events(

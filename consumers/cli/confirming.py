@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import printable
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.bus import BlockingClient, RequestRefused
 from wakesurvey.daemon.domain.topics import Map
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from wakesurvey.consumers.cli.options import printable
+from wakesurvey.consumers.formats.terminal import printable
 
 _BOUNCE_S = 0.3
 """Before a request is shown, for a doubled Enter to arrive and be dropped."""

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, Key, connect, printable
+from wakesurvey.consumers.cli.options import Address, Key, connect
+from wakesurvey.consumers.formats.terminal import printable
 
 if TYPE_CHECKING:
     from wakesurvey.daemon.control.keyring import Keyring

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import printable
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.bus import BusError
 
 # By heading in the help: each module, and the commands or groups of commands that it has.
@@ -24,9 +24,7 @@ _COMMANDS = {
     "The traverse": {"survey.motion": "stop home move jog confirm align"},
     "The survey": {"survey.running": "run condition pause resume arm purge close"},
     "Amendments": {
-        "survey.amend": "reject restore skip redo add note correct",
-        "survey.suggesting": "suggest",
-        "survey.position_check": "requeue",
+        "survey.amend": "reject restore skip redo add note correct suggest requeue",
     },
     "Calibration": {"calibrate.group": "calibrate"},
     "Results": {

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
+from wakesurvey.consumers.formats.typed import angle
 from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
-from wakesurvey.devices.units import ANGLE, LENGTH, parse_quantity
 
 Address = Annotated[
     str | None,
@@ -25,31 +25,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 RigArgument = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
 FolderArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="A survey folder.")]
 
-_LONGEST_BARE_M = 2.0
-_WIDEST_BARE_RAD = 0.2
-
 
 def connect(address: str | None, key: Path | None, timeout: float = 6.0) -> BlockingClient:
     return BlockingClient(address or DEFAULT_ADDRESS, key=key, timeout=timeout)
-
-
-def quantity(flag: str, text: str, units: dict[str, float]) -> float:
-    try:
-        return parse_quantity(text, units)
-    except ValueError as error:
-        raise ValueError(f"{flag}: {error}") from None
-
-
-def length(flag: str, text: str) -> float:
-    return _plausible(flag, text, LENGTH, _LONGEST_BARE_M, "m", "mm")
-
-
-def angle(flag: str, text: str) -> float:
-    return _plausible(flag, text, ANGLE, _WIDEST_BARE_RAD, "rad", "deg")
-
-
-def position(flag: str, texts: tuple[str, str, str]) -> list[float]:
-    return [length(flag, text) for text in texts]
 
 
 def turning(signs: str | None, tilt: str | None, toe: str | None) -> dict[str, object]:
@@ -72,22 +50,8 @@ Tilt = Annotated[str | None, typer.Option(help="The shaft's slope, positive down
 Toe = Annotated[str | None, typer.Option(help="The shaft's toe, positive to starboard going aft.")]
 
 
-def _plausible(flag: str, text: str, units: dict[str, float], most: float, si: str, likely: str) -> float:
-    value = quantity(flag, text, units)
-    if abs(value) > most and text.strip()[-1] in "0123456789.":
-        raise ValueError(
-            f"{flag}: a bare {text} means {text} {si}. Did you mean {text}{likely}? If not, write {text}{si}"
-        )
-    return value
-
-
 def print_json(value: object) -> None:
     print(json.dumps(_without_nan(value), indent=1))
-
-
-def printable(text: object) -> str:
-    """Text from another person or an instrument must not be able to drive this terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 
 def _without_nan(value: object) -> object:

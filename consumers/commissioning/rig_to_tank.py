@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.sim.models import MODELS, model_named
@@ -35,10 +36,7 @@ def settings_for(path: Path) -> dict[str, Any]:
     given: dict[str, Any] = {"ports": ports, "instruments": instruments}
     given |= {"rate": rig.rate, "facility": rig.file.facility, "wait_s": 60.0}
     for probe in rig.file.probes.values():
-        if probe.kind == "ldv":
-            given["ldv_setups"] = bool(probe.setups)
-        elif probe.kind == "pitot":
-            given["rake"] = [(head.radius, head.arm_deg) for head in probe.heads.values()]
+        given |= planning_for(probe).tank_settings()
     # With no traverse to bring it there, a rake is on the shaft already.
     return given | {"homed": True, "origin": (0, 0, 0)} if rig.file.traverse is None else given
 

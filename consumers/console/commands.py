@@ -12,6 +12,7 @@ from pydantic import Field, StringConstraints, ValidationError
 from wakesurvey.consumers.console import surveys
 from wakesurvey.consumers.console.consumer import Console
 from wakesurvey.consumers.console.control_lease import Seat, Seats
+from wakesurvey.consumers.operations.surveys import CHECKING_S
 from wakesurvey.daemon.bus import BusError, Client
 from wakesurvey.daemon.domain.models import Model, explain
 from wakesurvey.daemon.domain.record import Record
@@ -19,8 +20,6 @@ from wakesurvey.daemon.domain.topics import Map
 
 FRESH_S = 3.0
 _USUAL_S = 6.0
-# A plan is checked against the hull before the daemon answers, which can take a while.
-_CHECKING_S = 60.0
 _RENEW_EVERY_S, _RENEWAL_S = 0.2, 2.0
 _UNCHECKED = ("release", "jog", "keep_jogging", "confirm", "pause", "arm", "at_start", "purge", "close")
 _QUICK = (*_UNCHECKED, "take", "ack")
@@ -107,7 +106,7 @@ class Desk:
         author = self.seats.author_of(seat)
         if command == "take":
             author = seat.named(arguments.get("name", seat.name)).author
-        async with self._connect(author, seat.id, _USUAL_S if command in _QUICK else _CHECKING_S) as client:
+        async with self._connect(author, seat.id, _USUAL_S if command in _QUICK else CHECKING_S) as client:
             try:
                 return await self._ask(client, author, command, arguments)
             except ValidationError as error:

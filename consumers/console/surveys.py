@@ -1,4 +1,4 @@
-"""The commands that take more than passing on: a plan's text, a second condition, suggestions, reopening."""
+"""Turns a page's JSON into the operations on a survey, and their results into JSON."""
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
@@ -6,13 +6,11 @@ from pathlib import Path, PurePath
 
 import filelock
 
-from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.files import folder_lock
+from wakesurvey.consumers.operations import surveys
 from wakesurvey.consumers.operations.suggestions import suggest_points
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.domain.conditions import needs_aligning, next_condition, survey_name
-from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.events import PassKind, Point, SurveyId, dump_event
+from wakesurvey.daemon.domain.events import PassKind, Point, SurveyId
 from wakesurvey.daemon.domain.models import Line, Model, Position
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.plan_text import plan_from_text
@@ -34,9 +32,10 @@ class _Answered(Model):
     confirmed: bool = False
     """The operator has said yes to the question with which the daemon refused this."""
 
-    @property
-    def answer(self) -> Map:
-        return {"attended": True, "confirmed": self.confirmed}
+    async def send(self, client: Client, request: surveys.Request) -> Map:
+        return await client.request(
+            request.command, **request.arguments, attended=True, confirmed=self.confirmed
+        )
 
 
 class Run(PlanFile, _Answered):
@@ -86,24 +85,21 @@ def _previewed(plan: Plan, found: Map, warnings: PlanWarnings) -> Map:
 
 async def run(client: Client, asked: Run) -> Map:
     plan = await asyncio.to_thread(plan_from_text, asked.text, asked.file)
-    return await _open(client, asked.name or PurePath(asked.file).stem, plan, asked)
+    name = surveys.survey_name(asked.name or PurePath(asked.file).stem)
+    return await asked.send(client, await asyncio.to_thread(surveys.run, name, plan, asked.first_pass))
 
 
 async def run_condition(client: Client, first: Record, asked: Condition) -> Map:
-    plan = await asyncio.to_thread(next_condition, first, asked.particulars)
-    datum = (await client.request("status"))["datum"]
-    if not asked.same_datum and needs_aligning(first, datum and Datum(**datum)):
-        raise ValueError(
-            f"the datum is still that of {first.opened.survey}: align first, or say that nothing has moved"
-        )
-    return await _open(client, plan.particulars.condition, plan, asked)
-
-
-async def _open(client: Client, name: str, plan: Plan, asked: Run | Condition) -> Map:
-    tables = await asyncio.to_thread(plan.model_dump, mode="json")
-    return await client.request(
-        "run", name=survey_name(name), plan=tables, first_pass=asked.first_pass, **asked.answer
+    request = await asyncio.to_thread(
+        surveys.condition,
+        first,
+        asked.particulars,
+        asked.first_pass,
+        await client.request("status"),
+        is_aligned=asked.same_datum,
+        how_to_align=": align first, or say that nothing has moved",
     )
+    return await asked.send(client, request)
 
 
 async def suggest(record: Record, finals: Mapping[int, Map]) -> Map:
@@ -115,28 +111,24 @@ async def resume(client: Client, record: Record, root: Path, asked: Resume) -> M
     if asked.survey != record.opened.survey:
         raise ValueError(f"{asked.survey} is no longer the daemon's survey, so nothing was done")
     if not asked.reopen:
-        return await client.request("resume", **asked.answer)
+        return await asked.send(client, surveys.resume())
     if record.closed is None:
         raise ValueError(f"{asked.survey} has been reopened already, so nothing was done")
-    history = await asyncio.to_thread(_history, root / asked.survey)
-    return await client.request("resume", history=history, new_datum=asked.new_datum, **asked.answer)
+    return await asked.send(client, await asyncio.to_thread(_reopen, root / asked.survey, asked.new_datum))
 
 
-def _history(folder: Path) -> list[Map]:
+def _reopen(folder: Path, new_datum: bool) -> surveys.Request:
     if not folder.is_dir():
         raise ValueError(
             "the survey's folder is not on the console's machine; use `wakesurvey resume FOLDER`"
         )
     try:
         with folder_lock(folder):
-            return [dump_event(event) for event in open_survey(folder).history]
+            return surveys.reopen(folder, new_datum)
     except filelock.Timeout:
         raise ValueError("the survey's folder is still being written; try again in a moment") from None
 
 
 async def amend(client: Client, asked: Amend, signature: str) -> Map:
-    """It never reopens a survey. `signature` is the user's name, if the daemon signs with a key's instead."""
-    amendment = asked.amendment
-    if signature and str(amendment.get("reason", "")).strip():
-        amendment = {**amendment, "reason": f"{amendment['reason']} ({signature})"}
-    return await client.request("amend", survey=asked.survey, amendment=amendment)
+    command, arguments = surveys.amend(asked.survey, asked.amendment, signature)
+    return await client.request(command, **arguments)

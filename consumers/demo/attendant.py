@@ -1,7 +1,6 @@
 """How the demo's operator gets things done while any process may stall, or die and come back."""
 
 import asyncio
-import sys
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import aclosing, suppress
@@ -27,10 +26,6 @@ _SHUTDOWN = "the daemon's shutdown"
 
 class GaveUp(ValueError):
     """Trying again will not help."""
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 class Attendant:

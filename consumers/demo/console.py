@@ -3,8 +3,8 @@
 import asyncio
 from contextlib import aclosing, suppress
 
-from wakesurvey.consumers.demo.attendant import say
 from wakesurvey.consumers.demo.operator import Operator
+from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.daemon.bus import BusError, RequestRefused
 from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
 

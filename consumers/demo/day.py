@@ -8,15 +8,14 @@ import tomllib
 from functools import partial
 from pathlib import Path
 
-from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.commissioning import example_probes, examples
 from wakesurvey.consumers.commissioning.example_probes import Disc, Kind
-from wakesurvey.consumers.demo.attendant import say
 from wakesurvey.consumers.demo.camera import with_camera
 from wakesurvey.consumers.demo.console import host_the_day
 from wakesurvey.consumers.demo.operator import CLOSES_WITH_PASSES, Operator, cite_closing_passes
 from wakesurvey.consumers.demo.pace import MOST_CAMERA_LAG_S, MOST_LAG_S, Pace, keep_pace
 from wakesurvey.consumers.demo.processes import running_demo
+from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.launch.output import restore_output
@@ -42,8 +41,8 @@ _SERVICE = {
 
 def demonstrate(
     kind: Kind, wake: Path | None, disc: Disc, folder: Path, seed: int, console: bool = False
-) -> bool:
-    """Return False if it was interrupted. Whatever was stored by then is kept in `folder`."""
+) -> Map | None:
+    """Return the report's summary, or None if interrupted. Whatever was stored is kept in `folder`."""
     configure_logging("demo")
     reports: dict[str, Map] = {}
     with tempfile.TemporaryDirectory(prefix="wakesurvey-demo-") as scratch:
@@ -84,9 +83,8 @@ def demonstrate(
     if outcome is None:
         kept = f" `wakesurvey report {folder}` reports what was measured." if stored else ""
         print(f"Interrupted; every process has stopped.{kept}", file=sys.stderr)
-        return False
-    print_outcome({**outcome, "report": (folder / "report.html").resolve()})
-    return True
+        return None
+    return {**outcome, "report": (folder / "report.html").resolve()}
 
 
 def demo_tank(kind: Kind, wake: Path | None, disc: Disc, seed: int) -> TankSettings:

@@ -8,12 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wakesurvey.consumers.cli.survey.progress import follow_survey
 from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.commissioning.example_probes import SETUPS, SHEETS, Disc, Kind
-from wakesurvey.consumers.demo.attendant import Attendant, say
+from wakesurvey.consumers.commissioning.loading import load_plan
+from wakesurvey.consumers.demo.attendant import Attendant
 from wakesurvey.consumers.demo.camera import CAMERA
-from wakesurvey.consumers.operations.plans import load_plan
+from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.operations.following import follow_survey
 from wakesurvey.daemon.bus import Client, Cursor
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.sim.settings import TankSettings
@@ -33,14 +34,12 @@ CLOSES_WITH_PASSES = ("pitot", "rake")
 
 def cite_closing_passes(survey: Path, work: Path) -> None:
     """Amend the finished Pitot survey with the free-stream passes that followed it."""
-    from wakesurvey.consumers.folder import open_survey
-    from wakesurvey.consumers.folder.writer import write_amendment
-    from wakesurvey.daemon.domain.amendments import draft_amendment
+    from wakesurvey.consumers.operations.offline import amend_folder
 
-    stored, text = open_survey(survey), (work / "free-stream.json").read_text(encoding="utf-8")
+    text = (work / "free-stream.json").read_text(encoding="utf-8")
     asked = {"type": "correct_calibration", "calibration": text, "key": "free_stream"}
-    when, reason = stored.history[-1].time + 1, "free-stream passes after the survey"
-    write_amendment(survey, draft_amendment(stored.record, asked | {"reason": reason}, _AUTHOR, when))
+    if not amend_folder(survey, asked | {"reason": "free-stream passes after the survey"}, _AUTHOR):
+        raise ValueError(f"{survey} is being written by another process")
 
 
 class Operator(Attendant):
@@ -108,7 +107,7 @@ class Operator(Attendant):
 
     async def _calibrate_rake(self) -> None:
         from wakesurvey.consumers.calibration.fits import transducer_calibration
-        from wakesurvey.consumers.cli.calibrate.transducers import read_pressures
+        from wakesurvey.consumers.probes.pitot.live_pressures import read_pressures
 
         async def read_at(pascals: float) -> dict[int, float]:
             starts = self._tank_starts()

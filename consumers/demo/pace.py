@@ -5,8 +5,9 @@ import statistics
 import time
 from contextlib import suppress
 
-from wakesurvey.consumers.demo.attendant import Attendant, say
+from wakesurvey.consumers.demo.attendant import Attendant
 from wakesurvey.consumers.demo.processes import Processes
+from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.daemon.bus import BusError
 from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.domain.recordings import CAMERA

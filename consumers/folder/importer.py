@@ -8,31 +8,129 @@ import io
 import os
 import shutil
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from pydantic import ValidationError
 
 from wakesurvey.consumers.folder.files import DRAFT, sync_folder, write_whole
 from wakesurvey.consumers.folder.writer import FolderWriter
-from wakesurvey.consumers.probes.ldv.imports.placing import Placed
+from wakesurvey.consumers.kinds import optional_module_for
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import pack
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.probes import LdvProbe
+from wakesurvey.daemon.domain.models import Angles, Position, explain
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map, Samples
-from wakesurvey.devices.ldv.exports import BurstFile, Channel, burst_rows
-from wakesurvey.devices.ldv.exports.recordings import Recording
-from wakesurvey.devices.ldv.exports.rows import ROW_UNITS
 
 SOURCES = "import"
 """The topic whose one event lists the files."""
 _MARGIN_NS = 1_000_000
 _GAP_NS = NS
-_LONGEST_S = 1e5
 _PART_BYTES = 32 << 20
-_UNITS = {"time": "ns", "device_time": "ns", **ROW_UNITS}
+_MOST_NAMED = 20
+
+P = TypeVar("P", bound=Probe)
+
+
+@dataclass(frozen=True)
+class Instrument(Generic[P]):
+    """What a rig would have told the daemon."""
+
+    probe: P
+    name: str
+    path: Path | None
+    """The file that describes it, or None if the flags do."""
+    text: str
+    records: dict[str, str] = field(default_factory=dict)
+    """The cited records' texts, by key."""
+    record_paths: tuple[Path, ...] = ()
+    facility: events.Facility | None = None
+    speed_u95: float = 0.001
+    report_style: Path | None = None
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """What `wakesurvey import` was told. The fields from `components` on are its flags of the same names."""
+
+    folder: Path
+    out: Path
+    plan: Plan
+    instrument: Instrument[Any] | None
+    datums: Mapping[str, Datum]
+    """Those that were stated, by set-up."""
+    turning: Map
+    """The signs and angles of any other datum."""
+    own_files: Sequence[Path]
+    """The plan, rig and records, which may lie in `folder` too."""
+    progress: Callable[[list[Path]], Iterable[Path]]
+    components: str | None
+    aligned_with: str
+    axes: str
+    positions: Path | None
+    columns: list[str] | None
+    exclude: Sequence[str]
+    speed_u95: float | None
+    merge_within: float
+
+
+@dataclass(frozen=True)
+class ImportedWindow:
+    point: int
+    setup: str
+    """Empty if the probe has none."""
+    position: Position
+    """The traverse's."""
+    speed: float
+    samples: Mapping[str, Samples]
+    """By topic. Their `time` counts from the window's first sample."""
+    angles: Angles | None = None
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A survey as a kind's `importing.py` has read it."""
+
+    opened: events.Opened
+    windows: Iterable[ImportedWindow]
+    """Set-up by set-up."""
+    units: Mapping[str, Mapping[str, str]]
+    """By topic and column, for those not in m/s or ns."""
+    datums: Mapping[str, Datum]
+    sources: Sequence[Map]
+    """The rows of sources.csv, each with at least its `window` and `file`."""
+    passed_over: Mapping[str, str]
+    """Why each other file was not imported."""
+    provenance: str
+    remarks: Sequence[str]
+    """For the logbook, after `provenance` and `omissions`."""
+    warnings: Sequence[str]
+
+    @property
+    def omissions(self) -> list[str]:
+        lines = [f"Passed over {name}, which {reason}." for name, reason in self.passed_over.items()]
+        if len(lines) > _MOST_NAMED:
+            lines[_MOST_NAMED:] = [f"Passed over {len(lines) - _MOST_NAMED} more; --json names them."]
+        return lines
+
+
+def importer_for(kind: str) -> Callable[[ImportOptions], Imported] | None:
+    """Return the kind's `read_files`, or None if it has no `importing.py`."""
+    module = optional_module_for(kind, "importing")
+    return module.read_files if module else None
+
+
+def datum_at(origin: Sequence[float], part: str, rest: Mapping[str, object]) -> Datum:
+    try:
+        return Datum.model_validate({"origin": origin, "setup": part or None, **rest})
+    except ValidationError as error:
+        raise explain(error, f"the datum of {part}" if part else "the datum") from None
 
 
 def check_free(out: Path) -> None:
@@ -40,42 +138,17 @@ def check_free(out: Path) -> None:
         raise ValueError(f"{out}: exists already, and is left as it is; choose another --out")
 
 
-def seconds_of(recording: Recording) -> float:
-    """Return the time from its first burst to its last."""
-    filled = [channel.arrival for channel in recording.bursts.channels if channel.arrival.size]
-    if not filled:
-        return 0.0
-    first, last = min(each[0] for each in filled), max(each[-1] for each in filled)
-    if last - first > _LONGEST_S or abs(last) > 1e4 * _LONGEST_S:
-        raise ValueError(f"{recording}: has times beyond the limit of {_LONGEST_S:g} s; is their unit right?")
-    return float(last - first)
-
-
-def write_survey(
-    out: Path,
-    opened: events.Opened,
-    placed: Sequence[Placed],
-    points: Sequence[int],
-    datums: Mapping[str, Datum],
-    notes: Sequence[str],
-    passed_over: Mapping[str, str],
-) -> None:
-    """`points` has the point of each of `placed`, set-up by set-up. The folder is whole or absent."""
+def write_survey(out: Path, imported: Imported) -> None:
+    """Write the folder, which is then whole or absent."""
     check_free(out)
     target = out.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}{DRAFT}")
-    sources = [
-        {"window": window, "point": point, "file": name, "run": each.recording.run, "sha256": digest}
-        for window, (each, point) in enumerate(zip(placed, points, strict=True), 1)
-        for name, digest in each.recording.files.items()
-    ]
-    about = {"type": "imported", "time": opened.time, "files": sources, "passed_over": dict(passed_over)}
     try:
         writer = FolderWriter(draft)
         try:
-            writer.describe(opened)
-            write_whole(draft / "sources.csv", _as_csv(sources))
-            for part in _parts(opened, placed, points, datums, notes, about):
+            writer.describe(imported.opened)
+            write_whole(draft / "sources.csv", _as_csv(imported.sources))
+            for part in _parts(imported):
                 writer.write(part)
         finally:
             writer.close()
@@ -100,8 +173,8 @@ class OfflineBus:
         for step in steps:
             self.add(SURVEY, pack(events.dump_event(step)))
 
-    def samples(self, topic: str, block: Samples, in_hertz: Collection[str] = ()) -> None:
-        names, units = block.dtype.names or (), _UNITS | dict.fromkeys(in_hertz, "Hz")
+    def samples(self, topic: str, block: Samples, units: Mapping[str, str] | None = None) -> None:
+        names, units = block.dtype.names or (), {"time": "ns", "device_time": "ns", **(units or {})}
         if len(block):
             fields = [[name, block.dtype[name].str, units.get(name, "m/s")] for name in names]
             self.add(topic, block.tobytes(), fields=fields, count=len(block))
@@ -112,104 +185,56 @@ class OfflineBus:
         self.waiting.append(Message(topic, {**self._header, **numbers, **header}, payload))
 
 
-def _parts(
-    opened: events.Opened,
-    placed: Sequence[Placed],
-    points: Sequence[int],
-    datums: Mapping[str, Datum],
-    notes: Sequence[str],
-    about: Map,
-) -> Iterator[list[Message]]:
+def _parts(imported: Imported) -> Iterator[list[Message]]:
+    opened = imported.opened
     now = start = opened.time
     bus, held = OfflineBus(now), 0
     bus.events(opened)
-    bus.add(SOURCES, pack(about))
-    bus.events(
-        *(events.Note(time=now, id=os.urandom(8).hex(), author=opened.author, reason=n) for n in notes)
-    )
-    probe = opened.probe
-    assert probe.kind == "ldv"
-    layouts, datum = _layouts(probe, placed), 1
-    in_hertz = [each for each in probe.all_channels if probe.optics_of(each).gives == "frequency"]
-    for window, (each, point) in enumerate(zip(placed, points, strict=True), 1):
-        if window > 1 and each.part != placed[window - 2].part:
-            bus.events(events.Aligned(time=now, author=opened.author, datum=datums[each.part]))
-            datum += 1
-        blocks = _blocks(_by_topic(probe, each), layouts, start + _MARGIN_NS)
-        end = max(int(block["time"].max(initial=start)) for block in blocks.values()) + _MARGIN_NS
-        speed = each.speed or opened.plan.particulars.speed
+    files = {"files": imported.sources, "passed_over": dict(imported.passed_over)}
+    bus.add(SOURCES, pack({"type": "imported", "time": now, **files}))
+    for note in filter(None, [imported.provenance, " ".join(imported.omissions)[:10_000], *imported.remarks]):
+        bus.events(events.Note(time=now, id=os.urandom(8).hex(), author=opened.author, reason=note))
+    datum, setup = 0, None
+    for window, each in enumerate(imported.windows, 1):
+        if each.setup != setup:
+            if datum:
+                bus.events(events.Aligned(time=now, author=opened.author, datum=imported.datums[each.setup]))
+            datum, setup = datum + 1, each.setup
+        last = max(int(block["time"].max(initial=-_MARGIN_NS)) for block in each.samples.values())
+        end = start + last + 2 * _MARGIN_NS
         bus.events(
             events.WindowOpened(
                 time=now,
                 window=window,
                 kind="point",
-                point=point,
+                point=each.point,
                 pass_id=None,
                 probe=opened.probe_name,
-                setup=each.part or opened.plan.setup,
+                setup=each.setup or opened.plan.setup,
                 start=start,
                 position=each.position,
                 datum=datum,
+                angles=each.angles,
             )
         )
-        for topic, block in blocks.items():
-            bus.samples(topic, block, [channel.field for channel in in_hertz if channel.topic == topic])
-        bus.samples(SPEED, np.array([(start, speed), (end - 1, speed)], [("time", "<i8"), ("speed", "<f8")]))
+        for topic, block in each.samples.items():
+            shifted = block.copy()
+            shifted["time"] += start + _MARGIN_NS
+            bus.samples(topic, shifted, imported.units.get(topic))
+        speeds = [(start, each.speed), (end - 1, each.speed)]
+        bus.samples(SPEED, np.array(speeds, [("time", "<i8"), ("speed", "<f8")]))
         bus.events(
             events.WindowClosed(time=now, window=window, end=end, valid=True, reason="end of file"),
             events.WindowSealed(time=now, window=window, valid=True),
             # By each window alone, so that the point stays done while any of them counts.
-            events.PointDone(time=now, point=point, converged=False, windows=(window,)),
+            events.PointDone(time=now, point=each.point, converged=False, windows=(window,)),
         )
-        start, held = end + _GAP_NS, held + sum(block.nbytes for block in blocks.values())
+        start, held = end + _GAP_NS, held + sum(block.nbytes for block in each.samples.values())
         if held >= _PART_BYTES:
             yield bus.waiting
             bus.waiting, held = [], 0
     bus.events(events.Closed(time=now, complete=True))
     yield bus.waiting
-
-
-def _by_topic(probe: LdvProbe, placed: Placed) -> dict[str, list[Channel]]:
-    """A channel that the set-up does not use is kept too, with its first processor's."""
-    topics = {each.field: each.topic for each in probe.channels_of(placed.part)}
-    found: dict[str, list[Channel]] = {}
-    for channel in placed.recording.bursts.channels:
-        found.setdefault(topics.get(channel.name) or next(iter(topics.values())), []).append(channel)
-    return found
-
-
-def _layouts(probe: LdvProbe, placed: Sequence[Placed]) -> dict[str, np.dtype[np.void]]:
-    """One for all of a topic's windows, so that it reads as one array. What a file lacks is NaN."""
-    by_topic: dict[str, list[Channel]] = {}
-    for each in placed:
-        for topic, channels in _by_topic(probe, each).items():
-            by_topic.setdefault(topic, []).extend(channels)
-    layouts = {}
-    for topic, channels in by_topic.items():
-        names = ["transit"] * any(each.transit is not None for each in channels)
-        names += ["shaft_angle"] * any(each.angle is not None for each in channels)
-        names += dict.fromkeys(each.name for each in channels)
-        layouts[topic] = np.dtype(
-            [("time", "<i8"), ("device_time", "<i8"), *((name, "<f8") for name in names)]
-        )
-    return layouts
-
-
-def _blocks(
-    by_topic: Mapping[str, list[Channel]], layouts: Mapping[str, np.dtype[np.void]], first_at: int
-) -> dict[str, Samples]:
-    """Return one recording's bursts, the earliest of them at the time `first_at`."""
-    blocks = {}
-    for topic, channels in by_topic.items():
-        arrival, rows = burst_rows(BurstFile(None, channels))
-        block = blocks[topic] = np.empty(len(rows), layouts[topic])
-        for name in (block.dtype.names or ())[2:]:
-            block[name] = rows[name] if name in (rows.dtype.names or ()) else np.nan
-        block["device_time"] = np.rint(arrival * NS)
-    earliest = min((block["device_time"][0] for block in blocks.values() if len(block)), default=0)
-    for block in blocks.values():
-        block["time"] = block["device_time"] - earliest + first_at
-    return blocks
 
 
 def _as_csv(sources: Sequence[Map]) -> bytes:

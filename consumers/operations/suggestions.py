@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.refine import Gap, worst_gaps
+from wakesurvey.consumers.operations.planning import planning_for
+from wakesurvey.consumers.operations.surveys import open_record
+from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.domain.topics import STATISTICS, Map
 
 MOST_SUGGESTIONS = 200
 _REACH = 1.05
@@ -23,11 +27,32 @@ class Suggestion(NamedTuple):
     text: str
 
 
+def live_results(daemon: BlockingClient) -> tuple[Record, dict[int, Map]]:
+    """Return the record of the daemon's open survey, and the `finals` of `suggest_points`."""
+    record = open_record(daemon)
+    events = (message.event for message in daemon.history(STATISTICS))
+    return record, {
+        each["point"]: each for each in events if each.get("final") and each["survey"] == record.opened.survey
+    }
+
+
+def stored_results(folder: Path) -> tuple[Record, dict[int, Map]]:
+    """Return the same of a stored survey. The reduction is loaded only now: the console has no use for it."""
+    from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.consumers.reduction.survey import reduce_survey
+
+    survey = open_survey(folder)
+    return survey.record, {
+        point: {"mean": each.figures.velocity, "u95_sampling": each.figures.u95_sampling}
+        for point, each in reduce_survey(survey).results.items()
+    }
+
+
 def suggest_points(record: Record, finals: Mapping[int, Map], count: int) -> list[Suggestion]:
     """`finals` has each finished point's `mean` and `u95_sampling`, as its final `statistics` event does."""
     particulars, probe = record.plan.particulars, record.opened.probe
-    if probe.kind == "piv":
-        raise ValueError("points are suggested from live velocities, and PIV has none")
+    if refusal := planning_for(probe).why_no_suggestions:
+        raise ValueError(refusal)
     radius = particulars.propeller_radius
     rows: dict[Position, list[Map]] = {}
     for point, figures in finals.items():

@@ -10,10 +10,10 @@ import tomli_w
 from support import REPOSITORY, until
 from support.daq import TABLES
 from support.day import Day, plan
-from wakesurvey.consumers.cli.calibrate.transducers import read_pressures
 from wakesurvey.consumers.commissioning.check.checks import plan_warnings
+from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.commissioning.rig_to_tank import settings_for
-from wakesurvey.consumers.operations.plans import load_plan
+from wakesurvey.consumers.probes.pitot.live_pressures import read_pressures
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.runner import run_consumer
 from wakesurvey.consumers.storage.consumer import Storage

@@ -4,12 +4,12 @@ import pytest
 from support.audit import wake_table
 from support.day import Day, plan, wakesurvey
 from support.length import long
+from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.commissioning.rig_to_tank import settings_for
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.recordings import recordings_of
 from wakesurvey.consumers.folder.verify import verify
-from wakesurvey.consumers.operations.plans import load_plan
-from wakesurvey.consumers.probes.piv.planning import piv_doubts
+from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.planning.preflight import choose_probe
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
@@ -68,9 +68,10 @@ def test_init_writes_a_rig_and_a_plan_that_go_together(tmp_path):
     probes, sources = rig.file.probes, rig.build(Clock()).sources
     assert choose_probe(contents, probes, sources) == "piv"
     assert settings_for(rig.path)["instruments"]["camera_camera_main"]["folder"] == tmp_path / "images"
-    assert list(piv_doubts(contents, probes["piv"])) == []
+    warnings = planning_for(probes["piv"]).plan_warnings
+    assert list(warnings(contents, {}, 0.0)) == []
     fast = contents.model_copy(update={"particulars": contents.particulars.model_copy(update={"speed": 4.0})})
-    assert "moves 10.0 px" in next(piv_doubts(fast, probes["piv"]))
+    assert "moves 10.0 px" in next(warnings(fast, {}, 0.0))
     short = contents.model_copy(update={"dwell": contents.dwell.model_copy(update={"longest": 1.0})})
     with pytest.raises(ValueError, match="at least twice the lag_s"):
         choose_probe(short, probes, sources)

@@ -15,10 +15,10 @@ from support.tasks import running
 from support.wire import HOST
 from wakesurvey.consumers.alerts.consumer import Alerts
 from wakesurvey.consumers.calibration import cited
-from wakesurvey.consumers.cli.calibrate import transducers
 from wakesurvey.consumers.cli.calibrate.job import read_record
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.commissioning.example_probes import CALIBRATION
+from wakesurvey.consumers.probes.pitot import live_pressures
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.devices.files.text import read_text
@@ -88,7 +88,7 @@ async def test_faults_are_named_and_skipped_frames_counted(tmp_path, driver):
 
 @each_driver
 async def test_the_transducers_gains_are_found(tmp_path, monkeypatch, driver):
-    heads, read = [0, 1000, 2000, 1000], transducers.read_pressures
+    heads, read = [0, 1000, 2000, 1000], live_pressures.read_pressures
     async with scanner_day(tmp_path, driver, systematic=True, zero_drift=0.0) as day:
         to_set = iter(heads)
 
@@ -97,7 +97,7 @@ async def test_the_transducers_gains_are_found(tmp_path, monkeypatch, driver):
             await asyncio.sleep(0.01)
             return await read(*arguments)
 
-        monkeypatch.setattr(transducers, "read_pressures", set_and_read)
+        monkeypatch.setattr(live_pressures, "read_pressures", set_and_read)
         command = f"calibrate transducers scanner --channels 1-16 --seconds 2s --address {day.address}"
         typed = "".join(f"{head}Pa\n" for head in heads) + "done\n"
         arguments = [*command.split(), "-o", str(tmp_path / "t.json")]

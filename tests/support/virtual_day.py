@@ -15,11 +15,11 @@ import tomli_w
 
 from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon
 from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.demo.day import demo_rig, demo_tank
 from wakesurvey.consumers.demo.operator import CLOSES_WITH_PASSES, Operator, cite_closing_passes
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.writer import FolderWriter
-from wakesurvey.consumers.operations.plans import load_plan
 from wakesurvey.consumers.report.calibration_run import calibration_files
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
@@ -47,7 +47,7 @@ def virtual_day(kind, wake, disc, seed, work, dwell=None, **flow):
     tank = demo_tank(kind, wake, disc, seed).model_copy(update=flow)
     operator = VirtualOperator(kind, tank, disc, work, dwell)
     with patch(
-        "wakesurvey.consumers.cli.calibrate.transducers.read_pressures", operator.client.read_pressures
+        "wakesurvey.consumers.probes.pitot.live_pressures.read_pressures", operator.client.read_pressures
     ):
         asyncio.run(operator.do_the_day())
     if kind in CLOSES_WITH_PASSES:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli.calibrate.job import Job
-from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, open_table
+from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.devices.units import SPEED
 
 if TYPE_CHECKING:

@@ -11,16 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.readings import (
-    Quantity,
-    Row,
-    ask_rows,
-    by_name,
-    parse_row,
-    read_rows,
-    say,
-)
-from wakesurvey.consumers.cli.options import AsJson, printable
+from wakesurvey.consumers.cli.calibrate.readings import Row, ask_rows, by_name, parse_row, read_rows
+from wakesurvey.consumers.cli.options import AsJson
+from wakesurvey.consumers.formats.terminal import printable, say
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus.requests import local_user
 
 if TYPE_CHECKING:

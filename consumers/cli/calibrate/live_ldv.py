@@ -9,7 +9,8 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job
-from wakesurvey.consumers.cli.calibrate.readings import Quantity, say
+from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS

@@ -9,7 +9,8 @@ import typer
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job, read_record
 from wakesurvey.consumers.cli.calibrate.live_ldv import Live, Seconds, live_channel
-from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, parse_row
+from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import FRACTION, FREQUENCY, LENGTH
 

@@ -5,13 +5,12 @@ import re
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from wakesurvey.consumers.cli.options import printable
+from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus import BusError
-from wakesurvey.devices.units import parse_quantity
 
 if TYPE_CHECKING:
     from wakesurvey.devices.files.tables import Table
@@ -19,65 +18,6 @@ if TYPE_CHECKING:
 MAX_READINGS = 1000
 Row = list[float]
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A column of readings, or an option. A bare number is SI."""
-
-    name: str
-    units: dict[str, float]
-    lowest: float
-    highest: float
-    needs_unit: bool = False
-    """Where a slip of unit would still give a likely number."""
-    optional: bool = False
-    hint: str = ""
-    """Ends a complaint about the unit."""
-
-    @property
-    def si(self) -> str:
-        return next((name for name, factor in self.units.items() if factor == 1), "")
-
-    def parse(self, text: str) -> float:
-        if self.optional and text == "-":
-            return math.nan
-        try:
-            value = parse_quantity(text, self.units)
-        except ValueError as error:
-            raise ValueError(
-                f"{self.name}: {error}{self.hint}".removesuffix(", bare or followed by one of ")
-            ) from None
-        if self.needs_unit and value and text.strip()[-1] in "0123456789.":
-            raise ValueError(f"{self.name}: {text} needs its unit, one of {', '.join(self.units)}{self.hint}")
-        return self.checked(value)
-
-    def checked(self, value: float) -> float:
-        if not (self.lowest <= value <= self.highest or (self.optional and math.isnan(value))):
-            found, limits = f"{value:g} {self.si}", f"{self.lowest:g} to {self.highest:g} {self.si}"
-            raise ValueError(f"{self.name}: {found.strip()} is outside {limits.strip()}. Is the unit right?")
-        return value
-
-    def column(self, table: "Table") -> Row:
-        from wakesurvey.devices.files.tables import plain_unit
-
-        if self.optional and not table.has(self.name):
-            return [math.nan] * len(table)
-        unit = table.unit(self.name)
-        factors = {plain_unit(name): factor for name, factor in self.units.items()}
-        factor = factors.get(plain_unit(unit)) if unit or self.needs_unit else 1.0
-        if factor is None:
-            raise ValueError(
-                f"{table.name}, column {self.name!r}: its title needs a unit in brackets, "
-                f"one of {', '.join(self.units)}" + (f", not {unit!r}" if unit else "") + self.hint
-            )
-        values: Row = (table.numbers(self.name, required=not self.optional) * factor).tolist()
-        for line, value in zip(table.lines, values, strict=True):
-            try:
-                self.checked(value)
-            except ValueError as error:
-                raise ValueError(f"{table.name}, line {line}: {error}") from None
-        return values
 
 
 def open_table(path: Path) -> "Table":
@@ -116,11 +56,6 @@ def parse_row(line: str, columns: Sequence[Quantity]) -> Row:
 
 def by_name(columns: Sequence[Quantity], rows: Sequence[Row]) -> Mapping[str, Row]:
     return {each.name: [row[index] for row in rows] for index, each in enumerate(columns)}
-
-
-def say(text: str, end: str = "\n") -> None:
-    """Guidance goes to standard error, which leaves standard output to the result."""
-    print(printable(text), end=end, file=sys.stderr, flush=True)
 
 
 def ask_rows(

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from wakesurvey.consumers.calibration.records import Calibration, Readings, TransducerCalibration
-from wakesurvey.consumers.cli.options import printable
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.devices.units import ANGLE, FREQUENCY, LENGTH, SPEED, per_si
 
 # By kind: the unit of most columns, and those of the others.

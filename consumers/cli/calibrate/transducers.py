@@ -1,9 +1,8 @@
-"""`calibrate transducers`, and the averaging of live pressures behind it."""
+"""`calibrate transducers`."""
 
 import asyncio
 import re
-from collections.abc import Mapping, Sequence
-from contextlib import aclosing
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +10,9 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job
-from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, open_table, say
+from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
+from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
@@ -21,51 +22,8 @@ from wakesurvey.devices.units import DURATION, FRACTION, PRESSURE, STANDARD_GRAV
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import TransducerCalibration
 
-_SILENCE_S = 10.0
 _MOST_CHANNELS = 128
 _HIGHEST_PA = 1e6
-
-
-async def read_pressures(
-    client: Client, scanner: str, seconds: float, channels: Sequence[int] = (), tolerance: float = 1.0
-) -> dict[int, float]:
-    """Return the mean reading [Pa] of `channels`, or of all, over the next `seconds` of the daemon's time.
-
-    Raises ValueError if one moves by more than `tolerance` [Pa] beyond its noise.
-    """
-    import numpy as np
-
-    from wakesurvey.consumers.analysis.transducers import wander
-
-    status = await client.request("status")
-    topic, start, blocks = _topic(status, scanner), status["time"], []
-    try:
-        async with aclosing(client.subscribe(topic)) as messages, asyncio.timeout(_SILENCE_S) as silence:
-            async for message in messages:
-                # What was measured before the head was set may still be on its way.
-                if message.has_samples and (block := message.samples[message.samples["time"] >= start]).size:
-                    silence.reschedule(asyncio.get_running_loop().time() + _SILENCE_S)
-                    blocks.append(block)
-                    if block["time"][-1] - blocks[0]["time"][0] >= seconds * 1e9:
-                        break
-    except TimeoutError:
-        raise ValueError(f"{topic} sent nothing for {_SILENCE_S:g} s; see `wakesurvey status`") from None
-    samples = np.concatenate(blocks)
-    present = _numbered(samples.dtype.names or ())
-    means = {}
-    for number in channels or present:
-        if number not in present:
-            raise ValueError(f"{topic} has no channel {number}; it has {', '.join(map(str, present))}")
-        values = samples[f"p{number}"].astype(np.float64)
-        if not np.isfinite(values).all():
-            raise ValueError(f"channel {number} gives no reading; is it out of its range?")
-        if (moved := wander(values)) > tolerance:
-            raise ValueError(
-                f"channel {number} has not settled: it moved {moved:.1f} Pa beyond its noise, and "
-                f"{tolerance:g} Pa is allowed. Wait and try again, or look for a leak"
-            )
-        means[number] = float(values.mean())
-    return means
 
 
 def transducers(
@@ -90,6 +48,7 @@ def transducers(
     """
     from wakesurvey.consumers.analysis.transducers import pascals_per_metre
     from wakesurvey.consumers.calibration.fits import transducer_calibration
+    from wakesurvey.consumers.probes.pitot.live_pressures import read_pressures, scanner_topic
 
     # Not mmH2O, which is defined for water of 1000 kg/m³: a head is weighed at its own temperature.
     units = only(PRESSURE, "Pa", "hPa", "kPa", "mbar", "psi")
@@ -108,7 +67,7 @@ def transducers(
     numbers = _channels(channels, job.readings)
     if not job.readings:
         with options.connect(address, key) as daemon:
-            _topic(daemon.request("status"), scanner)
+            scanner_topic(daemon.request("status"), scanner)
 
     async def average() -> dict[int, float]:
         async with Client(address or DEFAULT_ADDRESS, key=key) as client:
@@ -134,19 +93,9 @@ def transducers(
     job.finish(job.gather("transducers", steps, columns, fit, prompt="head", take=take))
 
 
-def _topic(status: Map, scanner: str) -> str:
-    names = [topic.removeprefix("pressure.") for topic in status["devices"] if topic.startswith("pressure.")]
-    if scanner not in names:
-        raise ValueError(f"the rig has no pressure device {scanner!r}; it has {', '.join(names) or 'none'}")
-    return f"pressure.{scanner}"
-
-
-def _numbered(titles: Sequence[str]) -> list[int]:
-    matches = (re.fullmatch(r"\s*p([1-9]\d{0,2})\s*(?:[\[(].*)?", title, re.IGNORECASE) for title in titles)
-    return sorted({int(match[1]) for match in matches if match})
-
-
 def _channels(text: str | None, readings: Path | None) -> list[int]:
+    from wakesurvey.consumers.probes.pitot.live_pressures import channel_numbers
+
     if text:
         spans = [re.fullmatch(r"\s*([1-9]\d{0,2})(?:-([1-9]\d{0,2}))?\s*", part) for part in text.split(",")]
         ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) if span else range(0) for span in spans]
@@ -155,7 +104,7 @@ def _channels(text: str | None, readings: Path | None) -> list[int]:
         numbers = sorted({number for each in ranges for number in each})
     elif not readings:
         raise ValueError("say which channels the head reaches, such as --channels 1-5")
-    elif not (numbers := _numbered(open_table(readings).titles)):
+    elif not (numbers := channel_numbers(open_table(readings).titles)):
         raise ValueError(f"{readings}: has no column named for a channel, such as p1")
     if len(numbers) > _MOST_CHANNELS:
         raise ValueError(f"{len(numbers)} channels are more than the limit of {_MOST_CHANNELS}")

@@ -8,9 +8,11 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job, tell
-from wakesurvey.consumers.cli.calibrate.readings import Quantity, Row, parse_row, say
+from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.survey.motion import Axis, Triple
+from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import ANGLE, FRACTION, LENGTH

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable
+from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.formats.terminal import printable
 
 
 def budget(

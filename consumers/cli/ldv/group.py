@@ -8,7 +8,9 @@ import typer
 
 from wakesurvey.consumers.cli.ldv.budget import budget
 from wakesurvey.consumers.cli.ldv.bursts import bursts
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
+from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import SHORT_DURATION, SPEED
 
 if TYPE_CHECKING:

@@ -18,11 +18,12 @@ from wakesurvey.consumers.calibration.five_hole import (
     is_calibration_file,
     parse_probe_calibration,
 )
-from wakesurvey.consumers.cli.options import print_json, printable
+from wakesurvey.consumers.cli.options import print_json
 from wakesurvey.consumers.cli.pitot.options import mapped_columns, replaces
 from wakesurvey.consumers.folder.files import write_whole
 from wakesurvey.consumers.formats.pitot.aeroprobe import is_aeroprobe, parse_aeroprobe
 from wakesurvey.consumers.formats.pitot.calibration import Readings
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.probes.pitot.calibration_page.page import (
     PAGE_TITLE,
     error_text,

@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 
 from wakesurvey.consumers.analysis import water
-from wakesurvey.consumers.cli.options import quantity
 from wakesurvey.consumers.formats.pitot.calibration import PASCALS, Columns, parse_column_map, parse_columns
+from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.files.tables import plain_unit
 from wakesurvey.devices.units import LENGTH, SPEED
 

@@ -19,7 +19,7 @@ from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings, u95_reynolds
 from wakesurvey.consumers.analysis.pitot.spline import SplineReduction
 from wakesurvey.consumers.calibration.five_hole import ProbeCalibration, parse_probe_calibration
-from wakesurvey.consumers.cli.options import print_json, printable
+from wakesurvey.consumers.cli.options import print_json
 from wakesurvey.consumers.cli.pitot.options import (
     checked_density,
     kinematic_viscosity,
@@ -30,6 +30,7 @@ from wakesurvey.consumers.folder.files import drafting
 from wakesurvey.consumers.formats.pitot.calibration import Columns
 from wakesurvey.consumers.formats.pitot.flow import TITLES, write_flow
 from wakesurvey.consumers.formats.pitot.zeros import find_zeros
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.devices.files.text import read_text
 
 _STANDARD_C = 15.0

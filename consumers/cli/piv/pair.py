@@ -10,11 +10,12 @@ import numpy as np
 from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate, masked_windows
 from wakesurvey.consumers.analysis.piv.validation import noise
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
-from wakesurvey.consumers.cli.options import print_json, printable
+from wakesurvey.consumers.cli.options import print_json
 from wakesurvey.consumers.cli.pitot.options import replaces
 from wakesurvey.consumers.folder.files import drafting
 from wakesurvey.consumers.formats.images.frames import read_pair
 from wakesurvey.consumers.formats.images.masks import read_mask
+from wakesurvey.consumers.formats.terminal import printable
 
 TITLES = "x,y,u,v,valid"
 _PLOT_MARK = "wakesurvey piv pair"

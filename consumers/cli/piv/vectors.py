@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable
+from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.formats.terminal import printable
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.field import Floats

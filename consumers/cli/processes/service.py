@@ -2,21 +2,18 @@
 
 import asyncio
 import json
-from collections.abc import Mapping
 from contextlib import AsyncExitStack
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, Key, RigArgument, length
+from wakesurvey.consumers.cli.options import Address, Key, RigArgument
+from wakesurvey.consumers.formats.typed import length
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.runner import Consumer
-    from wakesurvey.daemon.domain.probes import Probe
-    from wakesurvey.daemon.rig.file import Rig
 
 
 class ConsumerName(StrEnum):
@@ -24,41 +21,6 @@ class ConsumerName(StrEnum):
     storage = "storage"
     alerts = "alerts"
     console = "console"
-
-
-def checked_rig(path: Path) -> "Rig":
-    """Load a rig, and see that its calibrations can be used. The daemon itself only passes them on."""
-    from wakesurvey.daemon.rig.file import load_rig
-    from wakesurvey.devices.files.text import read_text
-
-    rig = load_rig(path)
-    for probe in rig.file.probes.values():
-        # One that is missing may be about to be made with this rig. A survey that needs it is refused.
-        if paths := {key: path for key, path in rig.records(probe).items() if path.exists()}:
-            texts = {key: read_text(path) for key, path in paths.items()}
-            _check_records(probe, texts, {key: str(path) for key, path in paths.items()})
-    return replace(rig, check_records=_check_records)
-
-
-def _check_records(probe: "Probe", texts: Mapping[str, str], names: Mapping[str, str]) -> None:
-    """Imported only for a rig that cites any, since it brings scipy with it."""
-    from wakesurvey.consumers.calibration.cited import check_records
-
-    check_records(probe, texts, names)
-
-
-def local_access(rig: "Rig") -> tuple[str, Path | None]:
-    """Return the address and key by which this machine reaches the rig's daemon."""
-    from wakesurvey.daemon.control.keyring import Keyring
-    from wakesurvey.daemon.launch.stack import reachable
-
-    service = rig.file.service
-    key = None
-    if service.keys:
-        keyring = Keyring(service.keys)
-        keyring.prepare()
-        key = keyring.local_key
-    return reachable(service.address), key
 
 
 def _announce(**facts: object) -> None:
@@ -75,6 +37,7 @@ def up(rig: RigArgument) -> None:
     """
     import structlog
 
+    from wakesurvey.consumers.commissioning.loading import checked_rig
     from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
     from wakesurvey.daemon.launch.stack import running_stack, unless_stopped
 
@@ -105,6 +68,7 @@ def serve(
 
     Example: wakesurvey serve tank/rig.toml
     """
+    from wakesurvey.consumers.commissioning.loading import checked_rig
     from wakesurvey.daemon import service
     from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
 
@@ -158,6 +122,7 @@ def consume(
     if name is not ConsumerName.console and any(value is not None for value in listening.values()):
         raise ValueError("--host, --port and --tokens are the console's")
     if rig:
+        from wakesurvey.consumers.commissioning.loading import local_access
         from wakesurvey.daemon.rig.file import load_rig
 
         loaded = load_rig(rig)

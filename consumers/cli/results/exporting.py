@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import printable, quantity
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import DEGREES
 
 _CIRCLES = "Tables and propeller codes"

@@ -1,19 +1,19 @@
 """What `import` is told besides the burst files: the plan, the probe and the datums."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from wakesurvey.consumers.calibration.cited import check_records
 from wakesurvey.consumers.calibration.records import AlignmentCalibration, parse_calibration
-from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.probes.ldv.imports.opening import Instrument
-from wakesurvey.consumers.probes.ldv.imports.placing import Placed
+from wakesurvey.consumers.folder.importer import Instrument, datum_at, importer_for
+from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import explain, read_toml
 from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.rig.file import Rig, RigFile
 from wakesurvey.daemon.safety.volumes import NO_TRAVEL
@@ -31,9 +31,9 @@ def read_plan(
     tables, text = read_toml(path) if path else ({}, "")
     if ("traverse" in tables or "probes" in tables) and "particulars" not in tables:
         raise ValueError(f"{path}: this is a rig, where a plan is wanted")
-    given: Map = {"speed": options.quantity("--speed", speed, SPEED)} if speed else {}
+    given: Map = {"speed": quantity("--speed", speed, SPEED)} if speed else {}
     for key, flag, value in (("propeller_radius", "--radius", radius), ("hub_radius", "--hub", hub)):
-        given |= {key: options.length(flag, value)} if value else {}
+        given |= {key: length(flag, value)} if value else {}
     if isinstance(particulars := tables.setdefault("particulars", {}), dict):
         particulars.update(given)
     # The files settle where the points are.
@@ -46,7 +46,7 @@ def read_plan(
         raise explain(error, f"{path} with the options" if path else "the options") from None
 
 
-def read_instrument(path: Path, plan: Plan) -> Instrument:
+def read_instrument(path: Path, plan: Plan) -> Instrument[Probe]:
     """Read a rig for its probe and records. Its devices are not looked at, and may be absent."""
     tables, text = read_toml(path)
     if "probes" not in tables:
@@ -55,15 +55,15 @@ def read_instrument(path: Path, plan: Plan) -> Instrument:
         file = RigFile.model_validate(tables | _NO_DEVICES, context={"folder": path.absolute().parent})
     except ValidationError as error:
         raise explain(error, path, text) from None
-    if not (probes := {name: probe for name, probe in file.probes.items() if probe.kind == "ldv"}):
+    if not (probes := {name: probe for name, probe in file.probes.items() if importer_for(probe.kind)}):
         raise ValueError(f"{path}: has no LDV among its probes")
     name = plan.probe or (next(iter(probes)) if len(probes) == 1 else None)
     if name is None or name not in probes:
         raise ValueError(f"{path}: the plan's `probe` must name one of its LDVs: {', '.join(probes)}")
     probe, rig = probes[name], Rig(path, text, tables, file, {})
-    if probe.setups and plan.setup not in (*probe.setups, "default"):
+    if probe.mountings and plan.setup not in (*probe.mountings, "default"):
         raise ValueError(
-            f"{path}: has no set-up {plan.setup!r}, as the plan says, only {', '.join(probe.setups)}"
+            f"{path}: has no set-up {plan.setup!r}, as the plan says, only {', '.join(probe.mountings)}"
         )
     paths, texts = rig.records(probe), rig.record_texts(probe, "survey")
     check_records(probe, texts, {key: str(each) for key, each in paths.items()})
@@ -86,13 +86,13 @@ def read_datums(
         if Path(value).is_file():
             records[part] = Path(value)
         elif len(words := value.split(",")) == 3:
-            origins[part] = [options.length("--datum", word.strip()) for word in words]
+            origins[part] = [length("--datum", word.strip()) for word in words]
         else:
             raise ValueError(f"--datum: {value!r} is neither a file nor an origin, such as 0,5mm,120mm")
     if origin:
         if not (rest := [part for part in parts if part not in records and part not in origins]):
             raise ValueError("--origin: is not used, since --datum has been given; leave one out")
-        origins |= dict.fromkeys(rest, options.position("--origin", origin))
+        origins |= dict.fromkeys(rest, position("--origin", origin))
     datums = {part: _recorded(path, part, turning) for part, path in records.items()}
     if datums:
         # The traverse and the shaft are the same for every set-up.
@@ -101,26 +101,6 @@ def read_datums(
         )
     datums |= {part: datum_at(centre, part, turning) for part, centre in origins.items()}
     return datums, list(records.values())
-
-
-def datum_at(origin: Sequence[float], part: str, rest: Mapping[str, object]) -> Datum:
-    try:
-        return Datum.model_validate({"origin": origin, "setup": part or None, **rest})
-    except ValidationError as error:
-        raise explain(error, f"the datum of {part}" if part else "the datum") from None
-
-
-def origin_needed(part: str, placed: Sequence[Placed]) -> str:
-    spans = ", ".join(
-        f"{axis} {min(values) * 1e3:zg} to {max(values) * 1e3:zg} mm"
-        for axis, *values in zip("xyz", *(each.position for each in placed), strict=True)
-    )
-    needed = f"Set-up {part} needs an origin" if part else "--origin is needed"
-    example = f"--datum {part}=0,0,120mm" if part else "--origin 0 0 120mm"
-    return (
-        f"{needed}. The files' positions span {spans}. "
-        f"Say where the propeller centre is among them, as in {example}"
-    )
 
 
 def _for_setup(text: str, parts: Sequence[str]) -> tuple[str, str]:

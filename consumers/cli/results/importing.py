@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,11 +9,14 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable
+from wakesurvey.consumers.cli.options import AsJson, print_json
 from wakesurvey.consumers.cli.results.reporting import print_outcome
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import length, quantity
 from wakesurvey.devices.units import FRACTION
 
-_MOST_NAMED = 20
+_WITHOUT_A_RIG = "ldv"
+"""The kind of probe that --components describes."""
 _MOST_SPEED_U95 = 0.2
 _WIDEST_MERGE_M = 0.02
 
@@ -86,10 +88,7 @@ def import_(
     """
     from wakesurvey.consumers.cli.results import import_inputs as inputs
     from wakesurvey.consumers.folder import importer
-    from wakesurvey.consumers.probes.ldv.imports import grouping, opening, placing
-    from wakesurvey.consumers.probes.ldv.imports.warnings import doubts
     from wakesurvey.consumers.report.results import write_results
-    from wakesurvey.devices.ldv.exports.recordings import read_recordings
 
     importer.check_free(out)
     if probe and (components or aligned_with):
@@ -97,64 +96,43 @@ def import_(
     loaded, turning = inputs.read_plan(plan, speed, radius, hub, weight), options.turning(signs, tilt, toe)
     u95, within = None if speed_u95 is None else _speed_u95(speed_u95), _merge_within(merge_within)
     instrument = inputs.read_instrument(probe, loaded) if probe else None
-    setups = list(instrument.probe.setups) if instrument else []
-    stated, alignments = inputs.read_datums(datum or (), origin, turning, setups or [""])
-    own_files = [
-        *filter(None, [plan, positions, probe]),
-        *alignments,
-        *(instrument.record_paths if instrument else ()),
-    ]
-    names = columns.split(",") if columns else None
-    recordings, passed = read_recordings(folder, names, exclude or (), own_files, _progress)
-
-    only = loaded.setup if loaded.setup in setups else None
-    parts = [placing.part_of(each, setups, only) for each in recordings]
-    planes = {part: each.origin[0] for part, each in stated.items()}
-    placed = placing.place(recordings, parts, positions, axes.lower(), planes)
-    by_part = {
-        part: [each for each in placed if each.part == part] for part in setups or [""] if part in parts
-    }
-    unsettled = [
-        inputs.origin_needed(part, own)
-        for part, own in by_part.items()
-        if part not in stated and not all(each.listed for each in own)
-    ]
-    if instrument is None:
-        try:
-            channels = opening.read_components(components, recordings)
-            plain = opening.imported_probe(channels, (aligned_with or AlignedWith.carriage).value)
-            instrument = opening.Instrument(plain, loaded.probe or "ldv")
-        except ValueError as error:
-            unsettled.insert(0, str(error))
-    else:
-        named = instrument.probe
-        placed = [opening.named_as_in(named, each) for own in by_part.values() for each in own]
-    if unsettled or instrument is None:
-        raise ValueError("\n".join(unsettled))
-    instrument = instrument if u95 is None else replace(instrument, speed_u95=u95)
-    datums = {part: stated.get(part) or inputs.datum_at((0, 0, 0), part, turning) for part in by_part}
-
-    opening.check_import(loaded, instrument, datums, placed)
-    grouped = grouping.group(placed, instrument.probe, datums, loaded.reference, within)
-    opened = opening.opening(out, loaded, instrument, datums[placed[0].part], placed, grouped.points)
-    files = len({name for each in recordings for name in each.files})
-    omissions = [f"Passed over {name}, which {reason}." for name, reason in passed.items()]
-    if len(omissions) > _MOST_NAMED:
-        omissions[_MOST_NAMED:] = [f"Passed over {len(omissions) - _MOST_NAMED} more; --json names them."]
-    notes = [_provenance(folder, files, axes, positions), *filter(None, [" ".join(omissions)[:10_000]])]
-    merged = []
-    if len(datums) > 1:
-        rows = sum(not each.row for each in opened.points)
-        merged = [f"Set-ups {', '.join(datums)} were merged within {within * 1e3:g} mm, into {rows} places."]
-    importer.write_survey(out, opened, placed, grouped.numbers, datums, notes + merged, passed)
+    setups = instrument.probe.mountings if instrument else ()
+    datums, alignments = inputs.read_datums(datum or (), origin, turning, setups or [""])
+    records = [*alignments, *(instrument.record_paths if instrument else ())]
+    read_files = importer.importer_for(instrument.probe.kind if instrument else _WITHOUT_A_RIG)
+    assert read_files
+    imported = read_files(
+        importer.ImportOptions(
+            folder=folder,
+            out=out,
+            plan=loaded,
+            instrument=instrument,
+            datums=datums,
+            turning=turning,
+            own_files=[*filter(None, [plan, positions, probe]), *records],
+            progress=_progress,
+            components=components,
+            aligned_with=(aligned_with or AlignedWith.carriage).value,
+            axes=axes,
+            positions=positions,
+            columns=columns.split(",") if columns else None,
+            exclude=exclude or (),
+            speed_u95=u95,
+            merge_within=within,
+        )
+    )
+    importer.write_survey(out, imported)
+    files, windows = (len({each[key] for each in imported.sources}) for key in ("file", "window"))
     if not as_json:
-        done = f"Imported into {out}. Files: {files}, windows: {len(placed)}, points: {len(opened.points)}."
-        print(printable("\n".join([*omissions, done, *merged])), flush=True)
+        done = (
+            f"Imported into {out}. Files: {files}, windows: {windows}, points: {len(imported.opened.points)}."
+        )
+        print(printable("\n".join([*imported.omissions, done, *imported.remarks])), flush=True)
 
-    summary = write_results(out, instrument.report_style)
-    summary["warnings"][:0] = doubts(opened, instrument, placed, within)
+    summary = write_results(out, instrument.report_style if instrument else None)
+    summary["warnings"][:0] = imported.warnings
     if as_json:
-        print_json({**summary, "files": files, "windows": len(placed), "passed_over": passed})
+        print_json({**summary, "files": files, "windows": windows, "passed_over": imported.passed_over})
     else:
         for warning in summary["warnings"]:
             print(printable(f"warning: {warning}"), file=sys.stderr)
@@ -164,28 +142,15 @@ def import_(
 
 
 def _speed_u95(text: str) -> float:
-    if not 0 <= (u95 := options.quantity("--speed-u95", text, FRACTION)) <= _MOST_SPEED_U95:
+    if not 0 <= (u95 := quantity("--speed-u95", text, FRACTION)) <= _MOST_SPEED_U95:
         raise ValueError(f"--speed-u95: {text} is not from 0 to 20 %; write it as 0.1%")
     return u95
 
 
 def _merge_within(text: str) -> float:
-    if not 0 <= (within := options.length("--merge-within", text)) <= _WIDEST_MERGE_M:
+    if not 0 <= (within := length("--merge-within", text)) <= _WIDEST_MERGE_M:
         raise ValueError(f"--merge-within: {text} is not from 0 to 20 mm; write it as 1mm")
     return within
-
-
-def _provenance(folder: Path, files: int, axes: str, positions: Path | None) -> str:
-    text = (
-        f"Imported from {folder.resolve().name}, {files} burst file{'s' * (files > 1)}, which sources.csv "
-        "lists with their windows and SHA-256. The reference speed was stated, not measured. "
-        "The files give no dates or passes, so the times are those of the import."
-    )
-    if axes.lower() != "xyz":
-        text += f" The traverse's x, y and z are the files' {', '.join(axes.lower())}."
-    if positions:
-        text += f" Positions were given in {positions.name}."
-    return text.encode(errors="replace").decode()
 
 
 def _progress(paths: list[Path]) -> Iterable[Path]:

@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli.job_progress import shown_job
-from wakesurvey.consumers.cli.options import AsJson, FolderArgument, print_json, printable
+from wakesurvey.consumers.cli.options import AsJson, FolderArgument, print_json
 from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import Map
 
 _LOOK, _WAKE = "The page (kept in the folder)", "The wake (kept in the folder)"

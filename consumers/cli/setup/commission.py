@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, RigArgument, Signs, print_json, printable, turning
+from wakesurvey.consumers.cli.options import AsJson, RigArgument, Signs, print_json, turning
+from wakesurvey.consumers.formats.terminal import printable
 
 
 class Part(StrEnum):

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import length
+from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.cli.setup.rigging import ProbeKind, Setups, example_kind
+from wakesurvey.consumers.formats.typed import length
 
 
 def demo(
@@ -64,5 +65,7 @@ def demo(
         raise ValueError(f"{folder} exists and is not an empty folder; nothing was written")
     # A strut that bends draws the outer ring in, so that one is planned further out.
     disc = {"setups": Disc(tip, root, 7, 1.1), "rake": Disc(tip, root, 7)}.get(kind, Disc(tip, root))
-    if not demonstrate(kind, wake, Disc(tip, root, 6) if console else disc, folder, seed, console):
+    outcome = demonstrate(kind, wake, Disc(tip, root, 6) if console else disc, folder, seed, console)
+    if outcome is None:
         raise typer.Exit(130)
+    print_outcome(outcome)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, AsJson, RigArgument, print_json, printable
+from wakesurvey.consumers.cli.options import Address, AsJson, RigArgument, print_json
+from wakesurvey.consumers.formats.terminal import printable
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.commissioning.example_probes import Kind

@@ -1,25 +1,22 @@
 """Amendments to a survey, running or finished. None deletes a sample, and each is in the report's logbook."""
 
 import re
-import time
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, Key, connect, length, position, quantity
+from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import length, position, quantity
+from wakesurvey.consumers.operations import surveys
 from wakesurvey.daemon.bus.requests import local_user
-from wakesurvey.daemon.domain.models import parse_toml
-from wakesurvey.daemon.domain.topics import SURVEY, Map
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import DURATION, FRACTION
 
-if TYPE_CHECKING:
-    from wakesurvey.daemon.domain.probes import Probe
-
-NONE_OPEN = "no survey is open; name a finished one with --survey FOLDER"
 Reason = Annotated[str, typer.Option(help="Why, for the record.")]
 Folder = Annotated[
     Path | None, typer.Option("--survey", help="A survey folder; the daemon's open survey by default.")
@@ -119,6 +116,65 @@ def note(
     amend({"type": "note", "reason": text}, folder, address, key)
 
 
+def suggest(
+    count: Annotated[int, typer.Option("--count", "-n", min=1, max=200, help="At most so many.")] = 10,
+    accept: Annotated[bool, typer.Option("--accept", help="Add them to the survey.")] = False,
+    folder: Folder = None,
+    address: Address = None,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """List extra points where interpolation is worst, as behind a strut. `add` takes any one of them.
+
+    Example: wakesurvey suggest -n 12 --accept
+    """
+    from wakesurvey.consumers.operations.suggestions import live_results, stored_results, suggest_points
+
+    if accept and as_json:
+        raise ValueError("give --json to list them, or --accept to add them")
+    if folder:
+        results = stored_results(folder)
+    else:
+        with connect(address, key) as daemon:
+            results = live_results(daemon)
+    found = suggest_points(*results, count)
+    if as_json:
+        print_json([each._asdict() for each in found])
+        return
+    for each in found:
+        print(f"--y {each.position[1] * 1000:.2f}mm --z {each.position[2] * 1000:.2f}mm".ljust(30), each.text)
+    if not found:
+        print("Between the points measured so far, no gap that is not already planned needs another.")
+    elif accept:
+        points = [each.position for each in found]
+        amend(
+            {"type": "add", "points": points, "reason": "where interpolation was worst"}, folder, address, key
+        )
+    else:
+        print("Nothing has been added: --accept adds them all.")
+
+
+def requeue(
+    reason: Annotated[str, typer.Option(help="Why, for the record; the position check by default.")] = "",
+    folder: Folder = None,
+    address: Address = None,
+    key: Key = None,
+) -> None:
+    """Redo every point that a position check has put in doubt.
+
+    Example: wakesurvey requeue --reason "y coupling tightened"
+    """
+    from wakesurvey.consumers.folder.verify import number_ranges
+
+    result = _record({"type": "requeue", "reason": reason}, folder, address, key, timeout=surveys.CHECKING_S)
+    rest = (
+        f"Points to go: {result['pending']}."
+        if "pending" in result
+        else f"`wakesurvey resume {folder}` measures them."
+    )
+    print(printable(f"Queued again: points {number_ranges(result['requeued'])}. {rest}"))
+
+
 @correct.command()
 def datum(
     reason: Reason,
@@ -167,23 +223,16 @@ def calibration(
     from wakesurvey.devices.files.text import read_text
 
     text = read_text(file)
-    probe = open_survey(folder).record.opened.probe if folder else _open_probe(address, key)
+    if folder:
+        probe = open_survey(folder).record.opened.probe
+    else:
+        with connect(address, key) as daemon:
+            probe = surveys.open_record(daemon).opened.probe
     cited_as = re.sub(r"^probes\.[^.]+\.", "", cited_as).replace('"', "")
     require_key(probe, cited_as)
     check_records(probe, {cited_as: text}, {cited_as: str(file)})
     asked = {"type": "correct_calibration", "calibration": text, "key": cited_as, "reason": reason}
     amend(asked, folder, address, key)
-
-
-def _open_probe(address: str | None, key: Path | None) -> "Probe":
-    from wakesurvey.daemon.domain.events import parse_event
-    from wakesurvey.daemon.domain.record import fold_all
-
-    with connect(address, key) as daemon:
-        record = fold_all(parse_event(message.event) for message in daemon.history(SURVEY))
-    if record is None or record.closed:
-        raise ValueError(NONE_OPEN)
-    return record.opened.probe
 
 
 @correct.command()
@@ -209,62 +258,37 @@ def steady(
 
 
 def amend(asked: Map, folder: Path | None, address: str | None, key: Path | None, yes: bool = False) -> None:
-    """Whoever holds a folder's lock writes to it: this process, or storage by way of the daemon."""
-    wanted = None
-    if folder:
-        import filelock
-
-        from wakesurvey.consumers.folder import open_survey
-        from wakesurvey.consumers.folder.files import folder_lock
-
-        wanted = open_survey(folder).record.opened.survey
-        try:
-            with folder_lock(folder):
-                _amend_folder(asked, folder)
-                return
-        except filelock.Timeout:
-            pass
-    with connect(address, key) as daemon:
-        current = daemon.request("status")["survey"]
-        if not (current and current["open"] and wanted in (None, current["id"])):
-            raise ValueError(
-                f"{folder} is being written by another process; try again in a moment"
-                if folder
-                else NONE_OPEN
-            )
-        result = request_confirmed(daemon, "amend", yes, amendment=asked, survey=current["id"])
-    state = "It has just closed, and stays closed. Points wanting" if result.get("closed") else "Points to go"
-    print(f"Recorded in {result['survey']}{_added(result['amendment'])}. {state}: {result['pending']}.")
-
-
-def _amend_folder(asked: Map, folder: Path) -> None:
-    from wakesurvey.consumers.folder import open_survey
-    from wakesurvey.consumers.folder.writer import write_amendment
-    from wakesurvey.daemon.domain.amendments import draft_amendment
-    from wakesurvey.daemon.domain.events import dump_event
-    from wakesurvey.daemon.domain.probes import is_mounted
-    from wakesurvey.daemon.safety.swept_volume import sweep_for
-    from wakesurvey.daemon.safety.volumes import NO_TRAVEL, MotionConfig
-    from wakesurvey.daemon.safety.workspace import Workspace
-
-    survey = open_survey(folder)
-    when = max(time.time_ns(), survey.history[-1].time + 1)
-    amendment = draft_amendment(survey.record, asked, local_user(), when)
-    if amendment.type == "add":
-        record = survey.record
-        if survey.events("import"):
-            raise ValueError(f"{folder} was imported, so it has no rig that could measure another point")
-        # The volumes' files are not in the folder. `resume` checks against those.
-        motion = parse_toml(record.opened.rig, folder / "rig.toml").get("motion", {})
-        limits = MotionConfig(limits=motion.get("limits", NO_TRAVEL), rotary=motion.get("rotary", {}))
-        probe, datum = record.opened.probe, record.datums[-1]
-        mounted = [each for each in amendment.points if is_mounted(probe, each.part, datum)]
-        sweep = sweep_for(Workspace(limits), datum, [probe], record.opened.rotary, record.plan)
-        sweep.check_plan(None, mounted)
-    write_amendment(folder, amendment)
-    print(f"Recorded in {folder}{_added(dump_event(amendment))}. Now run `wakesurvey report {folder}`.")
-    if open_survey(folder).record.next_point is not None and not survey.events("import"):
+    """Record an amendment, and say where."""
+    result = _record(asked, folder, address, key, yes)
+    added = _added(result["amendment"])
+    if "pending" in result:
+        state = (
+            "It has just closed, and stays closed. Points wanting" if result.get("closed") else "Points to go"
+        )
+        print(f"Recorded in {result['survey']}{added}. {state}: {result['pending']}.")
+        return
+    print(f"Recorded in {folder}{added}. Now run `wakesurvey report {folder}`.")
+    if result["can_resume"]:
         print(f"`wakesurvey resume {folder}` measures the points that are now wanting.")
+
+
+def _record(
+    asked: Map,
+    folder: Path | None,
+    address: str | None,
+    key: Path | None,
+    yes: bool = False,
+    timeout: float = 6.0,
+) -> Map:
+    """Amend the folder if it is free, and otherwise ask the daemon, whose answer alone has `pending`."""
+    if folder:
+        from wakesurvey.consumers.operations.offline import amend_folder
+
+        if result := amend_folder(folder, asked, local_user()):
+            return result
+    with connect(address, key, timeout) as daemon:
+        command, arguments = surveys.amend(surveys.open_survey_id(daemon.request("status"), folder), asked)
+        return request_confirmed(daemon, command, yes, **arguments)
 
 
 def _added(amendment: Map) -> str:

@@ -10,17 +10,11 @@ import typer
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.keyboard import PolledKeyboard
-from wakesurvey.consumers.cli.options import (
-    Address,
-    AsJson,
-    Key,
-    connect,
-    length,
-    position,
-    print_json,
-    printable,
-)
-from wakesurvey.consumers.cli.survey.watch import hand_move_text, where
+from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
+from wakesurvey.consumers.cli.survey.watch import where
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import angle, length, position
+from wakesurvey.consumers.operations.wording import hand_move_text
 from wakesurvey.daemon.bus import BlockingClient, RequestRefused
 from wakesurvey.daemon.domain.topics import Map
 
@@ -105,7 +99,7 @@ def move(
         if text is not None
     }
     turns = {"roll": roll, "yaw": yaw, "pitch": pitch}
-    target |= {axis: options.angle(f"--{axis}", text) for axis, text in turns.items() if text is not None}
+    target |= {axis: angle(f"--{axis}", text) for axis, text in turns.items() if text is not None}
     with connect(address, key) as daemon:
         _act(daemon, "move", None, **target, park=park, frame="traverse" if traverse else "propeller")
 

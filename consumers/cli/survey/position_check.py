@@ -1,60 +1,10 @@
-"""What `home --check` prints, and `requeue`."""
+"""What `home --check` prints."""
 
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from wakesurvey.consumers.cli.options import Address, Key, connect, printable
-from wakesurvey.consumers.cli.survey.amend import Folder
-from wakesurvey.daemon.bus.requests import local_user
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import STORAGE, Map
-
-
-def requeue(
-    reason: Annotated[str, typer.Option(help="Why, for the record; the position check by default.")] = "",
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
-) -> None:
-    """Redo every point that a position check has put in doubt.
-
-    Example: wakesurvey requeue --reason "y coupling tightened"
-    """
-    import filelock
-
-    from wakesurvey.consumers.folder import open_survey
-    from wakesurvey.consumers.folder.files import folder_lock
-    from wakesurvey.consumers.folder.verify import number_ranges
-    from wakesurvey.consumers.folder.writer import write_amendment
-    from wakesurvey.daemon.domain.drift import requeuing
-
-    wanted = open_survey(folder).record.opened.survey if folder else None
-    if folder:
-        try:
-            with folder_lock(folder):
-                survey = open_survey(folder)
-                when = max(time.time_ns(), survey.history[-1].time + 1)
-                for redo in requeuing(survey.record, reason, local_user(), when):
-                    write_amendment(folder, redo)
-        except filelock.Timeout:
-            pass
-        else:
-            points = number_ranges(survey.record.doubted_points)
-            print(printable(f"Queued again: points {points}. `wakesurvey resume {folder}` measures them."))
-            return
-    with connect(address, key, timeout=60.0) as daemon:
-        current = daemon.request("status")["survey"]
-        if not (current and current["open"] and wanted in (None, current["id"])):
-            raise ValueError(
-                f"{folder} is being written by another process; try again in a moment"
-                if folder
-                else "no survey is open; name a finished one with --survey FOLDER"
-            )
-        result = daemon.request("amend", amendment={"type": "requeue", "reason": reason})
-    print(f"Queued again: points {number_ranges(result['requeued'])}. Points to go: {result['pending']}.")
 
 
 def print_check(result: Map, status: Map) -> None:

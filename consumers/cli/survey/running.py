@@ -9,24 +9,23 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, Key, connect, length, position, printable, quantity
+from wakesurvey.consumers.cli.options import Address, Key, connect
 from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.cli.survey.watch import absent_consumers
-from wakesurvey.daemon.bus import BlockingClient, Client, Cursor
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import length, position, quantity
+from wakesurvey.daemon.bus import Client, Cursor
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
-from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
+from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import SPEED
 
 if TYPE_CHECKING:
-    from wakesurvey.daemon.domain.plan import Plan
-    from wakesurvey.daemon.domain.record import Record
+    from wakesurvey.consumers.operations.surveys import Request
 
 Detach = Annotated[
     bool, typer.Option("--detach", help="Return at once, instead of following it to the report.")
 ]
-# A plan is checked against the hull before the daemon answers, which can take a while.
-_CHECKING_S = 60.0
 _WITHOUT = {
     "storage": "there is no folder or report until it is; the journal keeps everything",
     "statistics": "every point gets the longest dwell",
@@ -56,16 +55,22 @@ def run(
 
     Example: wakesurvey run tank/plan.toml --name ballast --first-pass dummy
     """
-    from wakesurvey.consumers.operations.plans import load_plan
+    from wakesurvey.consumers.commissioning.loading import load_plan
+    from wakesurvey.consumers.operations import surveys
     from wakesurvey.consumers.report.plan.warnings import shortcomings
-    from wakesurvey.daemon.domain.conditions import survey_name
     from wakesurvey.daemon.domain.grids.places import grid_places
     from wakesurvey.daemon.domain.stations import numbered
 
     loaded = load_plan(plan)
     for shortcoming in shortcomings(loaded, numbered({"position": place} for place in grid_places(loaded))):
         print(f"warning: {plan}: {shortcoming}", file=sys.stderr)
-    _open(name or survey_name(plan.stem), loaded, first_pass, yes, detach, address, key)
+    _start(
+        surveys.run(name or surveys.survey_name(plan.stem), loaded, first_pass.value),
+        yes,
+        detach,
+        address,
+        key,
+    )
 
 
 def condition(
@@ -95,8 +100,8 @@ def condition(
 
     Example: wakesurvey condition ballast --draught 210mm --trim 40mm --at 30mm 0 0
     """
-    from wakesurvey.daemon.domain.conditions import needs_aligning, next_condition, survey_name
-    from wakesurvey.daemon.domain.datum import Datum
+    from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.consumers.operations import surveys
 
     given = {
         "condition": name,
@@ -109,54 +114,27 @@ def condition(
         status = daemon.request("status")
         if status["survey"] and status["survey"]["open"]:
             raise ValueError(f"the survey {status['survey']['id']} is still open: finish or close it first")
-        first = _earlier_survey(earlier, daemon)
-        plan = next_condition(first, {item: value for item, value in given.items() if value is not None})
-        if at:
-            if change := request_confirmed(daemon, "align", yes, at=position("--at", at))["change"]:
-                print(change)
-        elif not same_datum and needs_aligning(first, status["datum"] and Datum(**status["datum"])):
-            raise ValueError(
-                f"the datum is still that of {first.opened.survey}. Put the probe on its target "
-                "and give --at, or run `wakesurvey align` first; if nothing has moved, give --same-datum"
-            )
+        if not (first := open_survey(earlier).record if earlier else surveys.last_record(daemon)):
+            raise ValueError("this daemon has run no survey; name a folder with --from")
+        request = surveys.condition(
+            first,
+            {item: value for item, value in given.items() if value is not None},
+            first_pass.value,
+            status,
+            is_aligned=bool(at or same_datum),
+            how_to_align=". Put the probe on its target and give --at, or run `wakesurvey align` first; "
+            "if nothing has moved, give --same-datum",
+        )
+        if at and (change := request_confirmed(daemon, "align", yes, at=position("--at", at))["change"]):
+            print(change)
     units = {"draught": "m", "trim": "m", "speed": "m/s", "water_temperature": "°C"}
     kept = [
         f"{item.replace('_', ' ')} {value:g} {unit}"
         for item, unit in units.items()
-        if given[item] is None and (value := getattr(plan.particulars, item)) is not None
+        if given[item] is None and (value := request.arguments["plan"]["particulars"][item]) is not None
     ]
     print(f"By the plan of {first.opened.survey}" + (f", with its {', '.join(kept)}." if kept else "."))
-    _open(survey_name(name), plan, first_pass, yes or same_datum, detach, address, key)
-
-
-def _earlier_survey(folder: Path | None, daemon: BlockingClient) -> "Record":
-    from wakesurvey.consumers.folder import open_survey
-    from wakesurvey.daemon.domain.events import parse_event
-    from wakesurvey.daemon.domain.record import fold_all
-
-    if folder:
-        return open_survey(folder).record
-    if record := fold_all(parse_event(message.event) for message in daemon.history(SURVEY)):
-        return record
-    raise ValueError("this daemon has run no survey; name a folder with --from")
-
-
-def _open(
-    name: str,
-    plan: "Plan",
-    first_pass: PassKind,
-    yes: bool,
-    detach: bool,
-    address: str | None,
-    key: Path | None,
-) -> None:
-    contents = plan.model_dump(mode="json")
-    start = _cursor(address, key)
-    with connect(address, key, _CHECKING_S) as daemon:
-        result = request_confirmed(daemon, "run", yes, name=name, plan=contents, first_pass=first_pass.value)
-    print(f"Opened {result['survey']}, with {result['points']} points.", flush=True)
-    if not detach:
-        _follow(result["survey"], start, address, key)
+    _start(request, yes or same_datum, detach, address, key)
 
 
 def pause(address: Address = None, key: Key = None) -> None:
@@ -186,15 +164,11 @@ def resume(
 
     Example: wakesurvey resume
     """
-    start = _cursor(address, key)
-    with connect(address, key, _CHECKING_S) as daemon:
-        history = _history(survey, daemon) if survey else {}
-        result = request_confirmed(daemon, "resume", yes, new_datum=new_datum, **history)
-    if result.get("answered"):
-        print(printable(f"Taken as done: {result['answered']}."))
-    print(f"Resumed {result['survey']}, with {result['pending']} points to go.", flush=True)
-    if not detach:
-        _follow(result["survey"], start, address, key)
+    from wakesurvey.consumers.operations import surveys
+
+    status = _status(address, key)
+    request = surveys.reopen(survey, new_datum, status) if survey else surveys.resume(new_datum)
+    _start(request, yes, detach, address, key, status)
 
 
 def arm(
@@ -232,11 +206,35 @@ def close(address: Address = None, key: Key = None) -> None:
     print(f"Closing {result['survey']}, with {result['pending']} points unmeasured. Storage will report it.")
 
 
-def _cursor(address: str | None, key: Path | None) -> Cursor:
+def _start(
+    request: "Request",
+    yes: bool,
+    detach: bool,
+    address: str | None,
+    key: Path | None,
+    status: Map | None = None,
+) -> None:
+    """Open or resume a survey, and follow it from the journal's place in `status`."""
+    from wakesurvey.consumers.operations.surveys import CHECKING_S
+
+    journal = (status or _status(address, key))["journal"]
+    with connect(address, key, CHECKING_S) as daemon:
+        result = request_confirmed(daemon, request.command, yes, **request.arguments)
+    if result.get("answered"):
+        print(printable(f"Taken as done: {result['answered']}."))
+    if request.command == "run":
+        print(f"Opened {result['survey']}, with {result['points']} points.", flush=True)
+    else:
+        print(f"Resumed {result['survey']}, with {result['pending']} points to go.", flush=True)
+    if not detach:
+        _follow(result["survey"], Cursor(journal["id"], journal["index"]), address, key)
+
+
+def _status(address: str | None, key: Path | None) -> Map:
     with connect(address, key, timeout=2.0) as daemon:
         status = daemon.request("status")
     _warn_of_absent_consumers(status)
-    return Cursor(status["journal"]["id"], status["journal"]["index"])
+    return status
 
 
 def _warn_of_absent_consumers(status: Map) -> None:
@@ -245,29 +243,9 @@ def _warn_of_absent_consumers(status: Map) -> None:
             print(f"warning: {name} is not running, so {_WITHOUT[name]}.", file=sys.stderr)
 
 
-def _history(folder: Path, daemon: BlockingClient) -> Map:
-    from wakesurvey.consumers.folder import open_survey
-    from wakesurvey.daemon.domain.events import dump_event
-
-    survey = open_survey(folder)
-    if survey.events("import"):
-        raise ValueError(
-            f"{folder} was imported, so it cannot be resumed; "
-            "put any further files beside the others, and import them all again"
-        )
-    root = daemon.request("status")["consumers"][STORAGE].get("folder")
-    if root is None:
-        raise ValueError("storage is not running, so there is no telling where the new samples would go")
-    # Storage may be on another machine, where its folder cannot be seen from here.
-    home = Path(root) / survey.record.opened.survey
-    if Path(root).is_dir() and not (home.is_dir() and home.samefile(folder)):
-        raise ValueError(f"storage would add to {home}; move {folder} there first")
-    return {"history": [dump_event(event) for event in survey.history]}
-
-
 def _follow(survey: str, start: Cursor, address: str | None, key: Path | None) -> None:
     from wakesurvey.consumers.cli.keyboard import Keyboard
-    from wakesurvey.consumers.cli.survey.progress import follow_survey
+    from wakesurvey.consumers.operations.following import follow_survey
 
     async def follow() -> Map:
         async with Client(address or DEFAULT_ADDRESS, key=key) as client:

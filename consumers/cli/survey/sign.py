@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, Key, connect, printable
+from wakesurvey.consumers.cli.options import Address, Key, connect
+from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import HEARTBEAT, Map
 
 if TYPE_CHECKING:

@@ -9,8 +9,10 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json, printable
+from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
 from wakesurvey.consumers.cli.survey.sign import sign_for
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.operations.wording import forecast_text, hand_move_text
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.domain.slow import reading_text
@@ -59,20 +61,6 @@ def where(traverse: Map) -> str:
         return place
     angles = ", ".join(f"{axis} {math.degrees(traverse['angles'][axis]):z.2f}" for axis in traverse["rotary"])
     return f"{place}; {angles} ± {math.degrees(traverse['angle_tolerance']):g}°"
-
-
-def hand_move_text(prompt: Map) -> str:
-    return f"{prompt['text']}, then run `wakesurvey confirm {prompt['number']}`"
-
-
-def forecast_text(forecast: Map) -> str:
-    low, high = forecast["seconds_range"]
-    unit, seconds = ("h", 3600) if high >= 5400 else ("min", 60)
-    time = f"{forecast['seconds'] / seconds:.1f} {unit} ({low / seconds:.1f} to {high / seconds:.1f})"
-    if (passes := forecast["passes"]) is None:
-        return time
-    fewest, most = forecast["passes_range"]
-    return f"{passes:,} pass{'es' * (passes != 1)} ({fewest:,} to {most:,}) in {time}"
 
 
 def absent_consumers(state: Map) -> list[str]:

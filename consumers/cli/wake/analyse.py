@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
+from wakesurvey.consumers.cli.options import AsJson, print_json
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import DEGREES
 
 if TYPE_CHECKING:

@@ -5,10 +5,12 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable, quantity
+from wakesurvey.consumers.cli.options import AsJson, print_json
 from wakesurvey.consumers.cli.wake import numbers
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.daemon.domain.quantities import FRACTION
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.typed import quantity
+from wakesurvey.devices.units import FRACTION
 
 EXIT_CODES = {"FAIL": 3, "CANNOT_TELL": 4}
 _MOST_FILES = 30

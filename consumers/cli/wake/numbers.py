@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
-from wakesurvey.consumers.cli.options import quantity
+from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import DEGREES
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
-from wakesurvey.consumers.cli.options import angle, quantity
+from wakesurvey.consumers.formats.typed import angle, quantity
 from wakesurvey.devices.units import LENGTH, SPEED
 
 if TYPE_CHECKING:

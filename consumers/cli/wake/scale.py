@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable
+from wakesurvey.consumers.cli.options import AsJson, print_json
 from wakesurvey.consumers.cli.wake.numbers import CONTRACTED, hub_ratio, number
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
 from wakesurvey.consumers.cli.wake.tunnel import tunnel
-from wakesurvey.daemon.domain.quantities import LENGTH, SPEED
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.devices.units import LENGTH, SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.scaling.method import Scaling, ScalingInputs

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json, printable
+from wakesurvey.consumers.cli.options import AsJson, print_json
 from wakesurvey.consumers.cli.wake import numbers as wake_numbers
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.daemon.domain.quantities import LENGTH, SPEED
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.devices.units import AREA, LENGTH, SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 
-_AREA = {"m2": 1.0, "m²": 1.0, "cm2": 1e-4, "mm2": 1e-6}
 _RATE = {"rps": 1.0, "Hz": 1.0, "rpm": 1 / 60}
 # By what is worked out: the flags that ask for it, and the others that it needs.
 _NEEDS = {
@@ -88,8 +88,8 @@ def tunnel(
         "ship_speed": wake_numbers.number("--ship-speed", ship_speed, SPEED),
         "scale": wake_numbers.number("--scale", scale),
         "tunnel_speed": wake_numbers.number("--tunnel-speed", tunnel_speed, SPEED),
-        "model_area": wake_numbers.number("--model-area", model_area, _AREA),
-        "section_area": wake_numbers.number("--section-area", section_area, _AREA),
+        "model_area": wake_numbers.number("--model-area", model_area, AREA),
+        "section_area": wake_numbers.number("--section-area", section_area, AREA),
         "model_wake": _local_wake("--model-wake", model_wake, a_options, place, notes),
         "ship_wake": _local_wake("--ship-wake", ship_wake, b_options, place, notes),
         "ship_rate": wake_numbers.number("--ship-rate", ship_rate, _RATE),

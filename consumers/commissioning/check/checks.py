@@ -6,27 +6,23 @@ from datetime import date
 from pathlib import Path
 
 import filelock
-import numpy as np
 
-from wakesurvey.consumers.alerts.calibrations import reynolds_doubts
-from wakesurvey.consumers.calibration.cited import Texts, cited, read_record
-from wakesurvey.consumers.calibration.records import BendingCalibration
-from wakesurvey.consumers.cli.options import printable
-from wakesurvey.consumers.cli.processes.service import checked_rig, local_access
-from wakesurvey.consumers.cli.survey.watch import forecast_text
+from wakesurvey.consumers.calibration.cited import Texts, read_record
 from wakesurvey.consumers.commissioning.check.finding import Finding
 from wakesurvey.consumers.commissioning.check.instruments import build_drivers, try_instruments
 from wakesurvey.consumers.commissioning.check.outlook import draw, price_text
 from wakesurvey.consumers.commissioning.check.path import check_path, unguarded
-from wakesurvey.consumers.operations.plans import load_plan
-from wakesurvey.consumers.probes.piv.planning import piv_doubts
+from wakesurvey.consumers.commissioning.loading import checked_rig, load_plan, local_access
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.operations.planning import planning_for
+from wakesurvey.consumers.operations.wording import forecast_text
 from wakesurvey.consumers.report.plan.conformity import against_procedure
 from wakesurvey.consumers.report.plan.warnings import shortcomings
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.probes import Probe, topics_of
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.forecaster import setting_of
 from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
@@ -103,13 +99,13 @@ def _check_plan(
     try:
         choose_probe(plan, rig.file.probes, instruments.sources)
         texts = rig.record_texts(probe, plan.purpose)
-        warnings += _doubts(rig, plan, probe, texts)
+        warnings += planning_for(probe).plan_warnings(plan, texts, rig.file.motion.clearance)
         yield Finding(
             "plan", True, check_path(plan, probe, points, instruments.rotary_axes, workspace, datum)
         )
     except ValueError as error:
         yield Finding("plan", False, f"{path}: {error}")
-    warnings += _shortfalls(instruments, plan, points, probe, texts)
+    warnings += _shared_warnings(instruments, plan, points, probe, texts)
     yield from (Finding("plan", True, f"WARNING: {text}") for text in warnings)
 
     setting = setting_of(rig.file, instruments, probe)
@@ -134,21 +130,21 @@ def plan_warnings(rig: Rig, plan: Plan, points: Sequence[Point]) -> list[str]:
     """Return the warnings of `check`, for a plan whose errors are told another way."""
     probe = rig.file.probes[probe_named(plan, rig.file.probes)]
     texts: Texts = {}
-    doubts: list[str] = []
+    warnings: list[str] = []
     with suppress(ValueError):
         texts = rig.record_texts(probe, plan.purpose)
-        doubts += _doubts(rig, plan, probe, texts)
-    return doubts + _shortfalls(rig.build(Clock(rig.rate)), plan, points, probe, texts)
+        warnings += planning_for(probe).plan_warnings(plan, texts, rig.file.motion.clearance)
+    return warnings + _shared_warnings(rig.build(Clock(rig.rate)), plan, points, probe, texts)
 
 
-def _shortfalls(
+def _shared_warnings(
     instruments: Instruments, plan: Plan, points: Sequence[Point], probe: Probe, texts: Texts
 ) -> list[str]:
     limited = [each for each in instruments.sources.values() if isinstance(each, SpeedLimited)]
-    too_fast = [doubt for each in limited if (doubt := each.doubt_at(plan.particulars.speed))]
-    if probe.kind == "piv":
-        return too_fast  # Its points are zones, and the procedures are for other probes.
-    streams = [instruments.sources[topic].stream for topic in topics_of(probe)]
+    too_fast = [text for each in limited if (text := each.doubt_at(plan.particulars.speed))]
+    if not planning_for(probe).follows_procedure:
+        return too_fast
+    streams = [instruments.sources[topic].stream for topic in probe.topics]
     has_transit = all("transit" in (column.name for column in each.columns) for each in streams)
     return too_fast + shortcomings(plan, points) + against_procedure(plan, points, probe, texts, has_transit)
 
@@ -162,24 +158,6 @@ def _check_records(rig: Rig, needed: bool) -> Iterator[Finding]:
                     yield Finding("calibration", False, f"{key}: there is no {path}, which a survey needs")
             elif (due := read_record(key, read_text(path), str(path)).due) and due < date.today():
                 yield Finding("calibration", True, f"WARNING: {key}: {path} was due again on {due}")
-
-
-def _doubts(rig: Rig, plan: Plan, probe: Probe, texts: Texts) -> Iterator[str]:
-    if probe.kind == "pitot":
-        for head, doubts in reynolds_doubts(probe, plan.particulars, texts).items():
-            yield from (f"{head}: {doubt}" if head else doubt for doubt in doubts)
-        return
-    if probe.kind == "piv":
-        yield from piv_doubts(plan, probe)
-        return
-    reach = plan.particulars.propeller_radius * np.vstack([np.eye(3)[1:], -np.eye(3)[1:]])
-    for part in probe.parts:
-        if bending := cited(texts, key := probe.key(part, "bending"), BendingCalibration):
-            most = np.linalg.norm(
-                bending.error(bending.middle + reach) - bending.error(bending.middle), axis=1
-            ).max()
-            if most > rig.file.motion.clearance:
-                yield f"{key}: the strut bends by about {most * 1000:.0f} mm, more than motion.clearance"
 
 
 def _ask_daemon(rig: Rig, address: str | None) -> Map | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from wakesurvey.consumers.cli.survey.watch import forecast_text
+from wakesurvey.consumers.operations.wording import forecast_text
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe

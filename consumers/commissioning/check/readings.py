@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.commissioning.check.finding import Finding, warning
 from wakesurvey.consumers.commissioning.first_connection.verdicts import shown
+from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.acquisition.slow_channels import slow_channel
-from wakesurvey.daemon.domain.probes import channels_of
 from wakesurvey.daemon.domain.slow import reading_text
 from wakesurvey.daemon.domain.topics import NS, POSITION, Map
 from wakesurvey.daemon.motion.drive import is_settable
@@ -168,12 +168,11 @@ def _pressures(rig: Rig, topic: str, heard: Heard) -> Iterator[Finding]:
     """Only channels that a probe uses are judged, if any does: the rest may have nothing on them."""
     samples, count = heard.samples, len(heard.samples)
     uses = {
-        channel.field: (f"{channel.field} ({f'{part} {tap}'.strip()})", probe.pressure_range)
+        f"p{number}": (f"p{number} ({f'{head.part} {tap}'.strip()})", head.full_scale)
         for probe in rig.file.probes.values()
-        if probe.kind == "pitot"
-        for part in probe.parts
-        for tap, channel in zip(probe.taps_of(part), probe.channels_of(part), strict=True)
-        if channel.topic == topic
+        for head in planning_for(probe).plumbing()
+        for tap, number in head.taps.items()
+        if topic == f"pressure.{head.scanner}"
     }
     every = [name for name in samples.dtype.names or () if name[0] == "p" and name[1:].isdigit()]
     names = [name for name in every if name in uses] or every
@@ -214,7 +213,7 @@ def _bursts(rig: Rig, topic: str, source: SampleSource, heard: Heard) -> Iterato
         yield warning(topic, f"is connected, but gave no burst {within}", _SEEDING)
         return
     used = {
-        each.field for probe in rig.file.probes.values() for each in channels_of(probe) if each.topic == topic
+        each.field for probe in rig.file.probes.values() for each in probe.all_channels if each.topic == topic
     }
     units = {each.name: each.unit for each in source.stream.columns if each.unit in ("m/s", "Hz")}
     units = {name: unit for name, unit in units.items() if name in used} or units

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Protocol, TypeVar
 
-from wakesurvey.consumers.cli.calibrate.readings import Quantity, say
+from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.formats.typed import Quantity
 
 T = TypeVar("T")
 _BOUNCE_S = 0.05

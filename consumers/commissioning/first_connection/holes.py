@@ -1,4 +1,4 @@
-"""`commission` of a Pitot probe or rake: which channel answers to each hole."""
+"""`commission` of a probe with tubes: which channel answers to each hole."""
 
 import math
 from collections.abc import Mapping
@@ -9,21 +9,13 @@ import numpy as np
 from wakesurvey.consumers.commissioning.first_connection.dialogue import Operator, Skipped
 from wakesurvey.consumers.commissioning.first_connection.samples import Sampler, mean_of
 from wakesurvey.consumers.commissioning.first_connection.verdicts import Change, Figure, Verdict, shown
-from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
+from wakesurvey.consumers.operations.planning import Plumbing
 
 _AVERAGE_S = 1.0
 _LEAST_PA = 20.0
 """2 mm of water. A zero may drift by less while the holes are gone through."""
 _RIVAL = 1 / 3
 """Of the largest change: a channel that moves by less is taken for a neighbour that felt it."""
-_DIFFERENCES = {
-    "centre": ("centre_static", 1),
-    "static": ("centre_static", -1),
-    "bottom": ("bottom_top", 1),
-    "top": ("bottom_top", -1),
-    "port": ("port_starboard", 1),
-    "starboard": ("port_starboard", -1),
-}
 
 Place = tuple[str, int]
 """A scanner's name, and a channel's number."""
@@ -40,43 +32,30 @@ class Answer(NamedTuple):
 
 
 class Head:
-    """Every channel of every scanner is watched, since a tube may go to any."""
+    """Traces one head's tubes. Every channel of every scanner is watched, since a tube may go to any."""
 
-    def __init__(self, name: str, probe: PitotProbe, part: str, sampler: Sampler, operator: Operator) -> None:
-        self._probe, self._part, self._sampler, self._operator = probe, part, sampler, operator
-        self._title = f"{name} {part}".strip()
-        self._table = f"probes.{name}" + (f".heads.{part}" if part else "")
-        self._scanner = probe.scanner_of(part)
-        self._taps: dict[str, int] = {str(tap): number for tap, number in probe.taps_of(part).items()}
+    def __init__(self, name: str, plumbing: Plumbing, sampler: Sampler, operator: Operator) -> None:
+        self._plumbing, self._sampler, self._operator = plumbing, sampler, operator
+        self._title = f"{name} {plumbing.part}".strip()
+        self._table, _, self._key = f"probes.{name}.{plumbing.key}".rpartition(".")
+        self._scanner, self._taps, self._holes = plumbing.scanner, plumbing.taps, plumbing.holes
 
     async def run(self, verdicts: list[Verdict]) -> None:
         subject, answers = f"{self._title} holes", {}
         try:
-            if head := self._probe.heads.get(self._part):
-                self._operator.say(
-                    f"\n{self._title} is the head at a radius of {head.radius * 1000:g} mm. The names "
-                    f"of its holes turn with it: its {head.outward} hole faces away from the rake's axis."
-                )
+            if self._plumbing.description:
+                self._operator.say(f"\n{self._title} is {self._plumbing.description}")
             await self._operator.enter(f"{self._title}: leave every hole alone, in still water or air.")
             zeros = await self._read()
-            for hole in (*HOLES, *["static"] * self._probe.has_static(self._part)):
+            for hole in self._holes:
                 answers[hole] = await self._press(hole, zeros)
         except Skipped as error:
             verdicts.append(Verdict(subject, "open", str(error)))
         else:
             verdicts.append(self._judge(subject, answers))
 
-    def _expected(self, hole: str) -> tuple[list[str], int]:
-        """Return the taps that a pressure on this hole reaches, and whether they rise."""
-        if self._probe.plumbing == "three":
-            tap, sign = _DIFFERENCES[hole]
-            return [tap], sign
-        if self._probe.plumbing == "to-centre":
-            return (list(self._taps), 1) if hole == "centre" else ([hole], -1)
-        return [hole], 1
-
     async def _read(self) -> dict[Place, tuple[float, float]]:
-        await self._sampler.take(self._probe.tube_lag, least=1)
+        await self._sampler.take(self._plumbing.lag_s, least=1)
         return {
             (topic.partition(".")[2], int(name[1:])): mean_of(samples[name])
             for topic, samples in (await self._sampler.take(_AVERAGE_S)).items()
@@ -98,12 +77,10 @@ class Head:
             answers = [each for each in clear if abs(each.change) > _RIVAL * largest]
             if hole == "static":
                 # One static tube may serve every head.
-                own = self._scanner, self._taps[self._expected(hole)[0][0]]
+                own = self._scanner, self._taps[self._holes[hole][0][0]]
                 answers = [each for each in answers if each.place == own] or answers
             self._operator.say(f"  {_told(answers)}.")
-            if len(answers) == len(self._expected(hole)[0]) or not await self._operator.agrees(
-                "Try it again?"
-            ):
+            if len(answers) == len(self._holes[hole][0]) or not await self._operator.agrees("Try it again?"):
                 return answers
 
     def _judge(self, subject: str, answers: Mapping[str, list[Answer]]) -> Verdict:
@@ -119,22 +96,22 @@ class Head:
             )
         text = "; ".join(f"{hole}: {_told(answers[hole])}, {self._rig_says(hole)}" for hole in wrong)
         taps = self._taps | {
-            self._expected(hole)[0][0]: found[0].place[1]
+            self._holes[hole][0][0]: found[0].place[1]
             for hole, found in answers.items()
-            if len(found) == len(self._expected(hole)[0]) == 1
+            if len(found) == len(self._holes[hole][0]) == 1
         }
         if len(set(taps.values())) == len(taps) and all(self._fits(*each, taps) for each in answers.items()):
             note = "or move the tubes. A calibration made through the wrong order must be made again"
-            return Verdict(subject, "wrong", text, figures, [Change(self._table, "holes", taps, note)])
+            return Verdict(subject, "wrong", text, figures, [Change(self._table, self._key, taps, note)])
         return Verdict(subject, "wrong", f"{text}. {self._advice(wrong, answers)}", figures)
 
     def _fits(self, hole: str, found: list[Answer], taps: Mapping[str, int]) -> bool:
-        reached, sign = self._expected(hole)
+        reached, sign = self._holes[hole]
         wanted = {((self._scanner, taps[tap]), sign > 0) for tap in reached}
         return {(each.place, each.change > 0) for each in found} == wanted
 
     def _rig_says(self, hole: str) -> str:
-        reached, sign = self._expected(hole)
+        reached, sign = self._holes[hole]
         numbers = " and ".join(str(self._taps[tap]) for tap in reached)
         return f"but by the rig {self._scanner} channel {numbers} should {'rise' if sign > 0 else 'fall'}"
 
@@ -144,7 +121,7 @@ class Head:
         found = [(hole, each) for hole in wrong for each in answers[hole]]
         if any(each.place[0] != self._scanner for _, each in found):
             return "A head's tubes must all go to the one `scanner` that the rig gives it"
-        if any((each.change > 0) != (self._expected(hole)[1] > 0) for hole, each in found):
+        if any((each.change > 0) != (self._holes[hole][1] > 0) for hole, each in found):
             return "A tube is on a transducer's other side, or `plumbing` or a scale's sign is wrong"
         return (
             "Look for tubes that are joined or leak into each other, and let go of each hole before the next"

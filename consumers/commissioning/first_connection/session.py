@@ -24,6 +24,7 @@ from wakesurvey.consumers.commissioning.first_connection.holes import Head
 from wakesurvey.consumers.commissioning.first_connection.samples import sampling
 from wakesurvey.consumers.commissioning.first_connection.speed import confirm_speed
 from wakesurvey.consumers.commissioning.first_connection.verdicts import Verdict
+from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import split_address
 from wakesurvey.daemon.domain.topics import ANGLES, POSITION, SPEED
@@ -45,8 +46,10 @@ class Session:
         self._clock = Clock(rig.rate)
         self._instruments = rig.build(self._clock)
         self._axes = [*(LINEAR.axes if POSITION in rig.devices else ()), *self._instruments.rotary_axes]
-        has_holes = any(probe.kind == "pitot" for probe in rig.file.probes.values())
-        parts = [*self._axes, "speed", *["holes"] * has_holes]
+        self._heads = [
+            (name, each) for name, probe in rig.file.probes.items() for each in planning_for(probe).plumbing()
+        ]
+        parts = [*self._axes, "speed", *["holes"] * bool(self._heads)]
         if lacking := [name for name in only if name not in (*parts, *["axes"] * bool(self._axes))]:
             raise ValueError(f"--only {lacking[0]}: {rig.path} has only {', '.join(parts)}")
         self._wanted = [
@@ -108,10 +111,8 @@ class Session:
                 "tube over the hole and raise 2 to 5 cm of water in it.\nDo not blow or use a syringe: "
                 "either can burst a transducer."
             )
-            for name, probe in self._rig.file.probes.items():
-                if probe.kind == "pitot":
-                    for part in probe.parts:
-                        await Head(name, probe, part, sampler, self._operator).run(self.verdicts)
+            for name, plumbing in self._heads:
+                await Head(name, plumbing, sampler, self._operator).run(self.verdicts)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import math
 
-from wakesurvey.consumers.cli.calibrate.readings import Quantity
 from wakesurvey.consumers.commissioning.first_connection.dialogue import Operator, Skipped
 from wakesurvey.consumers.commissioning.first_connection.samples import Sampler, mean_of
 from wakesurvey.consumers.commissioning.first_connection.verdicts import (
@@ -12,6 +11,7 @@ from wakesurvey.consumers.commissioning.first_connection.verdicts import (
     roundest,
     shown,
 )
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import SPEED, Map
 from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.devices import units

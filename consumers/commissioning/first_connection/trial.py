@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from wakesurvey.consumers.cli.calibrate.readings import Quantity
 from wakesurvey.consumers.commissioning.first_connection.dialogue import Operator, Skipped
 from wakesurvey.consumers.commissioning.first_connection.drive import Mover
 from wakesurvey.consumers.commissioning.first_connection.ladder import Ladder, Rung
+from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.devices.errors import Refused
 
 _RESOLUTIONS_OF_ROOM = 10

@@ -15,8 +15,10 @@ from typer.testing import CliRunner
 from support.day import Day
 from wakesurvey.consumers.cli.calibrate import transducers
 from wakesurvey.consumers.cli.calibrate.job import read_record
-from wakesurvey.consumers.cli.calibrate.readings import Quantity, ask_rows, read_rows
+from wakesurvey.consumers.cli.calibrate.readings import ask_rows, read_rows
 from wakesurvey.consumers.cli.main import build_app
+from wakesurvey.consumers.formats.typed import Quantity
+from wakesurvey.consumers.probes.pitot.live_pressures import read_pressures
 from wakesurvey.devices.units import FREQUENCY
 
 APP = build_app("calibrate")
@@ -150,10 +152,10 @@ class Manometer:
 
 async def test_with_the_daemon_pressures_are_averaged_and_a_target_sets_the_datum(tmp_path, monkeypatch):
     async with Day(tmp_path / "day", "pitot", in_process=True, tank={"zero_drift": 0.0}) as day:
-        means = await transducers.read_pressures(day.client, "scanner", 2.0, [1, 2])
+        means = await read_pressures(day.client, "scanner", 2.0, [1, 2])
         assert all(0 < abs(mean) < day.tank.zero_offset + 1 for mean in means.values())
         with pytest.raises(ValueError, match="no pressure device 'rake'; it has scanner"):
-            await transducers.read_pressures(day.client, "rake", 2.0)
+            await read_pressures(day.client, "rake", 2.0)
 
         levels = [lambda time, head=head: 0 * time + head / 1.02 for head in (0, 400, 800, 400)]
         manometer = Manometer([levels[0], lambda time: 400 - 60 * np.exp(-time / 3), *levels[1:]])

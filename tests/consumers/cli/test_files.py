@@ -15,8 +15,8 @@ from support.records import LDV, PITOT, RAKE, SETUPS, grid, opened
 from support.towing_tank import POLAR, survey
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.commissioning import examples
-from wakesurvey.consumers.commissioning.check.checks import _doubts
-from wakesurvey.consumers.operations.plans import load_plan
+from wakesurvey.consumers.commissioning.loading import load_plan
+from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.consumers.report.plan.conformity import against_procedure
 from wakesurvey.consumers.report.plan.drawing import plan_figure
 from wakesurvey.consumers.report.plan.warnings import shortcomings
@@ -148,7 +148,7 @@ def test_check_warns_of_a_head_towed_too_slowly(tmp_path, speed, warned):
     plan.write_text(plan.read_text("utf-8").replace("\nspeed = 2.0", f"\nspeed = {speed}"), "utf-8")
     loaded = load_rig(rig)
     [probe] = loaded.file.probes.values()
-    doubts = _doubts(loaded, load_plan(plan), probe, loaded.record_texts(probe, "survey"))
+    doubts = planning_for(probe).plan_warnings(load_plan(plan), loaded.record_texts(probe, "survey"), 0.0)
     assert any("Reynolds" in doubt for doubt in doubts) == warned
 
 

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from support.ldv.importing import BARE, TITLES, bursts, dantec, run
 from wakesurvey.consumers.calibration.records import FringeCalibration
-from wakesurvey.consumers.cli.survey import running as survey_commands
 from wakesurvey.consumers.folder import open_survey
+from wakesurvey.consumers.operations.surveys import reopen
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.report import results
 
@@ -144,7 +144,7 @@ def test_three_tilted_setups_give_the_flow():
     with pytest.raises(ValueError, match="is not the one that the survey used"):
         run("verify out")
     with pytest.raises(ValueError, match="was imported, so it cannot be resumed"):
-        survey_commands._history(Path("out"), None)
+        reopen(Path("out"), new_datum=False)
 
 
 def test_a_setup_that_reads_high_shows_as_a_mismatch():

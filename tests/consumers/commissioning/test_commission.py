@@ -19,6 +19,7 @@ from wakesurvey.consumers.commissioning.first_connection.dialogue import Operato
 from wakesurvey.consumers.commissioning.first_connection.holes import Head
 from wakesurvey.consumers.commissioning.first_connection.ladder import Ladder, Rung
 from wakesurvey.consumers.commissioning.first_connection.verdicts import exit_code
+from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.journal.database import Journal
 from wakesurvey.daemon.journal.disk import daemon_lock
@@ -330,7 +331,8 @@ TO_CENTRE = {"plumbing": "to-centre", "holes": {"top": 1, "bottom": 2, "port": 3
 )
 async def test_differences_get_a_line_only_if_one_can_put_them_right(keys, tubes, state, channels):
     bench, verdicts = Bench([pair.split("-") for pair in tubes.split()]), []
-    await Head("p", PitotProbe(kind="pitot", scanner="s", **keys), "", bench, Operator(bench)).run(verdicts)
+    [plumbing] = planning_for(PitotProbe(kind="pitot", scanner="s", **keys)).plumbing()
+    await Head("p", plumbing, bench, Operator(bench)).run(verdicts)
     assert verdicts[0].state == state
     wanted = [dict(zip(keys["holes"], channels, strict=True))] if channels else []
     assert [change.value for change in verdicts[0].changes] == wanted

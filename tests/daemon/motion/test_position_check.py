@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from support import until
 from support.day import Day, plan
 from support.records import store_all
-from wakesurvey.consumers.cli.survey.position_check import requeue
+from wakesurvey.consumers.cli.survey.amend import requeue
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.report.survey.logbook import logbook

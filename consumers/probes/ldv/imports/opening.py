@@ -3,16 +3,15 @@
 import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
-from typing import Literal
 
 import numpy as np
 from pydantic import ValidationError
 
-from wakesurvey.consumers.folder.importer import seconds_of
+from wakesurvey.consumers.folder.importer import Instrument
 from wakesurvey.consumers.probes.ldv.imports.grouping import aimed_at
 from wakesurvey.consumers.probes.ldv.imports.placing import Placed
 from wakesurvey.daemon.bus.requests import local_user
@@ -28,35 +27,20 @@ PROCESSOR = "import"
 """With `--components`, the bursts' topic is `ldv.import`."""
 _NO_RIG = "# This survey was imported from a processor's files, which sources.csv lists. It had no rig.\n"
 _FARTHEST_RADII = 20
+_LONGEST_S = 1e5
 _LOWEST_SIGNAL_HZ = 1000
 """No velocity [m/s] is as large, and no Doppler signal as slow."""
 
 
-@dataclass(frozen=True)
-class Instrument:
-    """What a rig would have told the daemon."""
-
-    probe: LdvProbe
-    name: str = "ldv"
-    path: Path | None = None
-    """Of the file that describes it, or None if the flags do."""
-    text: str = _NO_RIG
-    records: dict[str, str] = field(default_factory=dict)
-    """Their texts, by key."""
-    record_paths: tuple[Path, ...] = ()
-    facility: events.Facility | None = None
-    speed_u95: float = 0.001
-    report_style: Path | None = None
-
-
-def imported_probe(components: dict[str, str], aligned_with: Literal["carriage", "shaft"]) -> LdvProbe:
-    """`components` is what `read_components` returns."""
+def instrument_of(components: dict[str, str], aligned_with: str, name: str) -> Instrument[LdvProbe]:
+    """Return the LDV that the flags describe. `components` is what `read_components` returns."""
     try:
-        return LdvProbe.model_validate(
+        probe = LdvProbe.model_validate(
             {"kind": "ldv", "components": components, "aligned_with": aligned_with}
         )
     except ValidationError as error:
         raise explain(error, "--components") from None
+    return Instrument(probe, name, None, _NO_RIG)
 
 
 def read_components(text: str | None, recordings: Sequence[Recording]) -> dict[str, str]:
@@ -103,7 +87,7 @@ def used_channels(probe: LdvProbe, placed: Placed) -> list[Channel]:
 
 
 def check_import(
-    plan: Plan, instrument: Instrument, datums: Mapping[str, Datum], placed: Sequence[Placed]
+    plan: Plan, instrument: Instrument[LdvProbe], datums: Mapping[str, Datum], placed: Sequence[Placed]
 ) -> None:
     if len(placed) > MAX_POINTS:
         raise ValueError(f"there are {len(placed):,} recordings, and the limit is {MAX_POINTS:,}")
@@ -132,13 +116,13 @@ def check_import(
 def opening(
     out: Path,
     plan: Plan,
-    instrument: Instrument,
+    instrument: Instrument[LdvProbe],
     datum: Datum,
     placed: Sequence[Placed],
     points: tuple[events.Point, ...],
 ) -> events.Opened:
     """Return the first event. The plan's grid and dwell give way to those of the files."""
-    seconds = min(max(median(seconds_of(each.recording) for each in placed), 0.1), 3600)
+    seconds = min(max(median(_seconds_of(each.recording) for each in placed), 0.1), 3600)
     grid = ListedGrid(kind="listed", points=tuple(each.position for each in points if not each.row))
     in_tunnel = plan.particulars.traverse_mounting == "tunnel"
     return events.Opened(
@@ -159,11 +143,22 @@ def opening(
     )
 
 
+def _seconds_of(recording: Recording) -> float:
+    """Return the time [s] from its first burst to its last."""
+    filled = [channel.arrival for channel in recording.bursts.channels if channel.arrival.size]
+    if not filled:
+        return 0.0
+    first, last = min(each[0] for each in filled), max(each[-1] for each in filled)
+    if last - first > _LONGEST_S or abs(last) > 1e4 * _LONGEST_S:
+        raise ValueError(f"{recording}: has times beyond the limit of {_LONGEST_S:g} s; is their unit right?")
+    return float(last - first)
+
+
 def _names(recordings: Iterable[Recording]) -> list[str]:
     return list(dict.fromkeys(channel.name for each in recordings for channel in each.bursts.channels))
 
 
-def _check_setup(instrument: Instrument, part: str, recordings: Sequence[Recording]) -> None:
+def _check_setup(instrument: Instrument[LdvProbe], part: str, recordings: Sequence[Recording]) -> None:
     probe, names = instrument.probe, _names(recordings)
     key = f"{instrument.path}: probes.{instrument.name}.{probe.key(part, 'components')}"
     wanted = probe.channels_of(part)
@@ -186,7 +181,7 @@ def _check_setup(instrument: Instrument, part: str, recordings: Sequence[Recordi
             )
 
 
-def _check_channels(plan: Plan, instrument: Instrument, placed: Sequence[Placed]) -> None:
+def _check_channels(plan: Plan, instrument: Instrument[LdvProbe], placed: Sequence[Placed]) -> None:
     wanted = "the probe's components" if instrument.path else "--components"
     timed: dict[bool, Recording] = {}
     for each in placed:

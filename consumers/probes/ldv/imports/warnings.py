@@ -7,12 +7,13 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
+from wakesurvey.consumers.folder.importer import Instrument
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.probes.ldv.beams import beams_of
-from wakesurvey.consumers.probes.ldv.imports.opening import Instrument, used_channels
+from wakesurvey.consumers.probes.ldv.imports.opening import used_channels
 from wakesurvey.consumers.probes.ldv.imports.placing import Placed
 from wakesurvey.daemon.domain.events import Opened, Point
-from wakesurvey.daemon.domain.probes.ldv import LdvSetup
+from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup
 
 _NEAR_RADII = 1.5
 _THICKEST_RADII = 0.5
@@ -20,7 +21,9 @@ _NEAR_MISS = 3
 """Times the distance within which points are merged."""
 
 
-def doubts(opened: Opened, instrument: Instrument, placed: Sequence[Placed], within: float) -> Iterator[str]:
+def import_warnings(
+    opened: Opened, instrument: Instrument[LdvProbe], placed: Sequence[Placed], within: float
+) -> Iterator[str]:
     plan, probe = opened.plan, instrument.probe
     radius = plan.particulars.propeller_radius
     places = np.array([point.position for point in opened.points])
@@ -55,7 +58,7 @@ def doubts(opened: Opened, instrument: Instrument, placed: Sequence[Placed], wit
         yield f"The plan has shaft_bins, but {bare[0][0]} has no shaft angles for {bare[0][1]}."
 
 
-def _runs_forward(instrument: Instrument, part: str, placed: Sequence[Placed]) -> bool:
+def _runs_forward(instrument: Instrument[LdvProbe], part: str, placed: Sequence[Placed]) -> bool:
     if (beam := beams_of(instrument.probe, part, {}).get(0)) is None:
         return False
     along = [c for each in placed for c in each.recording.bursts.channels if c.name == beam.channel.field]
@@ -68,7 +71,7 @@ def _reaches(setup: LdvSetup, point: Point, within: float) -> bool:
 
 
 def _unmerged(part: str, own: Sequence[Point], every: Sequence[Point], within: float) -> Iterator[str]:
-    """Yield a doubt if the set-up's places miss those of the set-ups before it."""
+    """Yield a warning if the set-up's places miss those of the set-ups before it."""
     earlier = [each for each in every[: own[0].id - 1] if not (each.row or each.repeat)]
     shared = {each.row for each in own if each.row and not each.repeat}
     free = [each.position for each in earlier if each.id not in shared]

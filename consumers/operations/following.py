@@ -5,13 +5,14 @@ import sys
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing
+from typing import Self
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from wakesurvey.consumers.cli.options import printable
-from wakesurvey.consumers.cli.survey.hand_moves import HandMoves
-from wakesurvey.daemon.bus import Client, Cursor, RequestRefused
+from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.operations.wording import hand_move_text
+from wakesurvey.daemon.bus import BusError, Client, Cursor, RequestRefused
 from wakesurvey.daemon.domain.alert import in_words
 from wakesurvey.daemon.domain.topics import ALERTS, HEARTBEAT, STORAGE, SURVEY, VERDICTS, Map
 
@@ -48,7 +49,7 @@ async def follow_survey(
 
     with (
         bar,
-        HandMoves(client, answer, lambda line: console.print(printable(line), soft_wrap=True)) as by_hand,
+        _HandMoves(client, answer, lambda line: console.print(printable(line), soft_wrap=True)) as by_hand,
     ):
         async with aclosing(
             client.subscribe(HEARTBEAT, ALERTS, STORAGE, SURVEY, VERDICTS, start=start, on_stale=report_stale)
@@ -82,6 +83,45 @@ async def follow_survey(
                         next_line, last_line = time.monotonic() + _PLAIN_LINE_EVERY_S, line
                         print(line, file=sys.stderr, flush=True)
     raise AssertionError("a subscription does not end")
+
+
+class _HandMoves:
+    """Puts a hand-cranked traverse's prompts to `answer`, and then confirms them.
+
+    It waits beside the progress, which goes on showing alerts. With no `answer` it only tells.
+    """
+
+    def __init__(self, client: Client, answer: Answer | None, say: Callable[[str], None]) -> None:
+        self._client, self._answer, self._say = client, answer, say
+        self._prompt: Map | None = None
+        self._asking: asyncio.Task[None] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._asking and self._prompt and self._asking.cancel():
+            self._say(f"Still to do: {hand_move_text(self._prompt)}.")
+
+    def follow(self, prompt: Map | None) -> None:
+        if prompt == self._prompt:
+            return
+        self._prompt = prompt
+        if self._asking:
+            self._asking.cancel()
+        if prompt and self._answer:
+            self._asking = asyncio.create_task(self._see_to(prompt, self._answer))
+        elif prompt:
+            self._say(f"Please {hand_move_text(prompt)}.")
+
+    async def _see_to(self, prompt: Map, answer: Answer) -> None:
+        while True:
+            await answer(prompt["text"])
+            try:
+                await self._client.request("confirm", number=prompt["number"])
+                return
+            except BusError as error:
+                self._say(f"Not confirmed: {error}.")
 
 
 def _alert_line(alert: Map) -> str:

@@ -8,10 +8,9 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon
 from wakesurvey.consumers.bench.wake_bursts import TANK, Troubles, WakeBursts
-from wakesurvey.consumers.probes.pitot.pressures import Zeros
-from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.probes.ldv.reduction import LdvReducer
+from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.consumers.reduction.survey import Reduced, assemble
 from wakesurvey.consumers.reduction.velocity import REPEATABILITY
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
@@ -118,10 +117,9 @@ class _Tank:
         self._run(0.0, _REST_S)
         self.daemon.bus.waiting.clear()
 
-    def reduced(self) -> Reduced:
-        record = self.daemon.record
-        results = {each: reduce_point(record, each, [*self._segments(each)], Zeros()) for each in record.done}
-        return assemble(record, results, Zeros())
+    def reduced(self) -> Reduced[object]:
+        reducer, done = LdvReducer(self.daemon.record), self.daemon.record.done
+        return reducer.assemble({each: reducer.reduce_point(each, [*self._segments(each)]) for each in done})
 
     def _run(self, speed: float, seconds: float) -> None:
         for _ in range(round(seconds * NS / _STEP)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from wakesurvey.consumers.calibration import records
 from wakesurvey.daemon.domain.probes import Probe
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
 
 Texts = Mapping[str, str]
+Calibration: TypeAlias = "records.Record | ProbeCalibration"
 _Kind = TypeVar("_Kind", bound=records.Record)
 _KINDS: dict[str, type[records.Record]] = {
     "fringe": records.FringeCalibration,
@@ -40,7 +41,7 @@ def head_calibration(text: str, name: str) -> "ProbeCalibration":
     return parse_probe_calibration(text, name)
 
 
-def read_record(key: str, text: str, name: str = "") -> "records.Record | ProbeCalibration":
+def read_record(key: str, text: str, name: str = "") -> Calibration:
     """Return the record that a key of the rig cites, or raise ValueError if it is of another kind."""
     role = key.rpartition(".")[2]
     if role == "calibration":
@@ -51,16 +52,6 @@ def read_record(key: str, text: str, name: str = "") -> "records.Record | ProbeC
 
 
 def check_records(probe: Probe, texts: Texts, names: Mapping[str, str]) -> None:
-    """Raise ValueError unless each record can be read, and is about this probe's channels."""
-    for key, text in texts.items():
-        read_record(key, text, names.get(key, ""))
-    if probe.kind == "ldv":
-        from wakesurvey.consumers.probes.ldv.beams import beams_of
+    from wakesurvey.consumers.reduction import reducer
 
-        for part in probe.parts:
-            beams_of(probe, part, texts)
-    elif probe.kind == "pitot":
-        from wakesurvey.consumers.probes.pitot.heads import check_head
-
-        for part in probe.parts:
-            check_head(probe, part, texts)
+    reducer.check_records(probe, texts, names)

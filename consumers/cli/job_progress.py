@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from wakesurvey.consumers.probes.piv.job.workers import Job
+    from wakesurvey.consumers.reduction.reducer import Job
 
 _PLAIN_LINE_EVERY_S = 10.0
 _STEADY_OVER_S = 300
@@ -19,7 +19,7 @@ def shown_job(workers: int | None = None, scheduler: str | None = None) -> Itera
     from rich import progress
     from rich.console import Console
 
-    from wakesurvey.consumers.probes.piv.job.workers import Job
+    from wakesurvey.consumers.reduction.reducer import Job
 
     console = Console(stderr=True)
     bar = progress.Progress(

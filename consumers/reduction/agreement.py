@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.reading import Reading
 from wakesurvey.consumers.reduction.velocity import REPEATABILITY, PointVelocity, signed_errors, usable
@@ -37,21 +38,6 @@ class Repeats:
             return
         for number, share in reading.passes.items():
             reading.signed[REPEATABILITY, reading.axis, number] = share * self.u95
-
-
-@dataclass(frozen=True)
-class Mismatch:
-    """The first set-up less the second, over the reference speed."""
-
-    axis: int
-    setups: tuple[str, str]
-    points: int
-    mean: float
-    u95_mean: float
-    """From the differences' own scatter."""
-    rms: float
-    within: int
-    """Points whose difference is within the combined uncertainty."""
 
 
 def repeats(rows: Iterable[Row], towed: bool) -> dict[int, Repeats]:
@@ -96,7 +82,7 @@ def _offsets_shown(visits: list[Reading], passes: list[int]) -> float:
     return float(np.sum((shares - shares.mean(axis=0)) ** 2))
 
 
-def mismatches(rows: Iterable[tuple[Row, PointVelocity]]) -> list[Mismatch]:
+def overlaps(rows: Iterable[tuple[Row, PointVelocity]]) -> list[Overlap]:
     found: dict[tuple[int, str, str], list[tuple[float, float]]] = {}
     for row, figures in rows:
         velocity = np.nan_to_num(figures.velocity)
@@ -112,10 +98,10 @@ def mismatches(rows: Iterable[tuple[Row, PointVelocity]]) -> list[Mismatch]:
             if axis == other:
                 (a, u95_a), (b, u95_b) = misses[axis, first], misses[axis, second]
                 found.setdefault((axis, first, second), []).append((a - b, math.hypot(u95_a, u95_b)))
-    return [_mismatch(*key, np.array(found[key])) for key in sorted(found)]
+    return [_overlap(*key, np.array(found[key])) for key in sorted(found)]
 
 
-def _mismatch(axis: int, first: str, second: str, pairs: Floats) -> Mismatch:
+def _overlap(axis: int, first: str, second: str, pairs: Floats) -> Overlap:
     difference, limit = pairs.T
     count = len(difference)
     u95 = (
@@ -123,5 +109,4 @@ def _mismatch(axis: int, first: str, second: str, pairs: Floats) -> Mismatch:
         if count > 1
         else limit[0]
     )
-    rms, within = math.sqrt(np.mean(difference**2)), int(np.sum(np.abs(difference) <= limit))
-    return Mismatch(axis, (first, second), count, float(difference.mean()), float(u95), rms, within)
+    return Overlap.of(axis, (first, second), difference, limit, u95)

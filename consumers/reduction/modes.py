@@ -17,8 +17,6 @@ from wakesurvey.consumers.reduction.velocity import (
     usable,
 )
 
-_WITH_THE_READING = {"fringe spacing", "velocity bias", "transducers", "Reynolds number"}
-"""These scale it, so they change sign where it does."""
 _MOST_PASS_MODES = 64
 """For each component. Past this, consecutive passes share a mode, which errs on the safe side."""
 
@@ -51,22 +49,16 @@ def _errors_of(results: Sequence[PointResult], figures: PointVelocity) -> dict[K
     measured = {each.axis for each in used}
     found: dict[Key, Floats] = {}
     for reading, gain in zip(used, np.nan_to_num(gain_of(used)).T if used else (), strict=True):
-        errors = signed_errors(reading, figures.velocity, measured) | dict(
-            _given_signs(reading, owners[reading])
-        )
+        errors = signed_errors(reading, figures.velocity, measured) | dict(_given_signs(reading))
         for key, error in errors.items():
             if error and math.isfinite(error):
                 found[key] = found.get(key, 0.0) + gain * error
     return found
 
 
-def _given_signs(reading: Reading, result: PointResult) -> Iterator[tuple[Key, float]]:
+def _given_signs(reading: Reading) -> Iterator[tuple[Key, float]]:
     """Yield each of its other common errors with a key, which is the same wherever it is the same error."""
-    beam = result.beams.get(reading.axis)
-    own = result.part, reading.axis
     for cause, u95 in reading.errors.items():
         if cause not in NOT_COMMON:
-            # One pair of beams keeps its fringes in every set-up, unless free-stream passes scale it.
-            owner = beam.channel.name if beam and not beam.response and cause == "fringe spacing" else own
-            sign = math.copysign(1, reading.mean) if cause in _WITH_THE_READING else 1
-            yield (cause, owner), sign * u95
+            sign = math.copysign(1, reading.mean) if cause in reading.proportional else 1
+            yield (cause, reading.owners.get(cause, (reading.part, reading.axis))), sign * u95

@@ -1,6 +1,7 @@
 """What every probe gives: the mean velocity along a known direction, with its errors by cause."""
 
 import math
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +26,7 @@ class Reading:
     seconds: float
     errors: dict[str, float]
     """95 %, by cause."""
-    leans: Floats
+    leans: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """(K, 3): each an independent 95 % error of `direction`."""
     rms: float = math.nan
     u95_rms: float = math.nan
@@ -36,8 +37,13 @@ class Reading:
     passes: dict[int, float] = field(default_factory=dict)
     """Each pass's share of its time."""
     covariances: list[tuple["Reading", float]] = field(default_factory=list)
+    part: str = ""
     body: Key = ()
-    """Readings with the same one lean together: a head's three, but not an LDV's beams."""
+    """Readings of one part that share this id share their `leans`: a head's three, but not an LDV's beams."""
+    proportional: Container[str] = ()
+    """The causes in `errors` that scale the reading, and so change sign where it does."""
+    owners: Mapping[str, object] = field(default_factory=dict)
+    """For a cause in `errors`, an id of all that share it. By default that is this axis of this part."""
     signed: dict[Key, float] = field(default_factory=dict)
     """The 95 % errors that other readings share. Each key begins with its cause."""
     turns: dict[Key, Floats] = field(default_factory=dict)

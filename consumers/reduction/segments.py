@@ -1,10 +1,12 @@
 """The samples of a survey folder's windows."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.folder.reader import DamagedFile, Survey
 from wakesurvey.daemon.domain.plan import Steady
 from wakesurvey.daemon.domain.record import Window
@@ -20,6 +22,15 @@ class Segment:
     end: int
     samples: Mapping[str, Samples]
 
+    def position(self, times: ArrayLike) -> Floats:
+        """Return (N, 3): where the traverse was at these times [ns], in its own frame [m]."""
+        return np.full((np.size(times), 3), self.window.opened.position, np.float64)
+
+    @property
+    def centre(self) -> Floats:
+        """Where the traverse was halfway through [m]."""
+        return np.asarray(self.position([(self.start + self.end) // 2])[0])
+
     @property
     def seconds(self) -> float:
         return (self.end - self.start) / NS
@@ -33,6 +44,11 @@ class Segment:
     def has_speed(self) -> bool:
         """On a stalled machine, an open window's only reading may come after the carriage has stopped."""
         return len(self.samples[SPEED]) > 0 and (self.speed > 0 or self.window.opened.kind == "zero")
+
+
+def mean_speed(segments: Sequence[Segment]) -> float:
+    """Return the time-mean reference speed [m/s]."""
+    return float(np.average([each.speed for each in segments], weights=[each.seconds for each in segments]))
 
 
 def measured_points(

@@ -10,22 +10,11 @@ from wakesurvey.consumers.analysis import merge
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.reduction.reading import SAMPLING, Key, Reading
 from wakesurvey.consumers.reduction.turbulence import turbulence_of
-from wakesurvey.daemon.domain.topics import Map
 
 REPEATABILITY = "repeatability"
 _INDEPENDENT = SAMPLING | {REPEATABILITY}
 NOT_COMMON = _INDEPENDENT | {"position", "volume length", "set-up offset", "zero drift"}
 """These change sign from point to point."""
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """A point as one mounting of the probe saw it, in the probe's frame."""
-
-    readings: list[Reading]
-    channels: list[Map] = field(default_factory=list)
-    """The instrument's own channels, in its own units."""
-    details: Map = field(default_factory=dict)
 
 
 def unknown() -> Floats:
@@ -81,7 +70,7 @@ def signed_errors(
     flow = np.where(np.isnan(velocity), merge.UNMEASURED, velocity)
     leans = reading.leans @ flow
     found = reading.signed | {
-        ("direction", *reading.body, at): each for at, each in enumerate(leans.tolist())
+        ("direction", reading.part, *reading.body, at): each for at, each in enumerate(leans.tolist())
     }
     found |= {key: float(turn @ flow) for key, turn in reading.turns.items()}
     for axis in range(3):

@@ -1,12 +1,13 @@
 """The derived files of a calibration plan or a free-stream plan: its records, and a page about them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.formats.rounding import fixed, with_uncertainty
 from wakesurvey.consumers.probes.pitot.calibration_page.page import render_probe_page, render_rake_page
-from wakesurvey.consumers.probes.pitot.calibration_runs import free_stream_records, probe_calibrations
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.report.layout.html import to_html
 from wakesurvey.consumers.report.layout.model import Banner, Blocks, Page, Section, Table
 from wakesurvey.consumers.report.wording import SIMULATED
@@ -17,12 +18,12 @@ def calibration_files(survey: Survey) -> tuple[dict[str, str], dict[str, str]]:
     """Return each file's text by its name, and each record's name by the rig's key that is to cite it."""
     opened = survey.record.opened
     if opened.plan.purpose == "calibration":
-        heads = probe_calibrations(survey)
+        heads: Mapping[str, Any] = reducer_for(survey.record).records(survey)
         texts = {key: each.to_json() for key, each in heads.items()}
         render = render_rake_page if len(heads) > 1 else render_probe_page
         page = render({_file_name(key): each for key, each in heads.items()}, opened.simulated)
     else:
-        passes = free_stream_records(survey)
+        passes: Mapping[str, Any] = reducer_for(survey.record).records(survey)
         texts, page = {key: each.to_json() for key, each in passes.items()}, _free_stream_page(survey, passes)
     files = {_file_name(key): text for key, text in texts.items()} | {"report.html": page}
     return files, {f"probes.{opened.probe_name}.{key}": _file_name(key) for key in texts}

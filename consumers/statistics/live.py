@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from wakesurvey.consumers.probes.pitot.pressures import Zero, Zeros, zero_of
-from wakesurvey.consumers.probes.piv.pair_count import counted_pairs
-from wakesurvey.consumers.reduction.convergence import over_tolerance
-from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.probes.pitot.pressures import Zero, zero_of
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.consumers.statistics.held import Blocks, Held, thinning
 from wakesurvey.daemon.bus import Message
@@ -249,39 +247,11 @@ class LiveStatistics:
         segments = [segment for window, end in spans if (segment := joined[window.id, end]).has_speed]
         if not segments:
             return None
-        event: Map = {
-            "type": "point",
-            "survey": record.opened.survey,
-            "point": point,
-            "windows": [segment.window.id for segment in segments],
-            "until": segments[-1].end,
-            "final": final,
-        }
-        if (probe := record.opened.probe).kind == "piv":
-            return event | counted_pairs(record, probe, point, segments)
         zeros = (self._zeros.get(each.id) for each in _zeros_around(record, [window for window, _ in spans]))
-        result = reduce_point(record, point, segments, Zeros(list(filter(None, zeros)), record.purges), final)
-        figures, over = result.figures, over_tolerance(record, result)
-        least, _ = record.plan.dwell.limits(record.points[point].check)
-        if not final and over > self._look.over:
-            self._look.over = over
-        event |= {
-            "part": result.part,
-            "converged": result.dwell >= least and over <= 1,
-            "position": result.position,
-            "speed": result.speed,
-            "dwell": result.dwell,
-            "n": figures.n,
-            "mean": figures.velocity,
-            "rms": figures.rms,
-            "u95_rms": figures.u95_rms,
-            "stress": figures.stress,
-            "u95": figures.u95,
-            "u95_sampling": figures.u95_sampling,
-            "channels": result.channels,
-            "flow": result.details,
-        }
-        return {key: plain(value) for key, value in event.items()}
+        found = reducer_for(record).live(point, segments, list(filter(None, zeros)), final)
+        if not final and found.over_tolerance > self._look.over:
+            self._look.over = found.over_tolerance
+        return found.event()
 
 
 def compared_with(record: Record) -> list[int]:

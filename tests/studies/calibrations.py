@@ -7,7 +7,7 @@ import numpy as np
 from wakesurvey.consumers.calibration import fits
 from wakesurvey.consumers.calibration import optics_fits as optics
 from wakesurvey.consumers.calibration.records import free_stream_calibration
-from wakesurvey.consumers.reduction.agreement import _mismatch
+from wakesurvey.consumers.reduction.agreement import _overlap
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.motion.home_switch import Edge
 
@@ -66,7 +66,7 @@ def transducer_gain(random):
 
 
 def overlap(random, count):
-    found = _mismatch(0, "port", "astern", np.c_[random.normal(0.01, 0.005, count), np.full(count, 0.02)])
+    found = _overlap(0, "port", "astern", np.c_[random.normal(0.01, 0.005, count), np.full(count, 0.02)])
     return found.mean - 0.01, found.u95_mean
 
 

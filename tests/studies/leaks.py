@@ -19,7 +19,7 @@ from wakesurvey.consumers.probes.pitot.heads import reduction_of
 from wakesurvey.consumers.probes.pitot.pressures import zeros_of
 from wakesurvey.consumers.probes.pitot.proofs import Proofs
 from wakesurvey.consumers.probes.pitot.whole_survey import sighting
-from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import measured_points
 
 SHARES = (0.1, 0.2, 0.3, 0.5)
@@ -56,9 +56,10 @@ def main(*folders):
     rng, outcomes, visits, paused = np.random.default_rng(0), defaultdict(list), 0, 0
     for folder in folders:
         survey = open_survey(Path(folder))
-        record, zeros = survey.record, zeros_of(survey)
-        results = {point: reduce_point(record, point, each, zeros) for point, each in measured_points(survey)}
-        sound = sorted(itertools.starmap(sighting, results.items()), key=lambda each: each.window)
+        record, reducer = survey.record, reducer_for(survey.record)
+        reducer.zeros = zeros_of(reducer.probe, survey)
+        results = {point: reducer.reduce_point(point, each) for point, each in measured_points(survey)}
+        sound = sorted(map(sighting, results.values()), key=lambda each: each.window)
         visits += sum(record.points[each.point].repeat for each in sound)
         if failure := first_failure(record, sound):
             paused += 1

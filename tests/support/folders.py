@@ -5,6 +5,7 @@ import numpy as np
 from support.day import wakesurvey
 from support.records import Bus, S, began, store_all
 from wakesurvey.consumers.folder import open_survey
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.domain import events
@@ -25,6 +26,11 @@ def stored(tmp_path, survey, history, speed, topic="ldv.a", times=TIMES, **colum
 
 def reduced(folder):
     return reduce_survey(open_survey(folder))
+
+
+def records_of(folder):
+    survey = open_survey(folder)
+    return reducer_for(survey.record).records(survey)
 
 
 def field_of(folder):

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis import merge
 from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.analysis.piv.budget import total
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.mismatch import mismatch
 from wakesurvey.consumers.analysis.piv.readings import (
     PRECISION,
     Key,
-    Overlap,
     Readings,
     overlaps,
     readings_of,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.merge import UNMEASURED
+from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.analysis.piv.budget import POSITIONS, mean_bias, stress_bias, total
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.perspective import BOTH_UNKNOWN, DISTANCE_LIMIT, stress_limits
@@ -70,21 +71,6 @@ class Readings:
 
     def _through(self, velocity: Floats) -> Floats:
         return np.asarray(np.nan_to_num(velocity[self.rows]) @ self.cut.normal)
-
-
-@dataclass(frozen=True)
-class Overlap:
-    """The first less the second, over the carriage speed, at the points that both measured."""
-
-    axis: int
-    setups: tuple[str, str]
-    points: int
-    mean: float
-    u95_mean: float
-    """What their errors allow the mean. Those that both share cancel. NaN if a pass's is not known."""
-    rms: float
-    within: int
-    """Points whose difference is within its uncertainty."""
 
 
 def readings_of(
@@ -189,7 +175,4 @@ def _overlap(
                 shared.setdefault(key, np.zeros(rows.size))[at] += weight * error[k, mine]
     limit = total(np.sqrt(variance), *shared.values())
     of_mean = total(np.sqrt(variance.sum()) / rows.size, *(each.mean() for each in shared.values()))
-    rms, within = float(np.sqrt(np.mean(difference**2))), int(np.sum(np.abs(difference) <= limit))
-    return Overlap(
-        axis, names, rows.size, float(difference.mean()), float(of_mean) if is_known else np.nan, rms, within
-    )
+    return Overlap.of(axis, names, difference, limit, float(of_mean) if is_known else np.nan)

@@ -37,8 +37,9 @@ def reduce(
     Example: wakesurvey piv reduce campaign.toml --out results --scheduler tcp://10.0.0.5:8786
     """
     from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.consumers.probes.piv.campaign_results import write_campaign_results
     from wakesurvey.consumers.probes.piv.job.workers import MOST_WORKERS
-    from wakesurvey.consumers.report.results import write_campaign_results, write_results
+    from wakesurvey.consumers.report.results import write_results
 
     if workers is not None and scheduler:
         raise ValueError("give --workers or --scheduler, not both: a cluster has its own workers")

@@ -14,11 +14,11 @@ from wakesurvey.consumers.calibration.records import (
     FringeCalibration,
     Response,
 )
+from wakesurvey.consumers.reduction.point import STREAM
 from wakesurvey.daemon.domain.models import Channel
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup, Optics
 from wakesurvey.daemon.domain.topics import Samples
 
-STREAM = np.array([1.0, 0.0, 0.0])
 _PARAXIAL = 0.05
 """The angle between the beams [rad], if the rig does not give enough to work it out."""
 _STREAMWISE = 0.5

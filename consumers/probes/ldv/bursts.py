@@ -17,9 +17,9 @@ from wakesurvey.consumers.analysis.ldv.shaft import by_shaft_angle
 from wakesurvey.consumers.analysis.ldv.weights import LEAST_MEMORY, burst_weights, memory, weights_act
 from wakesurvey.consumers.analysis.uncertainty import Statistics, series_statistics
 from wakesurvey.consumers.probes.ldv.beams import Beam
+from wakesurvey.consumers.reduction.point import Measurement, PointSamples
 from wakesurvey.consumers.reduction.reading import Reading
 from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.consumers.reduction.velocity import Measurement
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.topics import NS, Map, Samples
 
@@ -45,23 +45,21 @@ class Series:
 
 
 def reduce_ldv(
-    beams: Mapping[int, Beam],
-    plan: Plan,
-    segments: Sequence[Segment],
-    speed: float,
-    whole: bool,
-    is_oblique: bool = False,
-    stopped_at: float = math.inf,
+    beams: Mapping[int, Beam], plan: Plan, samples: PointSamples, is_oblique: bool, stopped_at: float
 ) -> Measurement:
-    """`speed` [m/s] is the mean reference speed. Unless `whole`, only means and intervals are found.
+    """Return a reading along each beam.
 
     `is_oblique` says that a component is made of several beams. `stopped_at` is the tolerance on which the
-    point ended, if it did.
+    point ended, or infinity.
     """
-    seconds = sum(segment.seconds for segment in segments)
+    segments, speed, whole = samples.segments, samples.speed, samples.whole
     readings, channels, series = {}, [], {}
     for axis, beam in beams.items():
-        reading = readings[axis] = Reading(axis, beam.direction, math.nan, 0, seconds, {}, beam.leans)
+        reading = readings[axis] = Reading(axis, beam.direction, math.nan, 0, samples.seconds, {}, beam.leans)
+        reading.body, reading.proportional = (axis,), ("fringe spacing", "velocity bias")
+        if not beam.response:
+            # One pair of beams keeps its fringes in every set-up, unless free-stream passes scale it.
+            reading.owners = {"fringe spacing": beam.channel.name}
         if (bursts := series_of(beam, list(beams.values()), plan, segments)) is None:
             continue
         series[axis] = bursts

@@ -1,7 +1,7 @@
 """Fry's errors of the signal, for every reading of a survey, from the flow that was measured there."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +51,10 @@ def budget_channel(beam: Beam, on_axis: bool) -> Channel | None:
 
 
 def add_signal_errors(
-    probe: LdvProbe, record: Record, seen: Sequence[tuple[PointResult, PointVelocity]]
+    probe: LdvProbe,
+    record: Record,
+    beams: Mapping[int, Mapping[int, Beam]],
+    seen: Sequence[tuple[PointResult, PointVelocity]],
 ) -> list[ChannelView]:
     """Add them to the readings. Each result comes with the figures of its row, which has every component."""
     views = []
@@ -64,15 +67,19 @@ def add_signal_errors(
                 if (result.part, reading.axis) == (part, axis) and math.isfinite(reading.mean + reading.rms)
             ]
             if found:
-                views.append(_add(probe, record, axis, found))
+                views.append(_add(probe, record, axis, beams[found[0][1].point][axis], found))
     return views
 
 
 def _add(
-    probe: LdvProbe, record: Record, axis: int, found: list[tuple[Reading, PointResult, PointVelocity]]
+    probe: LdvProbe,
+    record: Record,
+    axis: int,
+    beam: Beam,
+    found: list[tuple[Reading, PointResult, PointVelocity]],
 ) -> ChannelView:
     first = found[0][1]
-    beam, setup = first.beams[axis], probe.parts[first.part]
+    setup = probe.parts[first.part]
     on_axis = axis == setup.looks_along
     looking = (
         to_propeller(probe, record.datums[first.window.opened.datum - 1]) @ setup.turn[:, setup.looks_along]

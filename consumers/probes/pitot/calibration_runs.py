@@ -1,6 +1,5 @@
 """The folder of a calibration plan or a free-stream plan, to the records that a rig then cites."""
 
-import datetime
 import math
 from collections.abc import Sequence
 
@@ -10,37 +9,32 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.pitot.angles import angles_of, direction
 from wakesurvey.consumers.calibration.five_hole import ProbeCalibration, fit_probe
 from wakesurvey.consumers.calibration.records import (
-    FreeStreamCalibration,
-    free_stream_calibration,
     months_after,
 )
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.probes.pitot.free_stream import free_stream_channel
 from wakesurvey.consumers.probes.pitot.heads import head_reynolds
-from wakesurvey.consumers.probes.pitot.pressures import Zeros, roll_of, zeroed, zeros_of
-from wakesurvey.consumers.reduction.point import PointResult, reduce_point, stream_direction, to_propeller
+from wakesurvey.consumers.probes.pitot.pressures import Zeros, roll_of, zeroed
+from wakesurvey.consumers.reduction.free_stream import PassReading, opening_date
+from wakesurvey.consumers.reduction.point import PointResult, stream_direction, to_propeller
 from wakesurvey.consumers.reduction.segments import Segment, measured_points
 from wakesurvey.consumers.reduction.water import water_density
 from wakesurvey.daemon.domain.plan import CalibrationGrid
 from wakesurvey.daemon.domain.probes import PitotProbe
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.topics import NS
-
-_Passes = dict[str, list[tuple[float, float, float, float]]]
 
 
-def probe_calibrations(survey: Survey) -> dict[str, ProbeCalibration]:
+def probe_calibrations(probe: PitotProbe, survey: Survey, zeros: Zeros) -> dict[str, ProbeCalibration]:
     """Return each head's, by the key of the rig that is to cite it."""
-    record, zeros = survey.record, zeros_of(survey)
-    probe, grid = record.opened.probe, record.plan.grid
-    assert probe.kind == "pitot" and isinstance(grid, CalibrationGrid)
+    record, grid = survey.record, survey.record.plan.grid
+    assert isinstance(grid, CalibrationGrid)
     rows: dict[str, list[Floats]] = {part: [] for part in probe.parts}
     for point, segments in measured_points(survey):
         part = record.points[point].part or ""
         row = _calibration_row(probe, part, record, grid, point, segments, zeros)
         if np.isfinite(row).all():
             rows[part].append(row)
-    speed, date = record.plan.particulars.speed, _date(record)
+    speed, date = record.plan.particulars.speed, opening_date(record)
     found = {}
     for part, each in rows.items():
         table = np.reshape(each, (-1, 8))
@@ -87,53 +81,16 @@ def _calibration_row(
     )
 
 
-def free_stream_records(survey: Survey) -> dict[str, FreeStreamCalibration]:
-    """Return an LDV's for each set-up, or a Pitot's one, by the key of the rig that is to cite it."""
-    record, zeros, probe = survey.record, zeros_of(survey), survey.record.opened.probe
-    passes: dict[str, _Passes] = {}
-    for point, segments in measured_points(survey):
-        result = reduce_point(record, point, segments, zeros)
-        key = probe.key(result.part, "free_stream") if probe.kind == "ldv" else "free_stream"
-        for name, mean, u95, rms in _responses(record, result):
-            if math.isfinite(mean):
-                passes.setdefault(key, {}).setdefault(name, []).append((result.speed, mean, u95, rms))
-    if not passes:
-        raise ValueError(f"{survey.folder}: no free-stream pass has a result")
-    about = {"date": _date(record), "author": record.opened.author, "notes": f"From {record.opened.survey}."}
-    return {key: free_stream_calibration(_alike(each), **about) for key, each in passes.items()}
-
-
-def _alike(passes: _Passes) -> _Passes:
-    """Pool each channel's intervals, lest one pass outweigh another by chance."""
-    pooled = {name: math.sqrt(np.mean([u95**2 for _, _, u95, _ in each])) for name, each in passes.items()}
-    return {
-        name: [(speed, mean, pooled[name], rms) for speed, mean, _, rms in each]
-        for name, each in passes.items()
-    }
-
-
-def _responses(record: Record, result: PointResult) -> list[tuple[str, float, float, float]]:
-    """Return each channel's name, mean, u95 and rms [m/s]."""
-    probe = record.opened.probe
-    if probe.kind == "ldv":
-        return [(each["source"], each["mean"], each["u95_mean"], each["rms"]) for each in result.channels]
-    assert probe.kind == "pitot"
+def pass_readings(probe: PitotProbe, record: Record, result: PointResult) -> list[PassReading]:
+    """Return what a head read along each of its own axes in a free-stream pass."""
     datum = record.datums[result.window.opened.datum - 1]
     turn = probe.turn_of(result.part, roll_of(result.window))
     # A head along a sloping shaft should see the stream at that slope. Only the rest is misalignment.
     seen = result.figures.velocity @ to_propeller(probe, datum) @ turn
     seen += np.array([1.0, 0.0, 0.0]) - stream_direction(probe, datum) @ turn
     u95 = {each.axis: each.sampling for each in result.readings}
+    names, speed = [free_stream_channel(result.part, axis) for axis in range(3)], result.speed
     return [
-        (
-            free_stream_channel(result.part, axis),
-            result.speed * seen[axis],
-            result.speed * u95[axis],
-            math.nan,
-        )
-        for axis in range(3)
+        PassReading("free_stream", name, speed, speed * seen[axis], speed * u95[axis])
+        for axis, name in enumerate(names)
     ]
-
-
-def _date(record: Record) -> datetime.date:
-    return datetime.datetime.fromtimestamp(record.opened.time // NS, datetime.UTC).date()

@@ -18,15 +18,18 @@ from wakesurvey.consumers.calibration.cited import Texts, head_calibration
 from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
 from wakesurvey.consumers.probes.pitot.free_stream import Stream, speed_fault, stream_of
 from wakesurvey.consumers.probes.pitot.pressures import Zeros, roll_of, transducers_of, zeroed
+from wakesurvey.consumers.reduction.point import Measurement, PointResult, PointSamples, to_propeller
 from wakesurvey.consumers.reduction.reading import Reading
-from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.consumers.reduction.velocity import Measurement
 from wakesurvey.consumers.reduction.water import density_error, water_density, water_temperature
 from wakesurvey.daemon.domain.probes import PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
 
 _TURBULENCE_TRUSTED, _WITH_GUESSED_LAG = 0.5, 1.0
 """The share of that correction which stays in the budget: real tubes are not quite a first-order lag."""
+_SPACING_TRUSTED = 0.5
+"""The share of that correction which stays in the budget: a real head also bends the flow that it meets."""
+_DISPLACEMENT = 0.075
+"""In head diameters, and uncertain by as much: from next to nothing to a flat-ended tube's 0.15."""
 
 
 def calibration_of(probe: PitotProbe, part: str, texts: Texts) -> ProbeCalibration:
@@ -67,9 +70,9 @@ def head_reynolds(
     return reynolds_number(speed, diameter, viscosity(temperature, record.plan.particulars.salinity))
 
 
-def reduce_pitot(
-    probe: PitotProbe, part: str, record: Record, segments: Sequence[Segment], speed: float, zeros: Zeros
-) -> Measurement:
+def reduce_pitot(probe: PitotProbe, record: Record, samples: PointSamples, zeros: Zeros) -> Measurement:
+    """Return a reading along each of a head's own axes."""
+    part, segments, speed = samples.part, samples.segments, samples.speed
     texts, windows = record.calibrations, [segment.window for segment in segments]
     times, readings = zeroed(probe, part, record, segments, speed, zeros)
     plumbing = probe.plumbing_of(part)
@@ -108,16 +111,16 @@ def reduce_pitot(
     # Rows: small turns about the head's x, y and z.
     tilts = np.diag([math.radians(probe.roll_u95_deg), pitch_u95, yaw_u95]) @ turn.T
     directions = (turn @ aim).T
-    seconds = sum(segment.seconds for segment in segments)
     axes = [
         Reading(
             axis,
             direction,
             float((found.velocity[axis] - turbulence[axis]) / unit),
             len(times),
-            seconds,
+            samples.seconds,
             {name: float(u95[axis] / unit) for name, u95 in errors.items()},
             lean,
+            proportional=("transducers", "Reynolds number"),
         )
         for axis, (direction, lean) in enumerate(
             zip(directions, np.cross(tilts, directions[:, None]), strict=True)
@@ -147,6 +150,28 @@ def reduce_pitot(
     ]
     details = {key: getattr(found, key) for key in ("yaw", "pitch", "q", "p_static")} | {"misfit": misfit}
     return Measurement(axes, channels, details)
+
+
+def correct_shear(
+    probe: PitotProbe, record: Record, results: Sequence[PointResult], gradients: Floats
+) -> None:
+    """Each hole meets the flow of its own place, and the whole head that of a place on its faster side.
+
+    `gradients` are (N, component, axis) [1/m].
+    """
+    for result, gradient in zip(results, gradients, strict=True):
+        turn = to_propeller(probe, record.datums[result.window.opened.datum - 1])
+        at_probe = turn.T @ gradient @ turn
+        to_faster_flow = gradient[0] / (np.linalg.norm(gradient[0]) or 1.0)
+        diameter = diameter_of(probe, result.part, record.calibrations) or 0.0
+        displaced = _DISPLACEMENT * diameter * to_faster_flow
+        for reading in result.readings:
+            if reading.per_gradient is not None:
+                spacing = float(np.sum(reading.per_gradient * at_probe))
+                displacement = float(reading.direction @ gradient @ displaced)
+                reading.mean -= spacing + displacement
+                reading.signed["hole spacing",] = _SPACING_TRUSTED * spacing
+                reading.signed["shear",] = displacement
 
 
 def _transducer_error(probe: PitotProbe, part: str, texts: Texts, mean: Floats, per_pascal: Floats) -> Floats:

@@ -122,15 +122,16 @@ def _readings(probe: PitotProbe, part: str, record: Record, segment: Segment) ->
         usable &= frames["valve"] == 0  # otherwise the scanner was not connected to the tubes
     if calibrated := transducers_of(probe, part, record.calibrations):
         readings = (readings - [each.zero for each in calibrated[0]]) * [each.gain for each in calibrated[0]]
-    return frames["time"][usable], readings[usable] - _depth(probe, part, record, segment.window)
+    return frames["time"][usable], readings[usable] - _depth(probe, part, record, segment)
 
 
-def _depth(probe: PitotProbe, part: str, record: Record, window: Window) -> Floats | float:
+def _depth(probe: PitotProbe, part: str, record: Record, segment: Segment) -> Floats | float:
     """Return what depth alone adds to each reading. Water in a tube to a fixed level balances it all."""
     if probe.tubes == "water" and probe.transducers_on == "carriage":
         return 0.0
+    window = segment.window
     datum, weight = record.datums[window.opened.datum - 1], water_density(record, [window])
-    heights = np.full(len(HOLES) + 1, datum.signs[2] * window.opened.position[2])
+    heights = np.full(len(HOLES) + 1, datum.signs[2] * segment.centre[2])
     if probe.tubes == "air":
         roll, weight = roll_of(window), weight - _AIR_DENSITY
         places = (probe.head_diameter or 0.0) * HOLE_PLACES @ probe.turn_of(part, roll).T
@@ -143,10 +144,9 @@ def _depth(probe: PitotProbe, part: str, record: Record, window: Window) -> Floa
     return read if probe.plumbing == "absolute" else np.asarray(at["centre"] - read)
 
 
-def zeros_of(survey: Survey) -> Zeros:
-    record, probe = survey.record, survey.record.opened.probe
-    if probe.kind != "pitot":
-        return Zeros()
+def zeros_of(probe: PitotProbe, survey: Survey) -> Zeros:
+    """Return all the zeros of a survey that count."""
+    record = survey.record
     at_rest = [each for each in record.windows if each.opened.kind == "zero" and record.counts(each)]
     found = [zero_of(probe, record, segment) for each in at_rest for segment in segments_of(survey, each)]
     return Zeros([zero for zero in found if zero], record.purges)

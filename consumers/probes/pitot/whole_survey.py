@@ -1,4 +1,4 @@
-"""What only a whole Pitot survey shows of each point: whether its head was tight, and the shear across it."""
+"""What only a whole Pitot survey shows of each point: whether its head was tight."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.pitot.free_stream import has_closing_passes, speed_fault
 from wakesurvey.consumers.probes.pitot.leaks import Change, Level, Levels, Sighting, changes
 from wakesurvey.consumers.probes.pitot.proofs import CAUSES, Proofs
 from wakesurvey.consumers.probes.pitot.set_aside import Doubt, doubts
-from wakesurvey.consumers.reduction.point import PointResult, to_propeller
+from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.velocity import combine
 from wakesurvey.daemon.domain.record import Record
 
@@ -20,10 +19,6 @@ WITHHELD = "withheld"
 """The key in a result's details that says why it has no velocity, though its pressures gave one."""
 DOUBTED = "doubted"
 """The key for the window of a visit that has been set aside, and whose discrepancy its intervals hold."""
-_SPACING_TRUSTED = 0.5
-"""The share of that correction which stays in the budget: a real head also bends the flow that it meets."""
-_DISPLACEMENT = 0.075
-"""In head diameters, and uncertain by as much: from next to nothing to a flat-ended tube's 0.15."""
 
 
 def proved(
@@ -33,7 +28,7 @@ def proved(
 
     `aside` has the visits to the reference point that no longer count.
     """
-    sightings = [sighting(point, result) for point, result in results.items()]
+    sightings = [sighting(result) for result in results.values()]
     proofs = Proofs(record, sightings if record.plan.purpose == "survey" else ())
     faults = {part: speed_fault(part, record.calibrations) for part in {each.part for each in sightings}}
     found, sound, levels = dict(results), dict[str, list[Sighting]](), Levels()
@@ -92,10 +87,10 @@ def may_leak(record: Record, level: Level) -> bool:
     return record.plan.purpose == "survey" and not has_closing_passes(record)
 
 
-def sighting(point: int, result: PointResult) -> Sighting:
+def sighting(result: PointResult) -> Sighting:
     figures, flow = result.figures, result.details
     return Sighting(
-        point,
+        result.point,
         result.part,
         result.window.id,
         figures.velocity,
@@ -113,28 +108,3 @@ def _withheld(result: PointResult, cause: str) -> PointResult:
         WITHHELD: cause,
     }
     return replace(result, readings=readings, figures=combine(readings), details=details)
-
-
-def correct_shear(record: Record, results: Sequence[PointResult], gradients: Floats) -> None:
-    """Each hole meets the flow of its own place, and the whole head that of a place on its faster side.
-
-    `gradients` are (N, component, axis) [1/m].
-    """
-    # Its interpolators take a while to import, and an LDV survey has no use for them.
-    from wakesurvey.consumers.probes.pitot.heads import diameter_of
-
-    probe = record.opened.probe
-    assert probe.kind == "pitot"
-    for result, gradient in zip(results, gradients, strict=True):
-        turn = to_propeller(probe, record.datums[result.window.opened.datum - 1])
-        at_probe = turn.T @ gradient @ turn
-        to_faster_flow = gradient[0] / (np.linalg.norm(gradient[0]) or 1.0)
-        diameter = diameter_of(probe, result.part, record.calibrations) or 0.0
-        displaced = _DISPLACEMENT * diameter * to_faster_flow
-        for reading in result.readings:
-            if reading.per_gradient is not None:
-                spacing = float(np.sum(reading.per_gradient * at_probe))
-                displacement = float(reading.direction @ gradient @ displaced)
-                reading.mean -= spacing + displacement
-                reading.signed["hole spacing",] = _SPACING_TRUSTED * spacing
-                reading.signed["shear",] = displacement

@@ -16,6 +16,7 @@ from wakesurvey.daemon.domain.events import Opened
 from wakesurvey.daemon.domain.models import Length, Model, Name, explain, read_toml
 from wakesurvey.daemon.domain.plan import CutsGrid
 from wakesurvey.daemon.domain.probes.piv import PivProbe
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
 
 SETTINGS = "piv.toml"
@@ -39,10 +40,10 @@ def campaign_of(survey: Survey) -> Campaign:
     for point, segments in sorted(measured_points(survey), key=lambda each: each[0]):
         name = record.points[point].part or ""
         found = [(each, _run(survey, folder, each)) for each in segments]
-        views = _views(survey, [each for each in found if each[1].sources])
+        views = _views(record, [each for each in found if each[1].sources])
         for number, view in enumerate(views, 1):
             datum = record.datums[view[0][0].window.opened.datum - 1]
-            centres = [_centre(survey, segment) for segment, _ in view]
+            centres = [image_centre(record, segment) for segment, _ in view]
             x, y, z = datum.u95 or [probe.position_u95] * 3
             if not datum.u95:
                 unplaced.add(name)
@@ -109,20 +110,19 @@ def _run(survey: Survey, folder: Path, segment: Segment) -> Run:
     return Run(segment.speed, segment.seconds, sources, segment.window.opened.pass_id if is_towed else None)
 
 
-def _centre(survey: Survey, segment: Segment) -> tuple[float, float, float]:
-    opened = segment.window.opened
-    return survey.record.datums[opened.datum - 1].to_propeller(opened.position)
+def image_centre(record: Record, segment: Segment) -> tuple[float, float, float]:
+    """Return where the middle of the image was, in the propeller frame [m]."""
+    x, y, z = segment.centre.tolist()
+    return record.datums[segment.window.opened.datum - 1].to_propeller((x, y, z))
 
 
-def _views(survey: Survey, runs: list[tuple[Segment, Run]]) -> list[list[tuple[Segment, Run]]]:
+def _views(record: Record, runs: list[tuple[Segment, Run]]) -> list[list[tuple[Segment, Run]]]:
     """A datum that was corrected may put a point's windows in different places, whose maps must not mix."""
     views: list[list[tuple[Segment, Run]]] = []
     for segment, run in runs:
         for view in views:
-            if (
-                np.abs(np.subtract(_centre(survey, segment), _centre(survey, view[0][0]))).max()
-                < _SAME_PLACE_M
-            ):
+            apart = np.subtract(image_centre(record, segment), image_centre(record, view[0][0]))
+            if np.abs(apart).max() < _SAME_PLACE_M:
                 view.append((segment, run))
                 break
         else:

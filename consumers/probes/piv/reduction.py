@@ -1,22 +1,32 @@
-"""A campaign to the propeller plane: the job, and then the assembly of its zones."""
+"""PIV's reducer: a count of pairs while it measures, and afterwards the job and the assembly of its zones."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.analysis.piv.budget import BiasLimits, Scale
 from wakesurvey.consumers.analysis.piv.cuts import Cut
-from wakesurvey.consumers.analysis.piv.plane import Plane, assemble_campaign
+from wakesurvey.consumers.analysis.piv.plane import STRESSES, Plane, assemble_campaign
 from wakesurvey.consumers.analysis.piv.sheets import sheets_of
 from wakesurvey.consumers.analysis.piv.smoothing import OWN_WINDOW_LIMIT, Window
+from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.probes.piv.campaign import Campaign, Setup, Station
+from wakesurvey.consumers.probes.piv.from_survey import campaign_of, image_centre
 from wakesurvey.consumers.probes.piv.job.batches import is_images
 from wakesurvey.consumers.probes.piv.job.running import Outcome, run_job
-from wakesurvey.consumers.probes.piv.job.workers import Job
 from wakesurvey.consumers.probes.piv.job.zones import Zone
+from wakesurvey.consumers.reduction.reduced import Reduced, is_complete
+from wakesurvey.consumers.reduction.reducer import Job, Reducer
+from wakesurvey.consumers.reduction.segments import Segment
+from wakesurvey.consumers.reduction.tables import Row, write_table
+from wakesurvey.daemon.domain.probes.piv import PivProbe
+from wakesurvey.daemon.domain.recordings import taken_within
+from wakesurvey.daemon.domain.statistics import PointStatistics
 
 SAME_SHEET_M = 0.0005
 _FEWEST_FOR_A_GRID = 7
@@ -61,6 +71,64 @@ class PivReduced:
         """The mean reference speed [m/s]; NaN if nothing was measured."""
         sums = (station.speed * cut.statistics.maps for station, cut in self.cuts.items())
         return sum(sums) / self.maps if self.cuts else math.nan
+
+
+class PivReducer(Reducer[PivReduced]):
+    probe: PivProbe
+    counts = "pair"
+    live_note = "PIV's velocities come with the report."
+
+    def live(
+        self, point: int, segments: Sequence[Segment], zeros: Sequence[object], final: bool
+    ) -> PointStatistics:
+        topic = self.probe.camera_topic(self.record.points[point].part or "")
+        pairs = sum(int(taken_within(each.samples[topic], each.start, each.end).sum()) for each in segments)
+        position = image_centre(self.record, segments[-1])
+        return self.statistics(point, segments, final, position=position, n=pairs)
+
+    def reduce(self, survey: Survey, job: Job) -> Reduced[PivReduced]:
+        record, found = self.record, reduce_campaign(campaign_of(survey), job)
+        points = {int(station.name.partition(".")[0]) for station in found.cuts}
+        reduced = as_reduced(
+            found, record.opened.survey, len(record.points), len(points), found.outcome.faults
+        )
+        return replace(reduced, simulated=record.opened.simulated, complete=is_complete(record, points))
+
+
+REDUCER = PivReducer
+
+
+def as_reduced(
+    found: PivReduced, name: str, zones: int, measured: int, left_out: Sequence[str]
+) -> Reduced[PivReduced]:
+    """Return the result of a campaign of so many `zones`. `left_out` names the files that were not used."""
+    field, plane = found.field, found.plane
+    named = "".join(f"{each}\n" for each in left_out).encode(errors="replace")
+    return Reduced(
+        name=name,
+        particulars=found.campaign.particulars,
+        simulated=False,
+        complete=measured == zones,
+        speed=found.speed,
+        field=field,
+        budget=plane.budget if plane else {},
+        overlaps=plane.overlaps if plane else [],
+        has_gradients=bool(plane and plane.has_gradients.any()),
+        findings=found,
+        tables={
+            "stresses.csv": partial(_write_stresses, plane),
+            "left-out.txt": lambda path: path.write_bytes(named),
+        },
+        summary={
+            "points": len(field.point),
+            "points_measured": int(np.isfinite(field.velocity).any(axis=1).sum()),
+            "zones": zones,
+            "zones_measured": measured,
+            "maps": found.maps,
+            "maps_evaluated": found.outcome.evaluated,
+            "maps_left_out": len(left_out),
+        },
+    )
 
 
 def reduce_campaign(campaign: Campaign, job: Job) -> PivReduced:
@@ -124,3 +192,15 @@ def _window(setup: Setup, station: Station, zone: Zone) -> Window:
 def _meets(cut: Cut, plane: float) -> bool:
     along = np.linspace(*cut.span(), 2 * max(len(cut.x), len(cut.y)))
     return bool(np.isfinite(cut.values(cut.line(plane, along))[0]).any())
+
+
+def _write_stresses(plane: Plane | None, path: Path) -> None:
+    """Write a line for each stress of each point, over the reference speed squared, with its 95 % limits."""
+    rows: list[Row] = []
+    if plane:
+        limits = plane.stress_bias, plane.stress_precision
+        columns = plane.stress, *limits, np.hypot(*limits)
+        for at, kind in np.argwhere(np.isfinite(plane.stress)):
+            place = plane.field.position[at, 1:]
+            rows.append([int(plane.field.point[at]), *place, STRESSES[kind], *(c[at, kind] for c in columns)])
+    write_table(path, ["point", "y", "z", "stress", "value", "bias", "precision", "u95"], rows)

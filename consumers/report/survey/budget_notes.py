@@ -81,8 +81,8 @@ def uncertainty_notes(evidence: Evidence) -> Iterator[str]:
 
 
 def _of_ldv(evidence: Evidence, probe: LdvProbe) -> dict[str, str]:
-    results, seed = evidence.reduced.results.values(), Seeding()
-    beams = [view.beam for view in evidence.reduced.views] or [b for r in results for b in r.beams.values()]
+    results, found, seed = evidence.reduced.results.values(), evidence.reduced.findings, Seeding()
+    beams = [view.beam for view in found.views] or [b for r in found.beams.values() for b in r.values()]
     corrected = [bool(beam.response) for beam in beams]
     removed = "taken out by free-stream passes" + ("" if all(corrected) else ", where there were any")
     bare = [
@@ -156,7 +156,7 @@ def _of_pitot(evidence: Evidence, probe: PitotProbe) -> dict[str, str]:
         if all(transducers_of(probe, part, texts) for part in parts)
         else f"± {probe.pressure_u95:g} Pa is assumed where there is no record",
         "zero drift": "how well the zeros predict one another"
-        if len(reduced.zeros.taken) > 1
+        if len(reduced.findings.zeros.taken) > 1
         else "not assessed: it takes two zeros or more",
         "Reynolds number": "an allowance, if the towing speed is far from the calibration's"
         if all(each.reynolds and (probe.head_diameter or each.head_diameter) for each in heads)

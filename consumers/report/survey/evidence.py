@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from wakesurvey.consumers.calibration import records as calibrations
 from wakesurvey.consumers.calibration.cited import read_record
 from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.reduction.survey import Reduced
+from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, Map
 
@@ -25,7 +25,7 @@ _FEWEST_TO_DRAW = 20
 @dataclass(frozen=True)
 class Evidence:
     survey: Survey
-    reduced: Reduced
+    reduced: Reduced[Any]
 
     @property
     def record(self) -> Record:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.folder.verify import Verdict
 from wakesurvey.consumers.probes.ldv.sections import conformity as conformity_ldv
 from wakesurvey.consumers.probes.ldv.sections import instrument as ldv_sections
-from wakesurvey.consumers.reduction.survey import Reduced
+from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.report.document import ReportFacts
 from wakesurvey.consumers.report.layout.model import Requirement, Section
 from wakesurvey.consumers.report.survey import warnings
@@ -40,10 +40,13 @@ class _Instrument(NamedTuple):
     findings: list[Section]
 
 
-def report_facts(survey: Survey, reduced: Reduced, verdict: Verdict) -> ReportFacts:
+def report_facts(survey: Survey, reduced: Reduced[Any], verdict: Verdict) -> ReportFacts:
     record, evidence = survey.record, Evidence(survey, reduced)
     particulars, opened, probe = record.plan.particulars, record.opened, record.opened.probe
-    assert probe.kind != "piv"
+    if probe.kind == "piv":
+        from wakesurvey.consumers.probes.piv.report import survey_facts
+
+        return survey_facts(survey, reduced.findings, verdict)
     instrument = _ldv(evidence, probe) if probe.kind == "ldv" else _pitot(evidence, probe)
     sections = [
         instrument.description,
@@ -75,7 +78,7 @@ def report_facts(survey: Survey, reduced: Reduced, verdict: Verdict) -> ReportFa
         warnings=list(warnings.warnings(evidence, verdict)),
         excluded=list(warnings.excluded(evidence)),
         logbook=list(logbook(survey.history)),
-        unconverged=warnings.unconverged(evidence),
+        unconverged=reduced.unconverged,
         conformity=instrument.conformity,
         sections=[each for each in sections if each.blocks],
         checksums=list(checksums(evidence)),

@@ -93,7 +93,7 @@ def _overlaps(evidence: Evidence) -> Iterator[Table]:
             percent(each.rms),
             str(each.within),
         )
-        for each in evidence.reduced.mismatches
+        for each in evidence.reduced.overlaps
     ]
     if rows:
         yield Table(

@@ -9,7 +9,6 @@ from wakesurvey.consumers.folder.verify import Verdict, number_ranges
 from wakesurvey.consumers.probes.pitot.free_stream import has_closing_passes
 from wakesurvey.consumers.probes.pitot.proofs import FITS_NO_FLOW
 from wakesurvey.consumers.probes.pitot.whole_survey import WITHHELD, may_leak
-from wakesurvey.consumers.reduction.convergence import over_tolerance
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import listed, point_numbers
@@ -41,7 +40,7 @@ def warnings(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
     if record.steady != record.plan.steady and (short := _cut_short(evidence)):
         numbers = number_ranges(short)
         yield f"The corrected steady cut leaves points {numbers} under half their dwell: redo them."
-    if not is_ldv and reduced.results and not reduced.zeros.taken:
+    if not is_ldv and reduced.results and not reduced.findings.zeros.taken:
         yield "No zero was taken, so the pressures rest on the scanner's own zero."
     yield from _unproved(evidence)
     if overdue := [key for key in evidence.records if evidence.is_overdue(key)]:
@@ -50,7 +49,7 @@ def warnings(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
 
 
 def _unproved(evidence: Evidence) -> Iterator[str]:
-    record, levels = evidence.record, evidence.reduced.levels
+    record, levels = evidence.record, getattr(evidence.reduced.findings, "levels", {})
     if not levels:
         return
     unproved = {
@@ -110,22 +109,6 @@ def refusal(result: PointResult) -> str:
     if result.details.get("misfit", 0.0) > FITS_NO_FLOW:
         return "the five pressures fit no flow, as in steep shear or reversed flow"
     return "the flow was outside the probe's calibration, or reversed"
-
-
-def unconverged(evidence: Evidence) -> set[int]:
-    """Return the ids of their rows."""
-    record = evidence.record
-    tolerance = record.plan.dwell.tolerance
-
-    def converged(point: int, result: PointResult) -> bool:
-        # A rake waits for its worst head, and a busy PC may miss the moment, so the interval is judged too.
-        return tolerance is None or record.done[point].converged or over_tolerance(record, result) <= 1
-
-    return {
-        record.points[point].row or point
-        for point, result in evidence.reduced.results.items()
-        if point not in record.done or not converged(point, result)
-    }
 
 
 def excluded(evidence: Evidence) -> Iterator[tuple[str, str]]:

@@ -125,14 +125,14 @@ def test_three_tilted_setups_give_the_flow():
     assert len(field.point) == 36 and len(record.points) == 90
     # Bending alone is worth 0.003.
     np.testing.assert_allclose(field.velocity, flow(field.position), atol=0.001)
-    overlaps = {(each.axis, *each.setups): each.points for each in found.mismatches}
+    overlaps = {(each.axis, *each.setups): each.points for each in found.overlaps}
     assert overlaps == {
         (0, "port", "starboard"): 18,
         (2, "port", "starboard"): 18,
         (2, "astern", "port"): 27,
         (2, "astern", "starboard"): 27,
     }
-    assert all(each.rms < 0.001 and each.within == each.points for each in found.mismatches)
+    assert all(each.rms < 0.001 and each.within == each.points for each in found.overlaps)
 
     assert [each.setup for each in record.datums] == list(SETUPS)
     assert all(record.datums[each.opened.datum - 1].setup == each.opened.setup for each in record.windows)
@@ -150,7 +150,7 @@ def test_three_tilted_setups_give_the_flow():
 def test_a_setup_that_reads_high_shows_as_a_mismatch():
     import_three(starboard_reads_high=0.03)
     run("correct calibration tank/w.json --as optics.a.w.fringe --reason later --survey out")
-    (axial,) = (each for each in reduced().mismatches if each.axis == 0)
+    (axial,) = (each for each in reduced().overlaps if each.axis == 0)
     assert axial.setups == ("port", "starboard") and axial.mean == pytest.approx(-0.03, abs=0.002)
     assert axial.within < axial.points / 2
 

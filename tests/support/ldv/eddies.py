@@ -4,8 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from support.records import S, began, opened, window
-from wakesurvey.consumers.probes.pitot.pressures import Zeros
-from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.domain.record import fold_all
 
@@ -34,7 +33,7 @@ def figures(chance, beams_deg, coincident):
         "ldv.a": np.rec.fromarrays([(times * S).astype(np.int64), *seen.T], names="time,u,w"),
         "carriage.speed": np.rec.fromarrays([[0], [2.0]], names="time,speed"),
     }
-    return reduce_point(record, 1, [Segment(record.window(1), 0, SECONDS * S, samples)], Zeros()).figures
+    return reducer_for(record).reduce_point(1, [Segment(record.window(1), 0, SECONDS * S, samples)]).figures
 
 
 def trials(beams_deg, coincident, count, seed=1):

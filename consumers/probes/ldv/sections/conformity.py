@@ -155,7 +155,7 @@ def _aligned(evidence: Evidence) -> Finding:
 
 
 def _data_rate(evidence: Evidence) -> Finding:
-    by_point = [min(data_rates(result).values()) for result in evidence.reduced.results.values()]
+    by_point = [min(data_rates(evidence, result).values()) for result in evidence.reduced.results.values()]
     if not by_point:
         return NOTHING
     found = f"lowest {min(by_point):,.0f} and median {np.median(by_point):,.0f} a second"
@@ -214,6 +214,6 @@ def _stays_biased(result: PointResult) -> bool:
 def _assumed(evidence: Evidence) -> list[str]:
     is_scaled = all(
         f"optics.{view.beam.channel.name}.fringe" in evidence.records or view.beam.response
-        for view in evidence.reduced.views
+        for view in evidence.reduced.findings.views
     )
     return ["the fringe spacing"] * (not is_scaled) + ["the datum"] * (not _aligned(evidence)[1])

@@ -42,11 +42,11 @@ _OPTICS = (
 )
 
 
-def data_rates(result: PointResult) -> dict[str, float]:
+def data_rates(evidence: Evidence, result: PointResult) -> dict[str, float]:
     """Return each channel's bursts a second, by its name. A lone burst counts for a second at least."""
     given = {each["source"]: each for each in result.channels}
     rates = {}
-    for name in (beam.channel.name for beam in result.beams.values()):
+    for name in (beam.channel.name for beam in evidence.reduced.findings.beams[result.point].values()):
         each = given.get(name, {"rate_hz": 0.0})
         rates[name] = (
             each["rate_hz"] if math.isfinite(each["rate_hz"]) else each["n"] / max(result.dwell, 1.0)
@@ -85,7 +85,7 @@ def _optics(evidence: Evidence, probe: LdvProbe) -> Iterator[str | Table]:
         for title, key, factor in _OPTICS
         if any(getattr(each, key) for each in given.values())
     ]
-    lengths = {view.beam.channel.name: view.beam.volume_length for view in evidence.reduced.views}
+    lengths = {view.beam.channel.name: view.beam.volume_length for view in evidence.reduced.findings.views}
     if any(lengths.values()):
         cells = (f"{1000 * lengths[name]:.2g}" if lengths.get(name) else NOT_MEASURED for name in given)
         rows.append(("length of the volume, mm", *cells))
@@ -99,7 +99,7 @@ def _bursts(evidence: Evidence) -> Iterator[Table]:
     found: dict[tuple[str, str], list[tuple[float, int, int]]] = {}
     for result in evidence.reduced.results.values():
         counts = {each["source"]: (each["n"], each["outliers"]) for each in result.channels}
-        for name, rate in data_rates(result).items():
+        for name, rate in data_rates(evidence, result).items():
             found.setdefault((result.part, name), []).append((rate, *counts.get(name, (0, 0))))
     rows = []
     for (part, name), each in found.items():
@@ -144,7 +144,7 @@ def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
 def _over_contours(evidence: Evidence, probe: LdvProbe) -> Iterator[Picture]:
     """Set-ups that look along the same axis give a channel the same contours, and share a figure."""
     alike: dict[tuple[str, int, bool], list[ChannelView]] = {}
-    for view in evidence.reduced.views:
+    for view in evidence.reduced.findings.views:
         on_axis = bool(view.channel and view.channel.on_axis)
         alike.setdefault((view.beam.channel.name, probe.parts[view.part].looks_along, on_axis), []).append(
             view

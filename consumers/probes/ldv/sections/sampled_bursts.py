@@ -15,13 +15,11 @@ _BURSTS_COUNTED = 2000
 
 def fringe_counts(evidence: Evidence) -> dict[str, Floats]:
     """Return, by channel, the fringes that bursts crossed, at points spread evenly through the survey."""
-    results = evidence.reduced.results
-    points = [
-        point for point, each in results.items() if any(b.optics.fringe_spacing for b in each.beams.values())
-    ]
+    beams = evidence.reduced.findings.beams
+    points = [point for point, each in beams.items() if any(b.optics.fringe_spacing for b in each.values())]
     counts: dict[str, list[Floats]] = {}
     for point, segments in measured_points(evidence.survey, points[:: len(points) // _POINTS_COUNTED + 1]):
-        for beam in results[point].beams.values():
+        for beam in beams[point].values():
             for segment in segments:
                 crossed = _fringes(beam, segment.samples[beam.channel.topic])
                 if crossed.size:

@@ -116,7 +116,7 @@ def _refusals(evidence: Evidence) -> Iterator[Table]:
 
 
 def zero_section(evidence: Evidence, probe: PitotProbe) -> Section:
-    zeros = evidence.reduced.zeros
+    zeros = evidence.reduced.findings.zeros
     purges = f"The tubes were purged at {listed(map(when, zeros.purges))}; no zero holds across a purge."
     parts: list[Block] = [purges if zeros.purges else "No purge of the tubes was recorded."]
     if not zeros.taken:
@@ -144,7 +144,7 @@ def proof_section(evidence: Evidence, probe: PitotProbe) -> Section:
     record, reduced, rows = evidence.record, evidence.reduced, []
     for part in probe.parts:
         own = {point: each for point, each in reduced.results.items() if each.part == part}
-        stream, level = stream_of(part, record.calibrations), reduced.levels.get(part)
+        stream, level = stream_of(part, record.calibrations), reduced.findings.levels.get(part)
         shares = stream.speed if stream else math.nan, level.share if level else math.nan
         visits = sum(record.points[point].repeat for point in own)
         withheld = sum(WITHHELD in each.details for each in own.values())

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -18,15 +17,6 @@ MOST_WORKERS = 61
 _QUEUED_EACH = 2
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
-
-
-@dataclass(frozen=True)
-class Job:
-    """Where it runs. Nothing here changes a result."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    progress: Callable[[str, int, int], None] = lambda what, done, total: None
 
 
 def cores() -> int:

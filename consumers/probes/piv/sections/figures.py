@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.analysis.piv.cuts import Cut
-from wakesurvey.consumers.analysis.piv.readings import Overlap
 from wakesurvey.consumers.probes.piv.reduction import PivReduced
 from wakesurvey.consumers.report.plots.curves import COLOURS
 from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK, Plane, label_axes

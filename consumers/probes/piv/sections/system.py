@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.plane import STRESSES
-from wakesurvey.consumers.analysis.piv.readings import Overlap
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
 from wakesurvey.consumers.probes.piv.campaign import Campaign, Setup
 from wakesurvey.consumers.probes.piv.job.batches import is_images

@@ -7,10 +7,8 @@ from support.folders import field_of, stored
 from support.ldv.burst_trials import gusts
 from support.records import LDV, S, began, done, opened, window
 from wakesurvey.consumers.analysis.ldv.outliers import spikes
-from wakesurvey.consumers.probes.pitot.pressures import Zeros
-from wakesurvey.consumers.reduction.point import reduce_point
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.consumers.reduction.survey import assemble
 from wakesurvey.daemon.domain.record import fold_all
 
 SECONDS = 30
@@ -29,8 +27,9 @@ def row_of(steps, probe=LDV, plan=(), later=(), tolerance=None, **columns):
         "ldv.a": np.rec.fromarrays([times, *values], names=["time", *columns]),
         "carriage.speed": np.rec.fromarrays([[0], [2.0]], names="time,speed"),
     }
-    result = reduce_point(record, 1, [Segment(record.window(1), 0, SECONDS * S, samples)], Zeros())
-    return assemble(record, {1: result}, Zeros()).rows[1]
+    reducer = reducer_for(record)
+    result = reducer.reduce_point(1, [Segment(record.window(1), 0, SECONDS * S, samples)])
+    return reducer.assemble({1: result}).rows[1]
 
 
 def arrivals(chance, speed, count):

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 
-from support.folders import TIMES, amend, field_of, reduced, stored
+from support.folders import TIMES, amend, field_of, records_of, reduced, stored
 from support.records import SETUPS, S, grid, opened, window
 from wakesurvey.consumers.calibration.fits import displacement_calibration
 from wakesurvey.consumers.calibration.records import (
@@ -14,9 +14,6 @@ from wakesurvey.consumers.calibration.records import (
     FringeCalibration,
     free_stream_calibration,
 )
-from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.probes.pitot.calibration_runs import free_stream_records
-from wakesurvey.consumers.reduction.tables import write_by_angle
 from wakesurvey.daemon.domain import events
 
 TWO = {"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}
@@ -99,7 +96,7 @@ def test_a_free_stream_plan_gives_a_record_of_the_raw_readings(tmp_path):
     history = [event for n in (1, 2, 3) for event in window(n, n, 10 * n - 9, 10 * n)]
     survey = opened(probe=TWO, grid=grid("free-stream"))
     folder = stored(tmp_path, survey, history, 2.0, u=2.04 + 0.02 * NOISE[0], w=0.03 + 0.01 * NOISE[1])
-    channels = free_stream_records(open_survey(folder))["free_stream"].channels
+    channels = records_of(folder)["free_stream"].channels
     assert channels["a.u"].slope == pytest.approx(1.02, abs=channels["a.u"].u95 * 1.5)
     assert channels["a.w"].slope == pytest.approx(0.015, abs=3e-4)
     assert channels["a.u"].noise == pytest.approx(0.01, rel=0.05)
@@ -160,9 +157,9 @@ def test_three_set_ups_merge_and_their_mismatch_is_found(tmp_path):
     assert len(y) == 9
     expected = np.column_stack([0.5 + z + 0.005 * (1 + np.sign(y)), 0.1 * y, 0.05 + 0 * y])
     np.testing.assert_allclose(found.field.velocity, expected, atol=1e-9)
-    axial = next(each for each in found.mismatches if each.axis == 0)
+    axial = next(each for each in found.overlaps if each.axis == 0)
     assert (axial.setups, axial.points, axial.mean) == (("port", "starboard"), 3, pytest.approx(-0.01))
-    assert all(abs(each.mean) < 1e-9 for each in found.mismatches if each.axis == 2)
+    assert all(abs(each.mean) < 1e-9 for each in found.overlaps if each.axis == 2)
 
 
 def test_scatter_between_visits_to_the_reference_point_reaches_every_interval(tmp_path):
@@ -194,7 +191,7 @@ def test_a_turning_propeller_gives_figures_by_shaft_angle(tmp_path):
     angle = (2 * np.pi * 7.13 * TIMES) % (2 * np.pi)
     u = np.where(angle < np.pi, 1.0, 1.4) + 0.01 * NOISE[0]
     folder = stored(tmp_path, opened(shaft_bins=4), ONE_WINDOW, 2.0, u=u, shaft_angle=angle)
-    write_by_angle(tmp_path / "bins.csv", reduced(folder))
+    reduced(folder).tables["wake-by-angle.csv"](tmp_path / "bins.csv")
     rows = list(csv.DictReader((tmp_path / "bins.csv").read_text().splitlines()))
     assert [float(row["shaft_deg"]) for row in rows] == [45, 135, 225, 315]
     np.testing.assert_allclose([float(row["vx"]) for row in rows], [0.5, 0.5, 0.7, 0.7], atol=1e-3)

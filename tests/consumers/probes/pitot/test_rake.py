@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from support.folders import TIMES, calibration, field_of, reduced, sphere, stored
+from support.folders import TIMES, calibration, field_of, records_of, reduced, sphere, stored
 from support.records import HOLES, PITOT, RAKE, S, grid, opened, window
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration, TransducerCalibration
-from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.probes.pitot.calibration_runs import free_stream_records, probe_calibrations
 from wakesurvey.consumers.probes.pitot.pressures import Zero, Zeros
 from wakesurvey.daemon.domain import events
 
@@ -156,7 +154,7 @@ def test_a_calibration_plan_gives_each_head_a_calibration_in_its_own_frame(tmp_p
         pressures[number] = 2 * DENSITY * np.concatenate([sphere(yaw, pitch)[0], sphere(-yaw, -pitch)[0]])
     columns = {f"p{n}": 9 + each[times.astype(int)] for n, each in enumerate(pressures.T, 1)}
     folder = stored(tmp_path, survey, history, 2.0 * (times >= 2), "pressure.s", times, **columns)
-    found = probe_calibrations(open_survey(folder))
+    found = records_of(folder)
     assert [each.serial for each in found.values()] == ["R7 inner", "R7 outer"]
     for each in found.values():
         flow = each.reduction().solve([500 * sphere(8, -13)[0]])
@@ -179,7 +177,7 @@ def test_an_error_of_a_rakes_axis_is_not_taken_for_its_heads_but_is_counted(tmp_
         )
     noise = np.random.default_rng(0).normal(0, 1, (len(TIMES), 10))
     folder = measured(tmp_path, survey, history, pressures[TIMES.astype(int)] + noise)
-    channels = free_stream_records(open_survey(folder))["free_stream"].channels
+    channels = records_of(folder)["free_stream"].channels
     assert (channels["inner.y"].slope, channels["inner.z"].slope) == pytest.approx(
         (np.radians(0.5), 0), abs=3e-4
     )

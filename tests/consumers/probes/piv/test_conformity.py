@@ -12,9 +12,9 @@ from support.piv.campaigns import ZONES, image_campaign, map_campaign, map_surve
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.probes.piv.from_files import read_campaign
 from wakesurvey.consumers.probes.piv.from_survey import campaign_of
-from wakesurvey.consumers.probes.piv.job.workers import Job
 from wakesurvey.consumers.probes.piv.reduction import reduce_campaign
 from wakesurvey.consumers.probes.piv.sections.conformity import piv_conformity
+from wakesurvey.consumers.reduction.reducer import Job
 
 LENS = {"camera_distance": 100, "camera_side": "y"}
 # Each is the default's own value: what counts is that it was stated.

@@ -20,9 +20,10 @@ from wakesurvey.consumers.probes.piv.from_files import read_campaign
 from wakesurvey.consumers.probes.piv.from_survey import campaign_of
 from wakesurvey.consumers.probes.piv.job import cache
 from wakesurvey.consumers.probes.piv.job.cluster import on_cluster
-from wakesurvey.consumers.probes.piv.job.workers import Job, on_cores
+from wakesurvey.consumers.probes.piv.job.workers import on_cores
 from wakesurvey.consumers.probes.piv.reduction import reduce_campaign
 from wakesurvey.consumers.probes.piv.report import file_facts
+from wakesurvey.consumers.reduction.reducer import Job
 from wakesurvey.daemon.domain import events
 
 ALONE = Job(workers=1)

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.commissioning.example_probes import IMAGE_SIZE, IMAGES, Disc
-from wakesurvey.devices.sim.carriage import Carriage
-from wakesurvey.devices.sim.flow import Flow
-from wakesurvey.devices.sim.particles import SHEETS, Particles
+from wakesurvey.devices.sim.physics.carriage import Carriage
+from wakesurvey.devices.sim.physics.flow import Flow
+from wakesurvey.devices.sim.physics.particles import SHEETS, Particles
 from wakesurvey.devices.sim.settings import TankSettings
 
 CAMERA = "camera_main"

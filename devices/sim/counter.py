@@ -12,8 +12,8 @@ import struct
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, Self
 
-from .link import Connection, Faults, Port
-from .timeline import Timeline
+from wakesurvey.devices.sim.ports.tcp import Connection, Faults, Port
+from wakesurvey.devices.sim.timeline import Timeline
 
 DEAD_TIME_S = 8e-6
 SEND_EVERY_S = 0.002
@@ -40,7 +40,7 @@ class Counters:
         self.records: list[tuple[float, Particle, bytes]] = []
         """Each with when it is ready [s], and its particle."""
         self._mode, self._cycles = mode, cycles
-        self._port = Port("counter", self._serve, self.faults, buffer_bytes=1 << 22, seed=0, most=1)
+        self._port = Port("counter", self._serve, faults=self.faults, most=1)
         last = None
         for ready, particle, timed, counted in sorted(t for each in particles for t in self._timings(each)):
             if last is not None and ready - last < DEAD_TIME_S:

@@ -1,18 +1,21 @@
 """The tank's instruments, wired to one flow and to their ports."""
 
-from functools import partial
+from collections.abc import Mapping
+from typing import Any
 
-from . import modbus, models
-from .carriage import Carriage
-from .flow import Flow
-from .galil import HANDLES, Controller
-from .ldv import COMPONENTS, Processor
-from .link import Faults, Port
-from .rake import Rake
-from .scanner import Scanner
-from .settings import TankSettings
-from .systematic import draw
-from .timeline import Timeline
+from pydantic import ValidationError
+
+from wakesurvey.devices.sim.models import Instrument, model_named
+from wakesurvey.devices.sim.models.burst_stream import COMPONENTS, Processor
+from wakesurvey.devices.sim.models.galil import Controller
+from wakesurvey.devices.sim.models.mps4264 import Scanner
+from wakesurvey.devices.sim.models.speedometer import Speedometer
+from wakesurvey.devices.sim.physics.carriage import Carriage
+from wakesurvey.devices.sim.physics.flow import Flow
+from wakesurvey.devices.sim.physics.rake import Rake
+from wakesurvey.devices.sim.physics.systematic import draw
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Timeline
 
 
 class Facility:
@@ -30,32 +33,16 @@ class Facility:
         self.scanner = scanner = Scanner(settings, timeline, self.rake)
         self.samplers: dict[str, Processor | Scanner] = {**self.processors, "scanner": scanner}
 
-        port = partial(Port, buffer_bytes=settings.buffer_bytes, seed=settings.seed)
         self.speed_scale = 1 + float(draw(settings, "speed", settings.speed_scale_sd))
-        speedometer = partial(modbus.serve, self.carriage, self.speed_scale, timeline)
-        scanner_faults = Faults()
-        self.links = {
-            **{
-                name: [port(name, dmc.serve, Faults(), most=HANDLES)]
-                for name, dmc in self.controllers.items()
-            },
-            "carriage": [port("carriage", speedometer, Faults(), most=16)],
-            **{name: [port(name, ldv.serve, Faults(), most=16)] for name, ldv in self.processors.items()},
-            "scanner": [
-                port("scanner", scanner.serve_commands, scanner_faults, most=1, newest_wins=True),
-                port("scanner_data", scanner.serve_data, scanner_faults, most=1, newest_wins=True),
-            ],
-        }
-        self.fitted = {name: models.fit(name, table, self) for name, table in settings.instruments.items()}
-        self.links |= {name: list(each.ports) for name, each in self.fitted.items()}
-        self.ports = [port for ports in self.links.values() for port in ports]
+        speedometer = Speedometer(settings, timeline, self.carriage, self.speed_scale)
+        self.fitted = {name: _fit(name, table, self) for name, table in settings.instruments.items()}
+        self.instruments = {**self.controllers, "carriage": speedometer, **self.samplers, **self.fitted}
+        self.ports = [port for instrument in self.instruments.values() for port in instrument.ports]
 
     def advance(self) -> None:
         """Send what has fallen due, and forget the motion that no sample can need any more."""
         done = self.timeline.now()
-        for sampler in self.samplers.values():
-            sampler.advance()
-        for instrument in self.fitted.values():
+        for instrument in self.instruments.values():
             instrument.advance()
         for port in self.ports:
             for connection in port.connections:
@@ -63,3 +50,16 @@ class Facility:
         self.carriage.forget(done - 1)
         for track in self._tracks:
             track.forget(done - 1)
+
+
+def _fit(name: str, table: Mapping[str, Any], facility: Facility) -> Instrument:
+    given = dict(table)
+    try:
+        module = model_named(given.pop("model", None))
+        instrument: Instrument = module.build(name, module.Options.model_validate(given), facility)
+    except ValidationError as error:
+        causes = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+        raise ValueError(f"instruments.{name}: {causes}") from None
+    except ValueError as error:
+        raise ValueError(f"instruments.{name}: {error}") from None
+    return instrument

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .settings import MOST_HEADS, TankSettings
-from .timeline import Floats
+from wakesurvey.devices.sim.settings import MOST_HEADS, TankSettings
+from wakesurvey.devices.sim.timeline import Floats
 
 DENSITY = 999.10
 BASE_PRESSURE = -0.4

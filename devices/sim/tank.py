@@ -4,11 +4,11 @@ import asyncio
 from contextlib import AsyncExitStack, suppress
 from typing import Self
 
-from .commands import ControlServer
-from .facility import Facility
-from .link import Faults, Port
-from .pty_port import PtyPort
-from .settings import TankSettings
+from wakesurvey.devices.sim.commands.server import ControlServer
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.ports.serial import PtyPort
+from wakesurvey.devices.sim.ports.tcp import Port
+from wakesurvey.devices.sim.settings import TankSettings
 
 SEND_EVERY_REAL_S = 0.005
 
@@ -32,7 +32,7 @@ class Tank:
             raise RuntimeError("a tank opens only once; make another")
         settings, facility = self.settings, self._facility
         serve = ControlServer(facility).serve
-        ports = [*facility.ports, Port("control", serve, Faults(), buffer_bytes=1 << 20, seed=0, most=64)]
+        ports = [*facility.ports, Port("control", serve, buffer_bytes=1 << 20, most=64)]
         async with AsyncExitStack() as stack:
             for sampler in facility.samplers.values():
                 stack.callback(sampler.ledger.close)

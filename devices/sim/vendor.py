@@ -12,8 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from .link import Connection, Faults, Port
-from .timeline import Floats, Timeline
+from wakesurvey.devices.sim.ports.tcp import Connection, Port
+from wakesurvey.devices.sim.timeline import Floats, Timeline
 
 STEP_REAL_S = 0.003
 HEADER = "DXEX v3\r\nC:\\LDA\\wake.lda\r\n12:00:00\r\n0.00 mm;0.00 mm;0.00 mm\r\nRegion1\r\n"
@@ -47,7 +47,7 @@ class Vendor:
         self._task: asyncio.Task[None] | None = None
         self._is_set = False
         self._summary = HEADER + SUMMARY
-        self._port = Port("trigger input", self._serve, Faults(), buffer_bytes=1 << 16, seed=0, most=4)
+        self._port = Port("trigger input", self._serve, buffer_bytes=1 << 16, most=4)
         self._port.bind(0)
         await self._port.plug()
         return self

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .settings import TankSettings
-from .timeline import Floats
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Floats
 
 MOST_POINTS = 100_000
 FASTEST = 3.0

@@ -26,9 +26,9 @@ import pytest
 from support import until
 from support.simulated import STEADY
 from wakesurvey.devices.contracts import Cable
-from wakesurvey.devices.sim.commands import Commands
-from wakesurvey.devices.sim.pitot_commands import PitotCommands
-from wakesurvey.devices.sim.pty_port import PtyPort
+from wakesurvey.devices.sim.commands.pitot import PitotCommands
+from wakesurvey.devices.sim.commands.server import Commands
+from wakesurvey.devices.sim.ports.serial import PtyPort
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.tank import Tank
 
@@ -109,7 +109,7 @@ class TankCable(Cable):
         await self._control("heal")
 
     async def connections(self):
-        ports = self._tank._facility.links[self._instrument]
+        ports = self._tank._facility.instruments[self._instrument].ports
         # A serial instrument cannot tell whether anyone has the port open.
         return sum(len(port.connections) for port in ports if not isinstance(port, PtyPort))
 

@@ -28,12 +28,12 @@ from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.survey.state import Settings
 from wakesurvey.daemon.survey.travel import Travel
-from wakesurvey.devices.sim.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
-from wakesurvey.devices.sim.commands import ControlServer
+from wakesurvey.devices.sim.commands.server import ControlServer
 from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.mps4264 import PACKET
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
+from wakesurvey.devices.sim.physics.track import Leg
 from wakesurvey.devices.sim.probe import write_probe_calibration
-from wakesurvey.devices.sim.scanner import PACKET
-from wakesurvey.devices.sim.track import Leg
 
 STEP_S = 0.5
 SPEED_HZ, SCANNER_HZ = 20, 50

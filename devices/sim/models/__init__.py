@@ -1,22 +1,20 @@
-"""Instruments that can be fitted to the tank beside its own, a module for each model.
+"""The simulated instruments, a module for each model.
 
-A module has `Options`, a subclass of `ModelOptions`, and `build(name, options, facility)`, which gives an
-`Instrument`. For `wakesurvey sim RIG` it also has `from_rig(tables)`. That gets the settings of the rig's
-devices at one address, each with its `kind` and the traverse's `limits`, and gives the options that make it
-answer there, but no scales.
+Every tank has `galil`, `speedometer`, `burst_stream` and `mps4264`, which `TankSettings` sets up. Those in
+`MODELS` are fitted on request. Such a module has `Options`, a subclass of `ModelOptions`, and
+`build(name, options, facility)`, which gives an `Instrument`. For `wakesurvey sim RIG` it also has
+`from_rig(tables)`. That gets the settings of the rig's devices at one address, each with its `kind` and the
+traverse's `limits`, and gives the options that make it answer there, but no scales.
 """
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
-from ..link import Port
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.ports.tcp import Port
 
 MODELS = (
     "camera",
@@ -63,16 +61,3 @@ def model_named(model: object) -> ModuleType:
     if model not in MODELS:
         raise ValueError(f"model is {model!r}, but must be one of {', '.join(MODELS)}")
     return import_module(f"{__name__}.{model}")
-
-
-def fit(name: str, table: Mapping[str, Any], facility: "Facility") -> Instrument:
-    given = dict(table)
-    try:
-        module = model_named(given.pop("model", None))
-        instrument: Instrument = module.build(name, module.Options.model_validate(given), facility)
-    except ValidationError as error:
-        causes = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
-        raise ValueError(f"instruments.{name}: {causes}") from None
-    except ValueError as error:
-        raise ValueError(f"instruments.{name}: {error}") from None
-    return instrument

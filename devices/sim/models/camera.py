@@ -4,18 +4,16 @@ import io
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from PIL import Image
 from pydantic import Field
 
-from ..axis import COUNTS_PER_METRE
-from ..particles import DISTANCE, SHEETS, Particles
-from . import Instrument, ModelOptions
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_METRE
+from wakesurvey.devices.sim.physics.particles import DISTANCE, SHEETS, Particles
 
 _Side = Annotated[int, Field(ge=16, le=2048)]
 _Pattern = Annotated[str, Field(pattern=r"^[^*/\\]*\*[^*/\\]*$")]
@@ -39,7 +37,7 @@ class Options(ModelOptions):
 class Camera(Instrument):
     """`tell` takes `sheet` with a `name`, and answers with its `origin`; and `stop`, until it is healed."""
 
-    def __init__(self, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         self.taken: dict[str, tuple[float, bool, float]] = {}
         """By the first frame's name: the time [s], whether the traverse moved, and the speed [m/s]."""
         self._options, self._facility = options, facility
@@ -112,8 +110,7 @@ def tiff(pixels: np.ndarray[Any, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def build(name: str, options: Options, facility: "Facility") -> Camera:
-    return Camera(options, facility)
+build = Camera
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

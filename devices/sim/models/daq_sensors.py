@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat, validate_call
 
-from ..sampling import Pressures
-from ..timeline import Floats
-from ..transducers import STATIC_CHANNEL
-from . import ModelOptions
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import ModelOptions
+from wakesurvey.devices.sim.physics.sampling import Pressures
+from wakesurvey.devices.sim.physics.transducers import STATIC_CHANNEL
+from wakesurvey.devices.sim.timeline import Floats
 
 EXCITATION, TACHOMETER, THERMOMETER = 11, 12, 13
 """The analog inputs. The transducers are on 0 to 10."""
@@ -47,7 +45,7 @@ class Signals(NamedTuple):
 class Sensors:
     """Bridges take the pairs 0-1 to 8-9. Amplified transducers take 0 to 9, and the static tube has 10."""
 
-    def __init__(self, options: SensorOptions, facility: "Facility") -> None:
+    def __init__(self, options: SensorOptions, facility: Facility) -> None:
         self._options = options
         self._facility = facility
         channels = range(1, 6) if options.transducers == "bridge" else (*range(1, 11), STATIC_CHANNEL)

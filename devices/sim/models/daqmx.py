@@ -8,16 +8,14 @@ import re
 import threading
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from ..timeline import Floats
-from . import Instrument
-from .daq_sensors import SensorOptions, Sensors, Signals, Ticker
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument
+from wakesurvey.devices.sim.models.daq_sensors import SensorOptions, Sensors, Signals, Ticker
+from wakesurvey.devices.sim.timeline import Floats
 
 RANGES_V = (0.2, 1.0, 5.0, 10.0)
 BRIDGE_RANGE = 0.025
@@ -46,7 +44,7 @@ def _is(constant: Any, *names: str) -> bool:
 
 
 class Card(Instrument):
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         self.options = options
         self.now = facility.timeline.now
         self.changed = threading.Condition()

@@ -1,23 +1,20 @@
 """A digitiser that streams photodetectors' signals: of the tank's flow, a rotating disk or a generator."""
 
-import asyncio
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from ..ldv import FRINGE_SPREAD, REFERENCE_SPEED, TRANSIT_SCATTER
-from ..link import Connection, Faults, Port
-from ..setups import Mounting, Setup, X, Y, Z
-from ..systematic import draw
-from ..timeline import Floats
-from . import Instrument, ModelOptions
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.models.burst_stream import FRINGE_SPREAD, REFERENCE_SPEED, TRANSIT_SCATTER
+from wakesurvey.devices.sim.physics.setups import Mounting, Setup, X, Y, Z
+from wakesurvey.devices.sim.physics.systematic import draw
+from wakesurvey.devices.sim.ports.tcp import Port, ignore_input
+from wakesurvey.devices.sim.timeline import Floats
 
 MEMORY_FRAMES = 1 << 21
 """Frames that have waited longer than so many others are lost, as when a digitiser's memory overflows."""
@@ -87,7 +84,7 @@ _ACTIONS: TypeAdapter[_Action] = TypeAdapter(Annotated[_Action, Field(discrimina
 class Digitiser(Instrument):
     """Its first three inputs see the beams for x, z and y, which cross in one volume. The rest are dark."""
 
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         settings = facility.settings
         self._options, self._timeline, self._flow = options, facility.timeline, facility.flow
         self._random = np.random.default_rng([settings.seed, 11, zlib.crc32(name.encode())])
@@ -101,15 +98,7 @@ class Digitiser(Instrument):
         self._first_count = int(self._random.integers(2**32))
         self._tails = np.zeros((math.ceil(BURST_SPAN * LONGEST_TRANSIT_S * self._rate_hz) + 2, len(beams)))
         """What bursts that have begun will add to the next frames."""
-        self._port = Port(
-            name,
-            self._serve,
-            Faults(),
-            buffer_bytes=settings.buffer_bytes,
-            seed=settings.seed,
-            most=4,
-            number=options.port,
-        )
+        self._port = Port(name, ignore_input, settings, most=4, number=options.port)
         self.ports = [self._port]
 
     def command(self, action: str, arguments: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -140,10 +129,6 @@ class Digitiser(Instrument):
             self._frames, self._to_lose = due, self._to_lose - lost
             for connection in self._port.connections:
                 connection.send(frames[lost:].tobytes())
-
-    async def _serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
-        while await reader.read(4096):
-            pass
 
     def _signal(self, count: int) -> Floats:
         """Return the beams' next (count, beams) samples, over the full scale and without noise."""
@@ -222,8 +207,7 @@ class Digitiser(Instrument):
         return frames
 
 
-def build(name: str, options: Options, facility: "Facility") -> Instrument:
-    return Digitiser(name, options, facility)
+build = Digitiser
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

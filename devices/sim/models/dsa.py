@@ -4,16 +4,20 @@ import random
 import struct
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from ..sampling import Frames
-from ..small_scanner import INPUTS, PA_PER_PSI, ScannerOptions, SmallScanner, from_rig
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.small_scanner import (
+    INPUTS,
+    PA_PER_PSI,
+    ScannerOptions,
+    SmallScanner,
+    from_rig,
+)
+from wakesurvey.devices.sim.physics.sampling import Frames
 
 __all__ = ["Options", "build", "from_rig"]
 
@@ -45,7 +49,7 @@ class Options(ScannerOptions):
 class Dsa(SmallScanner):
     own_ppm = 35.0
 
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         super().__init__(name, options, facility)
         self._options = options
         self._order = "<" if options.byte_order == "little" else ">"
@@ -167,5 +171,4 @@ class Dsa(SmallScanner):
         )
 
 
-def build(name: str, options: Options, facility: "Facility") -> Dsa:
-    return Dsa(name, options, facility)
+build = Dsa

@@ -2,15 +2,13 @@
 
 import random
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
-from ..link import Faults, Handler, Port
-from . import Instrument, ModelOptions
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.ports.tcp import Handler, Port
 
 Reads = Literal["speed", "temperature"]
 
@@ -23,7 +21,7 @@ class GaugeOptions(ModelOptions):
 class Gauge(Instrument):
     """`tell` takes `bias`, with a `speed` [m/s] or `temperature` [K] to add from then on."""
 
-    def __init__(self, name: str, options: GaugeOptions, facility: "Facility") -> None:
+    def __init__(self, name: str, options: GaugeOptions, facility: Facility) -> None:
         self._name, self._gauge, self._facility = name, options, facility
         self._random = random.Random(f"{facility.settings.seed} {name}")
         self._bias: dict[str, float] = {}
@@ -38,8 +36,8 @@ class Gauge(Instrument):
         return true + self._bias.get(reads, 0.0)
 
     def tcp_port(self, handler: Handler) -> Port:
-        seed, number = self._facility.settings.seed, self._gauge.port
-        return Port(self._name, handler, Faults(), buffer_bytes=1 << 20, seed=seed, most=16, number=number)
+        settings, number = self._facility.settings, self._gauge.port
+        return Port(self._name, handler, settings, buffer_bytes=1 << 20, most=16, number=number)
 
     def command(self, action: str, arguments: Mapping[str, Any]) -> dict[str, Any] | None:
         if action != "bias":

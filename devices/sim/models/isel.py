@@ -10,19 +10,17 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from ..axis import COUNTS_PER_METRE
-from ..link import Connection, Faults
-from ..pty_port import PtyPort
-from ..track import Leg, passing, ramp_down, trapezoid
-from . import Instrument, ModelOptions
-from .isel_axis import Screw
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.models.isel_axis import Screw
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_METRE
+from wakesurvey.devices.sim.physics.track import Leg, passing, ramp_down, trapezoid
+from wakesurvey.devices.sim.ports.serial import PtyPort
+from wakesurvey.devices.sim.ports.tcp import Connection
 
 STOP, RESET, ABANDON, CR, LF = 253, 254, 255, 13, 10
 COMMAND = re.compile(r"@0(I[A-Za-z]|[A-Za-z?]|) ?(.*)", re.DOTALL)
@@ -81,7 +79,7 @@ class Motion:
 
 
 class Isel(Instrument):
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         self._options, self._now, self._tank = options, facility.timeline.now, facility.controller
         self._travel = facility.settings.travel * COUNTS_PER_METRE
         for axis, home, end in zip(self._tank.axes, options.home_at, options.home_ends, strict=True):
@@ -89,8 +87,7 @@ class Isel(Instrument):
                 axis.track.follow([Leg(0.0, axis.track.last.position - 2 * end * beyond)])
         parts = zip(self._tank.axes, options.counts_per_m, options.backlash, strict=True)
         self._screws = [Screw(axis.track, scale, backlash) for axis, scale, backlash in parts]
-        seed = facility.settings.seed
-        self.ports = [PtyPort(name, self._serve, Faults(), path=options.serial, baud=options.baud, seed=seed)]
+        self.ports = [PtyPort(name, self._serve, facility.settings, path=options.serial, baud=options.baud)]
         self._is_open = False
         self._motion: Motion | None = None
         self._homed = self._reversed = 0
@@ -347,8 +344,7 @@ def _speeds(numbers: list[int]) -> list[int]:
     return numbers
 
 
-def build(name: str, options: Options, facility: "Facility") -> Instrument:
-    return Isel(name, options, facility)
+build = Isel
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 import math
 
-from ..axis import COUNTS_PER_METRE
-from ..track import Leg, Track, passing
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_METRE
+from wakesurvey.devices.sim.physics.track import Leg, Track, passing
 
 
 class Screw:

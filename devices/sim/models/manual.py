@@ -1,14 +1,12 @@
 """The cranks of a traverse or rake with no motor. Nothing moves until `tell` plays the operator."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
-from ..track import Leg
-from . import Instrument, ModelOptions
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
+from wakesurvey.devices.sim.physics.track import Leg
 
 FARTHEST = 10_000
 
@@ -18,12 +16,12 @@ class Options(ModelOptions):
 
 
 class Cranks(Instrument):
-    def __init__(self, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         self._now = facility.timeline.now
         linear = zip(("x", "y", "z"), facility.controller.axes, strict=True)
         rotary = zip(("roll", "yaw", "pitch"), facility.rotary.axes, strict=True)
-        self._scales = {name: (axis.track, COUNTS_PER_METRE / 1000) for name, axis in linear}
-        self._scales |= {name: (axis.track, COUNTS_PER_DEGREE) for name, axis in rotary}
+        self._scales = {each: (axis.track, COUNTS_PER_METRE / 1000) for each, axis in linear}
+        self._scales |= {each: (axis.track, COUNTS_PER_DEGREE) for each, axis in rotary}
 
     def command(self, action: str, arguments: Mapping[str, Any]) -> None:
         """`set` takes what the scales are to read, in the prompt's own millimetres and degrees."""
@@ -39,8 +37,7 @@ class Cranks(Instrument):
             track.follow([Leg(self._now(), round(figure * counts))])
 
 
-def build(name: str, options: Options, facility: "Facility") -> Instrument:
-    return Cranks(facility)
+build = Cranks
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

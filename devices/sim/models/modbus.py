@@ -1,19 +1,18 @@
 """A thermometer on Modbus TCP. It gives °C as a float, and hundredths of one as an integer."""
 
-import asyncio
 import struct
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
-from ..link import Connection
-from ..modbus import HEADER, ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, NO_SUCH_UNIT, READS
-from . import ModelOptions
-from .gauge import Gauge, GaugeOptions
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import ModelOptions
+from wakesurvey.devices.sim.models.gauge import Gauge, GaugeOptions
+from wakesurvey.devices.sim.ports.modbus import (
+    modbus_server,
+    read_only,
+)
 
 
 class Register(ModelOptions):
@@ -37,37 +36,18 @@ class Options(GaugeOptions):
 
 
 class Thermometer(Gauge):
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         super().__init__(name, options, facility)
         self._options = options
-        self.ports = [self.tcp_port(self._serve)]
+        self.ports = [self.tcp_port(modbus_server(read_only(options.units, self._registers)))]
 
-    async def _serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
-        while True:
-            transaction, protocol, length, unit = HEADER.unpack(await reader.readexactly(HEADER.size))
-            if protocol != 0 or not 2 <= length <= 254:
-                return
-            reply = self._answer(unit, await reader.readexactly(length - 1))
-            connection.send(HEADER.pack(transaction, 0, len(reply) + 1, unit) + reply)
-            await asyncio.sleep(0)
-
-    def _answer(self, unit: int, request: bytes) -> bytes:
-        function, first, count = request[0], int.from_bytes(request[1:3]), int.from_bytes(request[3:5])
-        if unit not in self._options.units:
-            return bytes([function | 0x80, NO_SUCH_UNIT])
-        if function not in READS:
-            return bytes([function | 0x80, ILLEGAL_FUNCTION])
-        if len(request) != 5 or not 1 <= count <= 125:
-            return bytes([function | 0x80, ILLEGAL_VALUE])
+    def _registers(self) -> dict[int, bytes]:
         celsius = self.reading("temperature")
-        held = {
+        return {
             address: word
             for register in self._options.registers
             for address, word in enumerate(register.words(celsius), register.address)
         }
-        if not held.keys() >= set(wanted := range(first, first + count)):
-            return bytes([function | 0x80, ILLEGAL_ADDRESS])
-        return bytes([function, 2 * count]) + b"".join(held[address] for address in wanted)
 
 
 build = Thermometer

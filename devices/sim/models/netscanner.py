@@ -4,17 +4,21 @@ import re
 import struct
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from ..sampling import Frames
-from ..small_scanner import INPUTS, PA_PER_PSI, ScannerOptions, SmallScanner, from_rig
-from ..timeline import Floats
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.small_scanner import (
+    INPUTS,
+    PA_PER_PSI,
+    ScannerOptions,
+    SmallScanner,
+    from_rig,
+)
+from wakesurvey.devices.sim.physics.sampling import Frames
+from wakesurvey.devices.sim.timeline import Floats
 
 __all__ = ["Options", "build", "from_rig"]
 
@@ -54,7 +58,7 @@ class _Stream:
 class NetScanner(SmallScanner):
     own_ppm = -45.0
 
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         super().__init__(name, options, facility)
         self._options = options
         self._factor = float(np.float32(options.factor))
@@ -175,5 +179,4 @@ class NetScanner(SmallScanner):
         )
 
 
-def build(name: str, options: Options, facility: "Facility") -> NetScanner:
-    return NetScanner(name, options, facility)
+build = NetScanner

@@ -9,16 +9,24 @@ import struct
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
-from ..link import LOOPBACK, Connection
-from ..opcua_binary import NULL, Reader, array, message, now, numeric_node, response, string, u32
-from .gauge import Gauge, GaugeOptions, Reads, reads_of
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.gauge import Gauge, GaugeOptions, Reads, reads_of
+from wakesurvey.devices.sim.ports.opcua_binary import (
+    NULL,
+    Reader,
+    array,
+    message,
+    now,
+    numeric_node,
+    response,
+    string,
+    u32,
+)
+from wakesurvey.devices.sim.ports.tcp import LOOPBACK, Connection
 
 NAMESPACE = "urn:wakesurvey:tank"
 _STANDARD = "http://opcfoundation.org/UA/"
@@ -57,7 +65,7 @@ class Options(GaugeOptions):
 class Plc(Gauge):
     """`tell` also takes `status`, with the `name` of the one that its values then have."""
 
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         super().__init__(name, options, facility)
         self._options, self._status, self._numbers = options, 0, itertools.count(1)
         self._sessions: dict[tuple[int, str], float] = {}

@@ -1,26 +1,23 @@
 """A LabJack T7: Modbus TCP on one port, and its stream on another."""
 
-import asyncio
 import struct
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, validate_call
 
-from ..link import Connection, Faults, Port
-from ..timeline import Floats
-from . import Instrument
-from .daq_sensors import SensorOptions, Sensors, Signals, Ticker
-from .t7_registers import STREAM_IS_ACTIVE, Fault, Registers
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument
+from wakesurvey.devices.sim.models.daq_sensors import SensorOptions, Sensors, Signals, Ticker
+from wakesurvey.devices.sim.models.t7_registers import STREAM_IS_ACTIVE, Fault, Registers
+from wakesurvey.devices.sim.ports.modbus import HEADER, modbus_server
+from wakesurvey.devices.sim.ports.tcp import Faults, Port, ignore_input
+from wakesurvey.devices.sim.timeline import Floats
 
-if TYPE_CHECKING:
-    from ..facility import Facility
-
-HEADER = struct.Struct(">HHHB")
 CORE_TIMER, CAPTURE, ENCODER, ENCODER_ERRORS = 61520, 4899, 3000, 3200
 TICKS_PER_S = 40_000_000
 NOISE_COUNTS = 1.0
@@ -48,7 +45,7 @@ class Options(SensorOptions):
 
 
 class T7(Instrument):
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         self._options = options
         self._now = facility.timeline.now
         self._sensors = Sensors(options, facility)
@@ -62,10 +59,10 @@ class T7(Instrument):
         self._lost = dict.fromkeys(WHEELS, 0)
         self._edges: dict[int, int] = {}
         self._random = np.random.default_rng([settings.seed, serial])
-        port = partial(Port, faults=Faults(), buffer_bytes=settings.buffer_bytes, seed=settings.seed)
+        port = partial(Port, settings=settings, faults=Faults(), most=options.connections)
         self.ports = [
-            port(name, self._serve, most=options.connections, number=options.port),
-            port(f"{name}_data", self._listen, most=options.connections, number=options.data_port),
+            port(name, modbus_server(self._answer, longest=256), number=options.port),
+            port(f"{name}_data", ignore_input, number=options.data_port),
         ]
         self._ticker: Ticker | None = None
         self._latest: Signals | None = None
@@ -90,20 +87,8 @@ class T7(Instrument):
     def _skip(self, count: Annotated[int, Field(ge=1, lt=2**31)]) -> None:
         self._to_skip += count
 
-    async def _serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
-        while True:
-            transaction, protocol, length, unit = HEADER.unpack(await reader.readexactly(HEADER.size))
-            if protocol != 0 or not 2 <= length <= 256:
-                return
-            request = await reader.readexactly(length - 1)
-            if not connection.faults.silent:
-                reply = self.registers.answer(request)
-                connection.send(HEADER.pack(transaction, 0, len(reply) + 1, unit) + reply)
-            await asyncio.sleep(0)
-
-    async def _listen(self, reader: asyncio.StreamReader, connection: Connection) -> None:
-        while await reader.read(4096):
-            pass
+    def _answer(self, unit: int, request: bytes) -> bytes:
+        return b"" if self.ports[0].faults.silent else self.registers.answer(request)
 
     def _poll(self, number: int) -> float:
         if self._ticker and not self._options.polls_in_stream:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..timeline import Floats
+from wakesurvey.devices.sim.ports.modbus import FAILURE, ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE
+from wakesurvey.devices.sim.timeline import Floats
 
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, FAILURE = 1, 2, 3, 4
 STREAM_IS_ACTIVE = 2605
 GAINS = (1, 10, 100, 1000)
 CALIBRATION_IN_FLASH = 0x3C4000

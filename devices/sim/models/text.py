@@ -4,17 +4,15 @@ import asyncio
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from ..link import Connection, Faults
-from ..pty_port import PtyPort
-from ..udp_port import UdpPort
-from .gauge import Gauge, GaugeOptions, Reads, reads_of
-
-if TYPE_CHECKING:
-    from ..facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.gauge import Gauge, GaugeOptions, Reads, reads_of
+from wakesurvey.devices.sim.ports.serial import PtyPort
+from wakesurvey.devices.sim.ports.tcp import Connection, ignore_input
+from wakesurvey.devices.sim.ports.udp import UdpPort
 
 
 class Options(GaugeOptions):
@@ -41,16 +39,14 @@ class Options(GaugeOptions):
 
 
 class Display(Gauge):
-    def __init__(self, name: str, options: Options, facility: "Facility") -> None:
+    def __init__(self, name: str, options: Options, facility: Facility) -> None:
         super().__init__(name, options, facility)
-        self._options, self._printed, seed = options, -1, facility.settings.seed
+        self._options, self._printed, settings = options, -1, facility.settings
         if options.link == "serial":
-            self.ports = [
-                PtyPort(name, self._serve, Faults(), path=options.serial, baud=options.baud, seed=seed)
-            ]
+            self.ports = [PtyPort(name, self._serve, settings, path=options.serial, baud=options.baud)]
         elif options.link == "udp":
             sends = options.request is None
-            self.ports = [UdpPort(name, self._serve, Faults(), number=options.port, sends=sends, seed=seed)]
+            self.ports = [UdpPort(name, self._serve, settings, number=options.port, sends=sends)]
         else:
             self.ports = [self.tcp_port(self._serve)]
         self._listeners: list[Connection] = []
@@ -76,8 +72,7 @@ class Display(Gauge):
             connection.send(self._line()[-len(options.ending) - 2 :])
         self._listeners.append(connection)
         try:
-            while await reader.read(4096):
-                pass
+            await ignore_input(reader, connection)
         finally:
             self._listeners.remove(connection)
         return None

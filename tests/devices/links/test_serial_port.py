@@ -8,8 +8,8 @@ import pytest
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.errors import LinkLost
 from wakesurvey.devices.links.serial_port import SerialLine, open_port, real_port
-from wakesurvey.devices.sim.link import Faults
-from wakesurvey.devices.sim.pty_port import PtyPort
+from wakesurvey.devices.sim.ports.serial import PtyPort
+from wakesurvey.devices.sim.settings import TankSettings
 
 
 async def shout(reader, connection):
@@ -19,7 +19,7 @@ async def shout(reader, connection):
 
 @asynccontextmanager
 async def instrument(path):
-    port = PtyPort("echo", shout, Faults(), path=path, baud=9600, seed=0)
+    port = PtyPort("echo", shout, TankSettings(), path=path, baud=9600)
     port.bind(0)
     await port.plug()
     try:

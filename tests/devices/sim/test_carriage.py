@@ -3,7 +3,7 @@ import pytest
 from pymodbus.client import AsyncModbusTcpClient
 
 from support.simulated import STEADY, bench
-from wakesurvey.devices.sim.carriage import Carriage
+from wakesurvey.devices.sim.physics.carriage import Carriage
 from wakesurvey.devices.sim.settings import TankSettings
 
 # 4 s up, 30 s steady, 4 s down: 68 m. Back at 1 m/s takes 70 s, so a cycle is 128 s.

@@ -3,10 +3,10 @@ import pytest
 
 from support import shared
 from support.simulated import STEADY, uniform_wake
-from wakesurvey.devices.sim.carriage import Carriage
-from wakesurvey.devices.sim.flow import Flow
+from wakesurvey.devices.sim.physics.carriage import Carriage
+from wakesurvey.devices.sim.physics.flow import Flow
+from wakesurvey.devices.sim.physics.track import Track
 from wakesurvey.devices.sim.settings import TankSettings
-from wakesurvey.devices.sim.track import Track
 from wakesurvey.devices.sim.wake import true_wake
 
 

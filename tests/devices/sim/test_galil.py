@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from support.simulated import bench
-from wakesurvey.devices.sim.galil import Controller
+from wakesurvey.devices.sim.models.galil import Controller
 from wakesurvey.devices.sim.settings import TankSettings
 
 # 0.5 s and 25,600 counts to reach 102,400 counts/s; 0.25 s and 12,800 counts to stop.

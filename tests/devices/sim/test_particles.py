@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
-from wakesurvey.devices.sim.carriage import Carriage
-from wakesurvey.devices.sim.flow import Flow
-from wakesurvey.devices.sim.particles import SHEETS, Particles
+from wakesurvey.devices.sim.physics.carriage import Carriage
+from wakesurvey.devices.sim.physics.flow import Flow
+from wakesurvey.devices.sim.physics.particles import SHEETS, Particles
 from wakesurvey.devices.sim.settings import TankSettings
 
 # 1 m/s is 4 px.

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from support.simulated import STEADY, bench
+from wakesurvey.devices.sim.models.mps4264 import PACKET
 from wakesurvey.devices.sim.probe import write_probe_calibration
-from wakesurvey.devices.sim.scanner import PACKET
 from wakesurvey.devices.sim.settings import TankSettings
 
 Q = 999.10 * 2**2 / 2

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from support.simulated import STEADY, bench, uniform_wake
+from wakesurvey.devices.sim.physics.systematic import draw
 from wakesurvey.devices.sim.settings import TankSettings
-from wakesurvey.devices.sim.systematic import draw
 
 CALM = STEADY | {"turbulence_outside": 0, "turbulence_core": 0, "ldv_noise": 0}
 ORIGINS = {"port": (0.05, 0.02, -0.03), "starboard": (0.06, -0.02, -0.025), "astern": (0.02, 0.035, -0.01)}

@@ -6,7 +6,7 @@ import pytest
 from support import until
 from support.simulated import STEADY, bench, uniform_wake
 from wakesurvey.devices.sim.facility import Facility
-from wakesurvey.devices.sim.sampling import Pressures
+from wakesurvey.devices.sim.physics.sampling import Pressures
 from wakesurvey.devices.sim.settings import TankSettings
 
 Q = 999.10 * 2**2 / 2

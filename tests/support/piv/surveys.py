@@ -11,10 +11,10 @@ from wakesurvey.consumers.analysis.piv.time_median import through_time
 from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.domain import events
-from wakesurvey.devices.sim.carriage import Carriage
-from wakesurvey.devices.sim.flow import Flow
 from wakesurvey.devices.sim.models.camera import tiff
-from wakesurvey.devices.sim.particles import SHEETS, Particles
+from wakesurvey.devices.sim.physics.carriage import Carriage
+from wakesurvey.devices.sim.physics.flow import Flow
+from wakesurvey.devices.sim.physics.particles import SHEETS, Particles
 from wakesurvey.devices.sim.settings import TankSettings
 
 PIV = tomllib.loads(examples.rig_text("piv"))["probes"]["piv"]

@@ -16,7 +16,7 @@ from wakesurvey.consumers.analysis.piv.repeatability import with_campaign_scatte
 from wakesurvey.consumers.analysis.piv.series import statistics
 from wakesurvey.consumers.analysis.piv.smoothing import OWN_WINDOW_LIMIT, Window
 from wakesurvey.consumers.analysis.piv.time_median import through_time
-from wakesurvey.devices.sim.bulges import intermittent
+from wakesurvey.devices.sim.physics.flow import intermittent
 
 X, Y, Z = np.eye(3)
 VIEW, DISTANCE, NOISE = 0.1, 0.5, 0.005

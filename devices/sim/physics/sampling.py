@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .flow import Samples
-from .rake import Rake
-from .timeline import Floats
-from .transducers import HOLES, Transducers
-from .truth import ROWS, Rows
+from wakesurvey.devices.sim.physics.flow import Samples
+from wakesurvey.devices.sim.physics.rake import Rake
+from wakesurvey.devices.sim.physics.transducers import HOLES, Transducers
+from wakesurvey.devices.sim.timeline import Floats
+from wakesurvey.devices.sim.truth import ROWS, Rows
 
 FLOW_STEP_S = 0.005
 """The tubes need the flow in finer steps than most instruments' readings."""

@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from .settings import TankSettings
-from .timeline import Floats
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Floats
 
 
 def draw(settings: TankSettings, name: str, deviation: float | Floats, *shape: int) -> Floats:

@@ -2,29 +2,52 @@
 
 import math
 from functools import lru_cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .axis import COUNTS_PER_METRE
-from .bulges import BULGE_SCALE_S, intermittent, peak
-from .carriage import Carriage
-from .settings import TankSettings
-from .setups import FIXED, MIDDLE, NODES, Setup
-from .timeline import Floats
-from .track import Track, follow
-from .truth import Rows
-from .wake import true_wake
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_METRE
+from wakesurvey.devices.sim.physics.carriage import Carriage
+from wakesurvey.devices.sim.physics.setups import FIXED, MIDDLE, NODES, Setup
+from wakesurvey.devices.sim.physics.track import Track, follow
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Floats
+from wakesurvey.devices.sim.truth import Rows
+from wakesurvey.devices.sim.wake import true_wake
 
 CORE_DEFICIT = 0.6
 OUTSIDE_SCALE_S, CORE_SCALE_S, MEANDER_SCALE_S = 0.02, 0.05, 0.5
 STEPS_PER_SCALE = 16
 STEPS = 1 << 20
+BULGE_SCALE_S = 0.1
+BULGE_RMS, BULGE_DEFICIT = 10.0, 30.0
+"""A bulge's turbulence, and how much slower it is, over the calm flow's rms."""
+Singles = NDArray[np.float32]
+
+
+def intermittent(gust: Singles, edge: Singles, share: float) -> Singles:
+    """Return the Gaussian `gust` (..., 3) with a bulge wherever the Gaussian `edge` (...) is highest.
+
+    That is a wake's edge: calm flow that a slow, turbulent bulge covers now and then.
+    The mean and the variance stay as they were, so the true wake does too.
+    """
+    inside = edge > NormalDist().inv_cdf(1 - share)
+    found = np.where(inside[..., None], BULGE_RMS * gust, gust)
+    found[..., 0] -= BULGE_DEFICIT * (inside - share)
+    across = 1 - share + share * BULGE_RMS**2
+    along = across + share * (1 - share) * BULGE_DEFICIT**2
+    return (found / np.sqrt([along, across, across])).astype(np.float32)
+
+
+def _bulge_peak(share: float) -> float:
+    """Return by how much bulges raise the gust that 6 σ would bound."""
+    return (BULGE_RMS + BULGE_DEFICIT / 6) / math.sqrt(1 - share + share * BULGE_RMS**2) if share else 1.0
 
 
 @lru_cache(maxsize=1)
-def _gusts(seed: int) -> NDArray[np.float32]:
+def _gusts(seed: int) -> Singles:
     """Return three independent Gaussian series of unit variance and exponential correlation.
 
     They are filtered round a circle, so their ends join. Reading them at time / time scale gives any
@@ -90,7 +113,7 @@ class Flow:
         if place is None:
             position = follow(self._tracks, np.linspace(start, end, 16))[0] / COUNTS_PER_METRE
             place = self.place(setup.places(position, np.resize(NODES, 16)))
-        largest = 6 * math.sqrt(1 + self._settings.meander) * peak(self._settings.intermittency)
+        largest = 6 * math.sqrt(1 + self._settings.meander) * _bulge_peak(self._settings.intermittency)
         gust = largest * self._shares.max() * place.rms
         return speed * 1.05 * float(np.max(np.linalg.norm(place.mean, axis=1) + gust))
 
@@ -114,7 +137,7 @@ class Flow:
         velocity = speed[:, None] * (place.mean + place.rms[:, None] * gusts)
         return Samples(times, position, moving, speed, velocity)
 
-    def gusts(self, times: Floats, scale_s: Floats, ahead: Floats | float = 0.0) -> NDArray[np.float32]:
+    def gusts(self, times: Floats, scale_s: Floats, ahead: Floats | float = 0.0) -> Singles:
         """Return (..., 3) gusts over their rms. Places far apart read `ahead`, a share of the history."""
         start = ahead * STEPS / STEPS_PER_SCALE
         gust = self._gust(times / scale_s + start)
@@ -141,7 +164,7 @@ class Flow:
             OUTSIDE_SCALE_S + depth * (CORE_SCALE_S - OUTSIDE_SCALE_S),
         )
 
-    def _gust(self, scales: Floats) -> NDArray[np.float32]:
+    def _gust(self, scales: Floats) -> Singles:
         return self._gusts.take((scales * STEPS_PER_SCALE).astype(np.int64) % STEPS, axis=0)
 
     def _resting_place(self, since: float, setup: Setup) -> Place | None:

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .settings import TankSettings
-from .timeline import Floats
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Floats
 
 # Share of the ripple and frequency [Hz]: a wheel's turn, and the drive's hunting.
 RIPPLES = ((0.6, 1.3), (0.4, 0.37))

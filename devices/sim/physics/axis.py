@@ -8,7 +8,7 @@ import math
 from enum import IntEnum
 from typing import Literal
 
-from .track import Leg, Track, passing, ramp_down, trapezoid
+from wakesurvey.devices.sim.physics.track import Leg, Track, passing, ramp_down, trapezoid
 
 COUNTS_PER_METRE = 1_000_000
 COUNTS_PER_DEGREE = 10_000

@@ -5,10 +5,11 @@ import re
 import time
 from collections.abc import Callable
 
-from .axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE, Axis, Trap
-from .link import Connection
-from .settings import TankSettings
-from .timeline import Timeline
+from wakesurvey.devices.sim.models import Instrument
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE, Axis, Trap
+from wakesurvey.devices.sim.ports.tcp import Connection, Port
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Timeline
 
 HANDLES = 8
 LINE_LENGTH = 80
@@ -61,7 +62,7 @@ class Refused(Exception):
     """The controller answers `?`. The argument is the error code."""
 
 
-class Controller:
+class Controller(Instrument):
     def __init__(self, settings: TankSettings, timeline: Timeline, *, rotary: bool = False) -> None:
         if rotary:
             self.axes = [
@@ -74,6 +75,7 @@ class Controller:
                 Axis(0 if settings.homed else position, travel, settings.home_switches)
                 for position in POWER_UP_POSITION
             ]
+        self.ports = [Port("rotary" if rotary else "traverse", self._serve, settings, most=HANDLES)]
         self.begins = 0
         self.program_running = True
         """The lab's own, such as an interlock. It starts at power-up."""
@@ -106,7 +108,7 @@ class Controller:
             axis.mend_switches()
             axis.replan(now)
 
-    async def serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
+    async def _serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
         command, column = "", 0
         while data := await reader.read(4096):
             if connection.faults.silent:

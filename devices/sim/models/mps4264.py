@@ -2,16 +2,18 @@
 
 import asyncio
 import re
+from functools import partial
 
 import numpy as np
 
-from .link import Connection
-from .rake import Rake
-from .sampling import Frames, Pressures, Scan
-from .settings import TankSettings
-from .timeline import Timeline
-from .transducers import CHANNELS, HOLES, Transducers
-from .truth import Ledger, Parcel
+from wakesurvey.devices.sim.models import Instrument
+from wakesurvey.devices.sim.physics.rake import Rake
+from wakesurvey.devices.sim.physics.sampling import Frames, Pressures, Scan
+from wakesurvey.devices.sim.physics.transducers import CHANNELS, HOLES, Transducers
+from wakesurvey.devices.sim.ports.tcp import Connection, Faults, Port
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Timeline
+from wakesurvey.devices.sim.truth import Ledger, Parcel
 
 PACKET = np.dtype(
     [
@@ -40,9 +42,11 @@ CALZ_S = 5.0
 OWN_PPM = -1.2
 
 
-class Scanner:
+class Scanner(Instrument):
     def __init__(self, settings: TankSettings, timeline: Timeline, rake: Rake) -> None:
         self.ledger = Ledger("scanner")
+        port = partial(Port, settings=settings, faults=Faults(), most=1, newest_wins=True)
+        self.ports = [port("scanner", self._serve_commands), port("scanner_data", self._serve_data)]
         self._timeline = timeline
         self.transducers = Transducers(settings, rake.heads)
         self._packet = PACKET.newbyteorder("<" if settings.byte_order == "little" else ">")
@@ -65,7 +69,7 @@ class Scanner:
         self._scan.heal()
         self.transducers.heal()
 
-    async def serve_commands(self, reader: asyncio.StreamReader, connection: Connection) -> None:
+    async def _serve_commands(self, reader: asyncio.StreamReader, connection: Connection) -> None:
         rest = ""
         if self._is_emulator:
             connection.send(b"\r\n>")
@@ -89,7 +93,7 @@ class Scanner:
                 lines = [command]
         return "".join(f"{line}\r\n" for line in lines) + ">"
 
-    async def serve_data(self, reader: asyncio.StreamReader, connection: Connection) -> None:
+    async def _serve_data(self, reader: asyncio.StreamReader, connection: Connection) -> None:
         self.advance()
         self._client = connection
         try:

@@ -6,13 +6,14 @@ import zlib
 
 import numpy as np
 
-from .flow import Flow
-from .link import Connection
-from .settings import SetupName, TankSettings
-from .setups import BRIGHTNESS, FIXED, NODES, SETUPS, Setup
-from .systematic import draw
-from .timeline import Floats, Timeline
-from .truth import Ledger, Parcel, Rows
+from wakesurvey.devices.sim.models import Instrument
+from wakesurvey.devices.sim.physics.flow import Flow
+from wakesurvey.devices.sim.physics.setups import BRIGHTNESS, FIXED, NODES, SETUPS, Setup
+from wakesurvey.devices.sim.physics.systematic import draw
+from wakesurvey.devices.sim.ports.tcp import Connection, Port, ignore_input
+from wakesurvey.devices.sim.settings import SetupName, TankSettings
+from wakesurvey.devices.sim.timeline import Floats, Timeline
+from wakesurvey.devices.sim.truth import Ledger, Parcel, Rows
 
 COMPONENTS = {"ldv_a": [0, 2], "ldv_b": [1]}
 WRAP = 2**32
@@ -26,9 +27,10 @@ LOOK_AHEAD_REAL_S = 0.001
 MOST_BURSTS = 50_000
 
 
-class Processor:
+class Processor(Instrument):
     def __init__(self, name: str, settings: TankSettings, timeline: Timeline, flow: Flow) -> None:
         self.ledger = Ledger(name)
+        self.ports = [Port(name, self._serve, settings, most=16)]
         self.seeding = 1.0
         self._components = COMPONENTS[name]
         self._burst = np.dtype(
@@ -62,7 +64,7 @@ class Processor:
             raise ValueError("the probe can be remounted only with the setting ldv_setups")
         self.setup = self._setups[name]
 
-    async def serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
+    async def _serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
         self.advance()
         if self._wrap is not None:
             (seconds, bursts), self._wrap = self._wrap, None
@@ -70,8 +72,7 @@ class Processor:
             self._number = self._number if bursts is None else WRAP - bursts
         self._clients.append(connection)
         try:
-            while await reader.read(4096):
-                pass
+            await ignore_input(reader, connection)
         finally:
             self._clients.remove(connection)
 

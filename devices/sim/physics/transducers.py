@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .settings import TankSettings
-from .systematic import draw
-from .timeline import Floats
+from wakesurvey.devices.sim.physics.systematic import draw
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.timeline import Floats
 
 CHANNELS = 64
 HOLES = 5

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from .facility import Facility
-from .ldv import FRINGE_SPREAD
-from .settings import SetupName
-from .setups import BRIGHTNESS, NODES
-from .timeline import Floats
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.burst_stream import FRINGE_SPREAD
+from wakesurvey.devices.sim.physics.setups import BRIGHTNESS, NODES
+from wakesurvey.devices.sim.settings import SetupName
+from wakesurvey.devices.sim.timeline import Floats
 
 Ldv = Literal["ldv_a", "ldv_b"]
 Frequencies = Annotated[list[Annotated[float, Field(ge=1, le=1e9)]], Field(min_length=1, max_length=100)]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .settings import SetupName, TankSettings
-from .systematic import draw
-from .timeline import Floats
-from .turns import about
+from wakesurvey.devices.sim.physics.rotations import about
+from wakesurvey.devices.sim.physics.systematic import draw
+from wakesurvey.devices.sim.settings import SetupName, TankSettings
+from wakesurvey.devices.sim.timeline import Floats
 
 X, Y, Z = np.eye(3)
 NODES = np.linspace(-1, 1, 9)

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
-from .flow import Flow, Samples
-from .probe import DENSITY, hole_normals, on_sphere
-from .settings import MOST_HEADS, TankSettings
-from .systematic import draw
-from .timeline import Floats
-from .track import Track, follow
-from .turns import about
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
+from wakesurvey.devices.sim.physics.flow import Flow, Samples
+from wakesurvey.devices.sim.physics.rotations import about
+from wakesurvey.devices.sim.physics.systematic import draw
+from wakesurvey.devices.sim.physics.track import Track, follow
+from wakesurvey.devices.sim.probe import DENSITY, hole_normals, on_sphere
+from wakesurvey.devices.sim.settings import MOST_HEADS, TankSettings
+from wakesurvey.devices.sim.timeline import Floats
 
 GRAVITY = 9.80665
 STEPS_PER_POSE = 20

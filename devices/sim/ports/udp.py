@@ -1,11 +1,11 @@
 """An instrument's UDP socket on loopback, with the faults of a cable."""
 
-import asyncio
 import socket
 from contextlib import suppress
 from typing import Any
 
-from .link import LOOPBACK, Faults, Handler, Port
+from wakesurvey.devices.sim.ports.tcp import LOOPBACK, Handler, Port, Wire
+from wakesurvey.devices.sim.settings import TankSettings
 
 
 class UdpPort(Port):
@@ -16,9 +16,9 @@ class UdpPort(Port):
     """
 
     def __init__(
-        self, name: str, handler: Handler, faults: Faults, *, number: int, sends: bool, seed: int
+        self, name: str, handler: Handler, settings: TankSettings, *, number: int, sends: bool
     ) -> None:
-        super().__init__(name, handler, faults, buffer_bytes=60_000, seed=seed, most=1, number=number)
+        super().__init__(name, handler, settings, buffer_bytes=60_000, most=1, number=number)
         self._sends = sends
 
     def bind(self, number: int) -> None:
@@ -50,16 +50,14 @@ def _free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-class _Wire(asyncio.WriteTransport):
+class _Wire(Wire):
     def __init__(self, own: socket.socket, target: Any) -> None:
-        super().__init__()
-        self.reader = asyncio.StreamReader()
-        self._socket, self._target, self._is_fixed, self._closed = own, target, bool(target), False
+        self._socket, self._target, self._is_fixed = own, target, bool(target)
         self._begun = b""
         with suppress(OSError):
             while own.recvfrom(65535):  # What came while it was unplugged never arrived.
                 pass
-        asyncio.get_running_loop().add_reader(own, self._take)
+        super().__init__(own.fileno())
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         self._begun += data
@@ -67,18 +65,6 @@ class _Wire(asyncio.WriteTransport):
             whole, self._begun = self._begun, b""
             with suppress(OSError):
                 self._socket.sendto(whole, self._target)
-
-    def get_write_buffer_size(self) -> int:
-        return 0
-
-    def is_closing(self) -> bool:
-        return self._closed
-
-    def abort(self) -> None:
-        if not self._closed:
-            self._closed = True
-            asyncio.get_running_loop().remove_reader(self._socket)
-            self.reader.feed_eof()
 
     def _take(self) -> None:
         with suppress(OSError):

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .flow import CORE_SCALE_S, Flow
-from .timeline import Floats
+from wakesurvey.devices.sim.physics.flow import CORE_SCALE_S, Flow
+from wakesurvey.devices.sim.timeline import Floats
 
 X, Y, Z = np.eye(3)
 SheetName = Literal["vertical", "horizontal"]

@@ -3,18 +3,16 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from .link import Connection, Faults, Port
-from .models import Instrument, ModelOptions
-from .sampling import Frames, Pressures, Scan
-from .transducers import CHANNELS, STATIC_CHANNEL
-from .truth import Parcel
-
-if TYPE_CHECKING:
-    from .facility import Facility
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.physics.sampling import Frames, Pressures, Scan
+from wakesurvey.devices.sim.physics.transducers import CHANNELS, STATIC_CHANNEL
+from wakesurvey.devices.sim.ports.tcp import Connection, Port
+from wakesurvey.devices.sim.truth import Parcel
 
 INPUTS = 16
 PA_PER_PSI = 0.45359237 * 9.80665 / 0.0254**2
@@ -41,7 +39,7 @@ def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 class SmallScanner(Instrument):
     own_ppm: float
 
-    def __init__(self, name: str, options: ScannerOptions, facility: "Facility") -> None:
+    def __init__(self, name: str, options: ScannerOptions, facility: Facility) -> None:
         settings = facility.settings
         self._shared = options
         self._now = facility.timeline.now
@@ -55,18 +53,8 @@ class SmallScanner(Instrument):
         self._busy_until = 0.0
         self._waiting: deque[Callable[[], None]] = deque(maxlen=100)
         """Commands and replies that are put off while it stops or zeroes."""
-        self.ports = [
-            Port(
-                name,
-                self._serve,
-                Faults(),
-                buffer_bytes=settings.buffer_bytes,
-                seed=settings.seed,
-                most=1,
-                newest_wins=options.second_client == "wins",
-                number=options.port,
-            )
-        ]
+        newest_wins = options.second_client == "wins"
+        self.ports = [Port(name, self._serve, settings, most=1, newest_wins=newest_wins, number=options.port)]
 
     def advance(self) -> None:
         now = self._now()

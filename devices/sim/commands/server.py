@@ -3,19 +3,19 @@
 import asyncio
 import json
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError, validate_call
 
-from .axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE, Axis, Switch
-from .carriage_commands import CarriageCommands
-from .facility import Facility
-from .galil import Controller
-from .ldv_commands import Ldv, LdvCommands, Reply
-from .link import Connection, Faults, Port
-from .pitot_commands import PitotCommands
+from wakesurvey.devices.sim.commands.ldv import Ldv, LdvCommands, Reply
+from wakesurvey.devices.sim.commands.pitot import PitotCommands
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.galil import Controller
+from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE, Axis, Switch
+from wakesurvey.devices.sim.physics.carriage import Signal
+from wakesurvey.devices.sim.ports.tcp import Connection, Faults, Port
 
 LONGEST_LINE = 4096
 
@@ -99,16 +99,10 @@ class Commands:
         self._carriage.hold(self._now())
 
     async def heal(self, instrument: Instrument | None = None) -> None:
-        for name in [instrument] if instrument else list(self._facility.links):
-            if name in self._facility.controllers:
-                self._facility.controllers[name].heal()
-            elif name == "carriage":
-                self._carriage.heal(self._now())
-            elif name in self._facility.samplers:
-                self._facility.samplers[name].heal()
-            elif name in self._facility.fitted:
-                self._facility.fitted[name].heal()
-            for port in self._ports(name):
+        for name in [instrument] if instrument else self._facility.instruments:
+            ports = self._ports(name)
+            self._facility.instruments[name].heal()
+            for port in ports:
                 port.faults.clear()
                 for connection in port.connections:
                     connection.release()
@@ -141,7 +135,7 @@ class Commands:
 
     async def wrap(self, instrument: Ldv, seconds: Seconds = 5.0, bursts: Count | None = None) -> None:
         # On a live connection the jump would itself be a fault, and hide the wrap.
-        self._facility.links[instrument][0].drop_clients()
+        self._ports(instrument)[0].drop_clients()
         self._facility.processors[instrument].wrap_soon(seconds, bursts)
 
     async def seeding(
@@ -154,7 +148,7 @@ class Commands:
     async def reset(self, drop: bool = True, instrument: Literal["traverse", "rotary"] = "traverse") -> None:
         self._facility.controllers[instrument].reset()
         if drop:
-            self._facility.links[instrument][0].drop_clients()
+            self._ports(instrument)[0].drop_clients()
 
     async def limit(self, axis: AnyAxis | None = None) -> None:
         self._owner(axis).trap = "switch", self._axis(axis) if axis else None
@@ -200,10 +194,16 @@ class Commands:
             )
         return fitted[instrument].command(action, arguments or {}) or {}
 
-    def _ports(self, instrument: str) -> list[Port]:
-        if instrument not in (links := self._facility.links):
-            raise ValueError(f"instrument: there is no {instrument!r}, only {', '.join(links)}")
-        return links[instrument]
+    async def drive(self, speed: Annotated[float, Field(ge=-30, le=30)], seconds: Seconds) -> None:
+        self._carriage.drive(self._now(), speed, seconds)
+
+    async def speed_signal(self, signal: Signal) -> None:
+        self._carriage.signal = signal
+
+    def _ports(self, instrument: str) -> Sequence[Port]:
+        if instrument not in (known := self._facility.instruments):
+            raise ValueError(f"instrument: there is no {instrument!r}, only {', '.join(known)}")
+        return known[instrument].ports
 
     def _faults(self, instrument: str) -> Faults:
         if not (ports := self._ports(instrument)):
@@ -220,12 +220,7 @@ class Commands:
 class ControlServer:
     def __init__(self, facility: Facility) -> None:
         self._facility = facility
-        groups = (
-            Commands(facility),
-            CarriageCommands(facility),
-            LdvCommands(facility),
-            PitotCommands(facility),
-        )
+        groups = Commands(facility), LdvCommands(facility), PitotCommands(facility)
         checked = validate_call(config=ConfigDict(strict=True, allow_inf_nan=False))
         self._commands: dict[str, Callable[..., Awaitable[Reply | None]]] = {
             name: checked(getattr(group, name))

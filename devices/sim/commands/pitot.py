@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .facility import Facility
-from .transducers import CHANNELS
+from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.physics.transducers import CHANNELS
 
 Channel = Annotated[int, Field(ge=1, le=CHANNELS)]
 Pascals = Annotated[float, Field(ge=-1e5, le=1e5)]

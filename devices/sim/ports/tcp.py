@@ -9,10 +9,12 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .truth import Parcel
+from wakesurvey.devices.sim.settings import TankSettings
+from wakesurvey.devices.sim.truth import Parcel
 
 LOOPBACK = "127.0.0.1"
 DRIBBLE_S = 0.001
+DEFAULTS = TankSettings()
 
 
 @dataclass
@@ -107,31 +109,63 @@ class Connection:
             self._timer = None
 
 
+class Wire(asyncio.WriteTransport):
+    """The base of a link with no connections and no buffer. A subclass writes, and `_take`s what arrives."""
+
+    def __init__(self, descriptor: int) -> None:
+        super().__init__()
+        self.reader = asyncio.StreamReader()
+        self._descriptor, self._closed = descriptor, False
+        asyncio.get_running_loop().add_reader(descriptor, self._take)
+
+    def get_write_buffer_size(self) -> int:
+        return 0
+
+    def is_closing(self) -> bool:
+        return self._closed
+
+    def abort(self) -> None:
+        if not self._closed:
+            self._closed = True
+            asyncio.get_running_loop().remove_reader(self._descriptor)
+            self.reader.feed_eof()
+
+    def _take(self) -> None:
+        raise NotImplementedError
+
+
 Handler = Callable[[asyncio.StreamReader, Connection], Awaitable[None]]
+
+
+async def ignore_input(reader: asyncio.StreamReader, connection: Connection) -> None:
+    """Serve a client that only listens, until it hangs up."""
+    while await reader.read(4096):
+        pass
 
 
 class Port:
     """A server that runs `handler` for each client, up to `most` at once.
 
     One more is turned away; or with `newest_wins`, it takes the place of the oldest.
+    Ports on one cable are given the same `faults`.
     """
 
     def __init__(
         self,
         name: str,
         handler: Handler,
-        faults: Faults,
+        settings: TankSettings = DEFAULTS,
         *,
-        buffer_bytes: int,
-        seed: int,
         most: int,
+        faults: Faults | None = None,
+        buffer_bytes: int | None = None,
         newest_wins: bool = False,
         number: int = 0,
     ) -> None:
         self.name = name
-        self.faults = faults
-        self.buffer_bytes = buffer_bytes
-        self.random = random.Random(f"{seed} {name}")
+        self.faults = faults or Faults()
+        self.buffer_bytes = buffer_bytes or settings.buffer_bytes
+        self.random = random.Random(f"{settings.seed} {name}")
         self.number = 0
         self.wanted = number
         """The port to have; 0 for a free one."""

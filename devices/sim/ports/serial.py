@@ -7,7 +7,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from .link import Faults, Handler, Port
+from wakesurvey.devices.sim.ports.tcp import Handler, Port, Wire
+from wakesurvey.devices.sim.settings import TankSettings
 
 if sys.platform != "win32":
     import termios
@@ -21,11 +22,11 @@ class PtyPort(Port):
     """
 
     def __init__(
-        self, name: str, handler: Handler, faults: Faults, *, path: Path | None, baud: int, seed: int
+        self, name: str, handler: Handler, settings: TankSettings, *, path: Path | None, baud: int
     ) -> None:
         if sys.platform == "win32":
             raise ValueError(f"the simulated {name} needs a pseudo-terminal, and Windows has none")
-        super().__init__(name, handler, faults, buffer_bytes=1 << 20, seed=seed, most=1)
+        super().__init__(name, handler, settings, buffer_bytes=1 << 20, most=1)
         self._speed = getattr(termios, f"B{baud}", None)
         if self._speed is None:
             raise ValueError(f"the simulated {name} cannot run at {baud} baud")
@@ -73,36 +74,26 @@ class PtyPort(Port):
             self._scratch.cleanup()
 
 
-class _Line(asyncio.WriteTransport):
+class _Line(Wire):
     def __init__(self, port: Port, speed: object) -> None:
-        super().__init__()
-        self.reader = asyncio.StreamReader()
-        self._random, self._speed, self._closed = port.random, speed, False
+        self._random, self._speed = port.random, speed
         # The far end is held open too, or the near one would fail between two drivers.
         self._near, self._far = os.openpty()
         self.name = os.ttyname(self._far)
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
-        asyncio.get_running_loop().add_reader(self._near, self._take)
+        super().__init__(self._near)
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         # What nobody reads is lost, as on a wire.
         with suppress(BlockingIOError):
             os.write(self._near, self._as_heard(bytes(data)))
 
-    def get_write_buffer_size(self) -> int:
-        return 0
-
-    def is_closing(self) -> bool:
-        return self._closed
-
     def abort(self) -> None:
         if not self._closed:
-            self._closed = True
-            asyncio.get_running_loop().remove_reader(self._near)
+            super().abort()
             os.close(self._near)
             os.close(self._far)
-            self.reader.feed_eof()
 
     def _take(self) -> None:
         with suppress(BlockingIOError):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .timeline import Floats
+from wakesurvey.devices.sim.timeline import Floats
 
 
 class Leg(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .timeline import Floats
+from wakesurvey.devices.sim.timeline import Floats
 
 _CROSSINGS = [np.cross(unit, np.eye(3)).T for unit in np.eye(3)]
 

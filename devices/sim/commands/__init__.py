@@ -1,0 +1,1 @@
+"""The control port's commands, which report the truth and inject faults."""

@@ -1,0 +1,1 @@
+"""The simulated instruments' ports, the faults of their cables, and the framing of shared protocols."""

@@ -15,8 +15,10 @@ from wakesurvey.daemon.acquisition.water import Water
 from wakesurvey.daemon.bus.wire import unpack
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SURVEY, Map
 from wakesurvey.daemon.forecaster import Forecaster
 from wakesurvey.daemon.journal.database import Journal
@@ -85,9 +87,8 @@ class Conductor:
             for topic in probe.topics:
                 self.channels[topic].listener = partial(self._flow_watch.take, topic)
         if self.state.datum is None and rig.file.traverse is None:
-            self.state.datum = Datum(
-                origin=(0.0, 0.0, 0.0)
-            )  # A rake on the shaft is aligned by its mounting.
+            # A rake on the shaft is aligned by its mounting.
+            self.state.datum = Datum(origin=(0.0, 0.0, 0.0))
         self.datum_validity = DatumValidity(rig, outbox, self.state)
         for homing in self.motion.homings:
             if changed := drive_changes(rig, homing.drive.mechanism.table, outbox, self.state.record):
@@ -165,6 +166,37 @@ class Conductor:
     ) -> Sweep:
         probes = [probe] if probe else self.rig.file.probes.values()
         return sweep_for(self._unplaced, datum, probes, self.instruments.rotary_axes, plan, hub_radius)
+
+    async def check_plan(
+        self,
+        opened: events.Opened,
+        datum: Datum,
+        points: Sequence[events.Point],
+        start: Position | None = None,
+    ) -> None:
+        """Raise ValueError unless the points are safe. Another set-up's wait until its datum is known."""
+        probe = opened.probe
+        probe.check_datum(datum)
+        mounted = [each for each in points if probe.is_mounted(each.part, datum)]
+        await asyncio.to_thread(self.sweep_for(datum, probe, opened.plan).check_plan, start, mounted)
+
+    def require_free_traverse(self) -> None:
+        """Raise ValueError unless a request may command the drives now."""
+        record = self.state.survey
+        if record and record.running:
+            raise ValueError("a survey is running: pause it first")
+        if not all(drive.reading for drive in self.motion.drives):
+            raise ValueError(self.motion.trouble)
+        if prompt := self.motion.prompt:
+            raise ValueError(f"first {prompt['text']}, and run `wakesurvey confirm {prompt['number']}`")
+        if self.motion.is_busy:
+            raise ValueError(f"the traverse is busy with: {self.motion.last_action['name']}")
+
+    def open_survey(self) -> Record:
+        """Return the open survey's record, or raise ValueError."""
+        if self.state.survey is None:
+            raise ValueError("no survey is open")
+        return self.state.survey
 
     @property
     def prompts(self) -> dict[str, str]:

@@ -4,7 +4,7 @@ import shutil
 import time
 from dataclasses import dataclass
 
-from wakesurvey.daemon.alerting import Alerting
+from wakesurvey.daemon.alerts.delivery import Alerting
 from wakesurvey.daemon.alerts.webhook import Webhook
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.domain.alert import listed, rule_of
@@ -39,7 +39,8 @@ class Health:
         self._conductor = conductor
         self._outbox = conductor.outbox
         self._service = conductor.rig.file.service
-        self.alerting = Alerting(conductor, webhook)
+        alerts, tell = conductor.rig.file.alerts, conductor.tell
+        self.alerting = Alerting(alerts, self._outbox, lambda: conductor.state.survey, tell, webhook)
         self._set = self.alerting.set
         # Storage is expected even if it has never run: without it no survey folder is written.
         ours = (*CONSUMERS, _CONSOLE) if conductor.rig.file.console else CONSUMERS

@@ -22,16 +22,15 @@ from wakesurvey.daemon.bus.wire import HEARTBEAT_S, split_address
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control.dispatch import Dispatcher
 from wakesurvey.daemon.control.guards import LARGEST_REQUEST
-from wakesurvey.daemon.control.keyring import Keyring
-from wakesurvey.daemon.control.revocation import drop_revoked
+from wakesurvey.daemon.control.keyring import Keyring, drop_revoked
 from wakesurvey.daemon.control.server import RequestServer
 from wakesurvey.daemon.health import Health
 from wakesurvey.daemon.journal.database import Journal
 from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
 from wakesurvey.daemon.journal.folder import MarkFile, has_open_survey, open_journal
 from wakesurvey.daemon.journal.outbox import Outbox
+from wakesurvey.daemon.journal.pruning import Pruning
 from wakesurvey.daemon.journal.timeline import starting_clock
-from wakesurvey.daemon.pruning import Pruning
 from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.devices import wire_log
@@ -132,7 +131,7 @@ async def _serve_once(
             partial(_every, _TICK_S, health.show_prompts),
             partial(_every, _TICK_S, health.alerting.tick),
             partial(_every, HEARTBEAT_S, partial(_beat, health, outbox, dispatcher)),
-            partial(_housekeep, health, Pruning(conductor)),
+            partial(_housekeep, conductor, health),
         ]
         for drive in conductor.motion.drives:
             jobs.append(partial(drive.channel.supervise, partial(conductor.motion.connection, drive)))
@@ -246,8 +245,9 @@ async def _every(seconds: float, work: Callable[[], None]) -> None:
         await asyncio.sleep(seconds)
 
 
-async def _housekeep(health: Health, pruning: Pruning) -> None:
+async def _housekeep(conductor: Conductor, health: Health) -> None:
+    pruning = Pruning(conductor.outbox, conductor.channels, conductor.rig.file.service.journal_retention_s)
     while True:
         await asyncio.to_thread(health.measure_disk)
-        more = await pruning.prune(may_prune=health.storage_is_sound)
+        more = await pruning.prune(conductor.state.survey, may_prune=health.storage_is_sound)
         await asyncio.sleep(_TICK_S if more else _PRUNE_EVERY_S)

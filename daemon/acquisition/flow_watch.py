@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.daemon.acquisition.supervision import Tell
 from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.journal.stamping import Stamped
-from wakesurvey.daemon.survey.inputs import FlowRead
+from wakesurvey.daemon.survey.inputs import FlowRead, Tell
 from wakesurvey.daemon.survey.state import State
 
 _AVERAGED = NS // 2

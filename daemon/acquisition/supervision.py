@@ -19,8 +19,6 @@ from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
 from wakesurvey.devices.stream import Block, SampleSource, Stream
 
-Tell = Callable[[inputs.Input], None]
-
 MOST_LAGS = 3
 """By how many of its `lag_s` a camera's watermark may trail."""
 _FIRST_RETRY_S = 0.1
@@ -37,7 +35,7 @@ log = structlog.get_logger()
 class Channel:
     """One instrument's way into the daemon: its health, its timeline and its topic."""
 
-    def __init__(self, topic: str, stream: Stream, clock: Clock, outbox: Outbox, tell: Tell) -> None:
+    def __init__(self, topic: str, stream: Stream, clock: Clock, outbox: Outbox, tell: inputs.Tell) -> None:
         self.topic = topic
         self.stamper = Stamper(stream, clock.now())
         self.up = False

@@ -58,7 +58,7 @@ class _Condition:
         self.alert = self.alert.model_copy(update=changes)
 
 
-class AlertDesk:
+class Lifecycle:
     """`pause` is given a reason, and says whether a survey was running."""
 
     def __init__(

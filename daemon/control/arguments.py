@@ -145,6 +145,15 @@ class Requeue(Model):
     reason: Text = ""
 
 
+class Preview(Model):
+    plan: Plan
+
+
+class Ack(Model):
+    key: Line | None = None
+    """The alert to acknowledge; None stands for all."""
+
+
 class Control(Model):
     action: Literal["take", "release", "renew"]
     force: bool = False

@@ -15,14 +15,15 @@ from wakesurvey.daemon.bus.errors import RequestRefused
 from wakesurvey.daemon.bus.wire import FORMAT
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
-from wakesurvey.daemon.control.acknowledging import Ack, acknowledge
 from wakesurvey.daemon.control.amending import amend
 from wakesurvey.daemon.control.feeds import Feeds
 from wakesurvey.daemon.control.guards import Tokens
 from wakesurvey.daemon.control.large import bad_arguments, packs_within, validated
 from wakesurvey.daemon.control.lease import Caller, Lease
-from wakesurvey.daemon.control.operations import Operations
-from wakesurvey.daemon.control.preview import Preview, Previews
+from wakesurvey.daemon.control.moving import Moving
+from wakesurvey.daemon.control.position_check import PositionChecks
+from wakesurvey.daemon.control.preview import Previews
+from wakesurvey.daemon.control.running import Running
 from wakesurvey.daemon.domain.topics import CONTROL, Map
 from wakesurvey.daemon.health import Health
 from wakesurvey.daemon.status import status
@@ -46,6 +47,11 @@ class _Command:
 
 
 class Dispatcher:
+    """Runs the requests that need control one at a time, and cancels the one in hand at a `stop`.
+
+    So each handler does all its waiting before it changes anything.
+    """
+
     def __init__(self, conductor: Conductor, health: Health, publish_port: int) -> None:
         self.tokens = Tokens()
         self.stops = 0
@@ -58,30 +64,31 @@ class Dispatcher:
         self._unfinished: dict[asyncio.Task[Map], Caller] = {}
         """The requests that need control, and whose they are."""
         self._ousted: WeakSet[asyncio.Task[Map]] = WeakSet()
-        operations = Operations(conductor, health)
+        checks = PositionChecks(conductor)
+        moving, running = Moving(conductor, checks), Running(conductor, health, checks)
         self._commands = {
             "hello": _Command(arguments.Nothing, self._hello, "nothing"),
             "status": _Command(arguments.Nothing, self._status, "nothing"),
             "replay": _Command(arguments.Replay, self.feeds.replay, "nothing"),
-            "preview": _Command(Preview, Previews(conductor, operations).preview, "nothing"),
+            "preview": _Command(arguments.Preview, Previews(conductor, running).preview, "nothing"),
             "submit": _Command(arguments.Submit, self.feeds.submit, "operator"),
             "check_in": _Command(arguments.CheckIn, self.feeds.check_in, "operator"),
-            "ack": _Command(Ack, partial(acknowledge, health), "operator"),
+            "ack": _Command(arguments.Ack, self._ack, "operator"),
             "keep_jogging": _Command(arguments.Nothing, self._keep_jogging, "operator", True),
             "control": _Command(arguments.Control, self._control, "operator", True),
-            "home": _Command(arguments.Home, operations.home, "control"),
-            "move": _Command(arguments.Move, operations.move, "control"),
-            "jog": _Command(arguments.Jog, operations.jog, "control"),
-            "confirm": _Command(arguments.Confirm, operations.confirm, "control"),
-            "align": _Command(arguments.Align, operations.align, "control"),
-            "run": _Command(arguments.Run, operations.run, "control"),
-            "pause": _Command(arguments.Nothing, operations.pause, "control"),
-            "resume": _Command(arguments.Resume, operations.resume, "control"),
-            "close": _Command(arguments.Nothing, operations.close, "control"),
-            "arm": _Command(arguments.Arm, operations.arm, "control"),
-            "at_start": _Command(arguments.Nothing, operations.at_start, "control"),
-            "purge": _Command(arguments.Nothing, operations.purge, "control"),
-            "amend": _Command(arguments.Amend, partial(amend, conductor, operations), "control"),
+            "home": _Command(arguments.Home, moving.home, "control"),
+            "move": _Command(arguments.Move, moving.move, "control"),
+            "jog": _Command(arguments.Jog, moving.jog, "control"),
+            "confirm": _Command(arguments.Confirm, moving.confirm, "control"),
+            "align": _Command(arguments.Align, moving.align, "control"),
+            "run": _Command(arguments.Run, running.run, "control"),
+            "pause": _Command(arguments.Nothing, running.pause, "control"),
+            "resume": _Command(arguments.Resume, running.resume, "control"),
+            "close": _Command(arguments.Nothing, running.close, "control"),
+            "arm": _Command(arguments.Arm, running.arm, "control"),
+            "at_start": _Command(arguments.Nothing, running.at_start, "control"),
+            "purge": _Command(arguments.Nothing, running.purge, "control"),
+            "amend": _Command(arguments.Amend, partial(amend, conductor), "control"),
         }
 
     def status(self) -> Map:
@@ -201,6 +208,9 @@ class Dispatcher:
 
     async def _status(self, _: arguments.Nothing, who: str) -> Map:
         return self.status()
+
+    async def _ack(self, asked: arguments.Ack, who: str) -> Map:
+        return {"acknowledged": self._health.alerting.acknowledge(asked.key, who)}
 
     async def _keep_jogging(self, _: arguments.Nothing, caller: Caller) -> Map:
         self.lease.use(caller)

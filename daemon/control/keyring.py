@@ -1,5 +1,6 @@
 """The daemon's CURVE key, and the keys that it accepts."""
 
+import asyncio
 import contextlib
 import json
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 import filelock
+import structlog
 import zmq
 import zmq.asyncio
 from zmq.utils import z85
@@ -16,6 +18,10 @@ from wakesurvey.daemon.bus.keyfile import KeyFile
 FORMAT = 1
 LOCAL = "local"
 Role = Literal["observer", "operator"]
+_LOOK_EVERY_S = 0.5
+_BIND_EVERY_S = 0.01
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -130,3 +136,31 @@ class Keyring:
 def _new_key(name: str, server: str) -> KeyFile:
     public, secret = zmq.curve_keypair()
     return KeyFile(name, public.decode(), secret.decode(), server)
+
+
+async def drop_revoked(keyring: Keyring, publisher: zmq.asyncio.Socket) -> None:
+    """End the subscriptions of each key that is revoked.
+
+    ZeroMQ checks a key only as it connects, and cannot drop one peer, so all are dropped.
+    Those that are still accepted reconnect by themselves, and replay what they missed.
+    """
+    endpoint = publisher.getsockopt_string(zmq.LAST_ENDPOINT)
+    while True:
+        await asyncio.sleep(_LOOK_EVERY_S)
+        if names := keyring.newly_revoked():
+            log.warning("dropping the subscribers, because a key was revoked", keys=names)
+            publisher.unbind(endpoint)
+            await _bind_again(publisher, endpoint)
+
+
+async def _bind_again(publisher: zmq.asyncio.Socket, endpoint: str) -> None:
+    """libzmq frees the port on a thread of its own, a moment after `unbind` returns."""
+    while True:
+        await asyncio.sleep(_BIND_EVERY_S)
+        try:
+            publisher.bind(endpoint)
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EADDRINUSE:
+                raise
+        else:
+            return

@@ -1,9 +1,11 @@
-"""Large requests and replies, handled in pieces.
+"""Large requests and replies, handled in pieces so that `stop` is never kept waiting.
 
 pydantic and msgpack hold the GIL for the whole of a call, so a thread alone would not free the event loop.
 """
 
-from collections.abc import Iterator
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from functools import cache
 from typing import Annotated, TypeVar
 
@@ -17,6 +19,8 @@ from wakesurvey.daemon.domain.topics import Map
 
 _MOST_EXPLAINED = 40_000
 Arguments = TypeVar("Arguments", bound=BaseModel)
+_TURN_S = 0.01
+Item = TypeVar("Item")
 
 
 def validated(kind: type[Arguments], given: Map, command: str) -> Arguments:
@@ -87,3 +91,15 @@ def packs_within(value: object, most_bytes: int) -> bool:
         if most_bytes < len(waiting):
             return False
     return True
+
+
+async def in_turns(
+    items: Iterable[Item], now: Callable[[], int], at_once: bool = False
+) -> AsyncIterator[tuple[Item, int]]:
+    """Yield each item with the time at which its turn began, sharing the event loop between turns."""
+    began, stamp = time.monotonic(), now()
+    for item in items:
+        if not at_once and time.monotonic() - began > _TURN_S:
+            await asyncio.sleep(_TURN_S)
+            began, stamp = time.monotonic(), now()
+        yield item, stamp

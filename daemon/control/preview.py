@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from wakesurvey.daemon.bus.errors import RequestRefused
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
-from wakesurvey.daemon.control.operations import Operations
+from wakesurvey.daemon.control.running import Running
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.models import Model
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.forecaster import setting_of
@@ -19,18 +18,14 @@ from wakesurvey.daemon.planning.preflight import probe_named
 _MOST_WAITING = 4
 
 
-class Preview(Model):
-    plan: Plan
-
-
 class Previews:
     """One at a time, since anyone may ask and a large grid takes seconds."""
 
-    def __init__(self, conductor: Conductor, operations: Operations) -> None:
-        self._conductor, self._operations = conductor, operations
+    def __init__(self, conductor: Conductor, running: Running) -> None:
+        self._conductor, self._running = conductor, running
         self._turn, self._waiting = asyncio.Lock(), 0
 
-    async def preview(self, asked: Preview, who: str) -> Map:
+    async def preview(self, asked: arguments.Preview, who: str) -> Map:
         if self._waiting >= _MOST_WAITING:
             raise RequestRefused("busy", f"{_MOST_WAITING} other previews are being made; ask again")
         self._waiting += 1
@@ -38,7 +33,7 @@ class Previews:
             async with self._turn:
                 run = arguments.Run(name="preview", plan=asked.plan)
                 try:
-                    points, problem = (await self._operations.opening(run, who)).points, ""
+                    points, problem = (await self._running.opening(run, who)).points, ""
                 except (ValueError, OSError) as error:
                     points, problem = (), str(error)
                 return await asyncio.to_thread(self._answer, asked.plan, points, problem)

@@ -6,8 +6,7 @@ A question is a refusal with the code `unconfirmed`. The client answers by askin
 from wakesurvey.daemon.bus.errors import RequestRefused
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control.arguments import Align, Confirmable, Resume
-from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.datum_change import change_in_words, is_large_change
+from wakesurvey.daemon.domain.datum import Datum, change_in_words, is_large_change
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.record import Record
 

@@ -12,6 +12,8 @@ from wakesurvey.daemon.domain.models import Line, Model, Name, Position
 
 Sign = Literal[-1, 1]
 MAX_ANGLE = math.radians(30)
+_LARGE_TURN = math.radians(1)
+_LARGE_SHIFTS = 0.001, 0.01
 
 
 class Datum(Model):
@@ -94,3 +96,30 @@ class Datum(Model):
 
 def _degrees(angle: float, u95: float | None) -> str:
     return f"({math.degrees(angle):z.2f} ± {math.degrees(u95):.2f})°" if u95 else f"{math.degrees(angle):g}°"
+
+
+def is_large_change(earlier: Datum, later: Datum, clearance: float) -> bool:
+    """Say whether it is more than an alignment's scatter. The clearance no longer covers such a shift."""
+    least, most = _LARGE_SHIFTS
+    return (
+        math.dist(earlier.origin, later.origin) > min(max(clearance, least), most)
+        or earlier.signs != later.signs
+        or max(abs(later.tilt - earlier.tilt), abs(later.toe - earlier.toe)) > _LARGE_TURN
+    )
+
+
+def change_in_words(earlier: Datum, later: Datum) -> str:
+    shifts = ", ".join(
+        f"{axis} {(b - a) * 1000:+z.2f}"
+        for axis, a, b in zip("xyz", earlier.origin, later.origin, strict=True)
+    )
+    turns = (
+        f"its {name} changes by {math.degrees(b - a):+.2f}°"
+        for name, a, b in (("tilt", earlier.tilt, later.tilt), ("toe", earlier.toe, later.toe))
+        if a != b
+    )
+    reversals = (
+        f"{axis} is reversed" for axis, a, b in zip("xyz", earlier.signs, later.signs, strict=True) if a != b
+    )
+    distance = math.dist(earlier.origin, later.origin) * 1000
+    return "; ".join([f"The datum moves by {distance:.2f} mm ({shifts})", *turns, *reversals]) + "."

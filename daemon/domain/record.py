@@ -136,6 +136,11 @@ class Record:
     def is_pending(self, point: int) -> bool:
         return point not in self.done and point not in self.skipped
 
+    @property
+    def pending(self) -> list[events.Point]:
+        """The points that are neither done nor skipped."""
+        return [point for point in self.points.values() if self.is_pending(point.id)]
+
     @cached_property
     def next_point(self) -> int | None:
         done, skipped = self.done, self.skipped

@@ -79,7 +79,7 @@ class Outbox:
         self.dropped = 0
         self._writing_bytes = 0
         self._publisher = publisher
-        self._clock = clock
+        self.clock = clock
         self._writer = ThreadPoolExecutor(1, "journal")
         self._queue: list[_Event | _Samples] = []
         self._growing: dict[str, _Samples] = {}
@@ -108,7 +108,7 @@ class Outbox:
         return self.queued_bytes - self._writing_bytes > _BUSY_BYTES and not self.error
 
     def add_event(self, topic: str, event: Map, key: str | None = None) -> None:
-        payload = pack(event if "time" in event else {**event, "time": self._clock.now()})
+        payload = pack(event if "time" in event else {**event, "time": self.clock.now()})
         self._queue.append(_Event(topic, payload, key, zlib.crc32(payload)))
         self.queued_bytes += len(payload)
         self._growing.clear()  # no later sample may be merged into a message before this event
@@ -190,7 +190,7 @@ class Outbox:
                 await asyncio.sleep(_RETRY_S)
                 continue
             await _set_or_past(self._is_urgent, started + _COMMIT_EVERY_S)
-            await _set_or_past(self._is_worth_a_commit, started + _TRICKLE_EVERY_S / self._clock.rate)
+            await _set_or_past(self._is_worth_a_commit, started + _TRICKLE_EVERY_S / self.clock.rate)
 
     def close(self) -> None:
         self._writer.shutdown()
@@ -232,7 +232,7 @@ class Outbox:
 
     def _write(self, batch: list[_Event | _Samples], notes: Map) -> tuple[list[Row], dict[str, Head]]:
         """Number the messages and commit them. The numbers count as used only if that succeeds."""
-        heads, now = dict(self.heads), self._clock.now()
+        heads, now = dict(self.heads), self.clock.now()
         index = committed = self.index
         latest = {topic: head.idx for topic, head in heads.items()}
         rows: list[Row] = []
@@ -261,7 +261,7 @@ class Outbox:
         if rows or notes:
             self.journal.append(rows, notes)
         if rows and self._marks:
-            self._marks.write(Mark(self.journal.id, index, now, self._clock.lead))
+            self._marks.write(Mark(self.journal.id, index, now, self.clock.lead))
         return rows, heads
 
 

@@ -222,9 +222,8 @@ class Motion:
 
     async def _stop_all(self) -> None:
         if self.rotary is None:
-            await (
-                self.traverse.stop()
-            )  # With no task of its own, it is on the wire a turn of the loop sooner.
+            # With no task of its own, it is on the wire a turn of the loop sooner.
+            await self.traverse.stop()
             return
         for outcome in await asyncio.gather(*(drive.stop() for drive in self.drives), return_exceptions=True):
             if outcome:

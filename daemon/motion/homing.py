@@ -6,9 +6,8 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
 
 from wakesurvey.daemon.motion.drive import Drive
-from wakesurvey.daemon.motion.home_switch import Edge, find_edge
+from wakesurvey.daemon.motion.home_switch import Edge, Search, blind_search, find_edge, search_from, shortened
 from wakesurvey.daemon.motion.last_known import Region
-from wakesurvey.daemon.motion.switch_search import Search, blind_search, search_from, shortened
 from wakesurvey.daemon.safety.detours import moved
 from wakesurvey.devices.errors import Refused
 from wakesurvey.devices.traverse import BoundedSearch, EdgeFinder, Reading

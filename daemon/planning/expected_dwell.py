@@ -6,14 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.daemon.domain.dwell_model import dwell_needed
 from wakesurvey.daemon.domain.events import Point
-from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.plan import Dwell, Plan
 
 _CORE_REACH = 0.6
 """The core lies along a radius, from the shaft to this r/R."""
 _DEPTHS = np.linspace(0, 1, 41)
 _SAMPLES = np.linspace(-1, 1, 61)
+_SIGMAS = 1.96
+_CAUTION = 1.3
+"""The rule must find the turbulence and its time scale from the record, and allow for meander."""
 
 
 def expected_dwells(plan: Plan, points: Sequence[Point], rougher: float = 1.0) -> NDArray[np.float64]:
@@ -55,3 +57,18 @@ def _depths(plan: Plan, points: Sequence[Point]) -> NDArray[np.float64]:
     of_disc, of_places = (abs(each - np.clip(each.real, 0, _CORE_REACH)) for each in (disc, places))
     nearer = np.searchsorted(np.sort(of_disc), of_places) / len(disc)
     return np.asarray(0.5 ** (nearer / plan.expected.core_share))
+
+
+def dwell_needed(rms: float, time_scale: float, data_rate: float, dwell: Dwell) -> float:
+    """Return the mean dwell [s] under the stopping rule in turbulence of `rms`, a fraction of the speed.
+
+    `time_scale` [s] is its integral time scale, and `data_rate` [1/s] counts bursts or pressures.
+    docs/measured/tank-time-bench.md compares it with the rule itself.
+    """
+    if dwell.tolerance is None or data_rate <= 0:
+        return dwell.longest
+    ideal = (_SIGMAS * rms / dwell.tolerance) ** 2 * (2 * time_scale + 1 / data_rate)
+    if dwell.rms_tolerance is not None:
+        ideal = max(ideal, (_SIGMAS * rms / dwell.rms_tolerance) ** 2 * (time_scale + 1 / data_rate) / 2)
+    # Dwells scatter, and none is under the least, so the mean leaves it gradually.
+    return min(float((dwell.least**3 + (_CAUTION * ideal) ** 3) ** (1 / 3)), dwell.longest)

@@ -104,8 +104,7 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
     setting = Setting(
         opened.probe, opened.facility, settings.towing, settings.travel, opened.rotary, is_recorded
     )
-    points = [point for point in record.points.values() if record.is_pending(point.id)]
-    if not points:
+    if not (points := record.pending):
         return _forecast(plan, setting, [], [np.zeros(0)] * 3, _basis(plan, setting.towing))
     seen, trust = observed_pace.neighbours_dwell(record, points)
     spent = 0.0 if is_recorded else observed_pace.dwell_so_far(record, points, now)

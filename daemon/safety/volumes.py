@@ -3,16 +3,14 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from wakesurvey.daemon.domain.models import Axis, Model
 from wakesurvey.devices.config import RigPath
 from wakesurvey.devices.traverse import AXES
 
-Axis = Literal["x", "y", "z"]
 Coordinate = Annotated[float, Field(ge=-1000, le=1000)]
 Vector = tuple[Coordinate, Coordinate, Coordinate]
-
-
 NO_TRAVEL = dict.fromkeys(AXES, (0.0, 0.0))
 """The limits of a rake that has no traverse."""
 
@@ -26,11 +24,7 @@ def _ordered(span: tuple[float, float]) -> tuple[float, float]:
 Span = Annotated[tuple[Coordinate, Coordinate], AfterValidator(_ordered)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Limits(_Table):
+class Limits(Model):
     """Soft limits of the measuring point, in traverse coordinates."""
 
     x: Span = Field(description="Lowest and highest x [m], in traverse coordinates.")
@@ -42,7 +36,7 @@ class Limits(_Table):
         return self.x, self.y, self.z
 
 
-class Box(_Table):
+class Box(Model):
     """A box with its edges along the axes. It may be flat, a line or a point."""
 
     low: Vector = Field(description="The corner with the lowest x, y and z [m].")
@@ -56,7 +50,7 @@ class Box(_Table):
         return self
 
 
-class _Volume(_Table):
+class _Volume(Model):
     name: str = Field(min_length=1, max_length=100, description="What a refused move calls this volume.")
     frame: Literal["propeller", "traverse"] = Field(
         default="propeller",
@@ -107,7 +101,7 @@ _Turn = Annotated[tuple[float, float], AfterValidator(_holds_zero)]
 _Body = Annotated[tuple[Box, ...], Field(min_length=1, max_length=32)]
 
 
-class RotaryLimits(_Table):
+class RotaryLimits(Model):
     roll_deg: _Turn = Field(default=(-180.0, 180.0), description="A rake's turn, which its tubes must allow.")
     yaw_deg: _Turn = Field(default=(-45.0, 45.0), description="Of a calibration device.")
     pitch_deg: _Turn = Field(default=(-45.0, 45.0), description="Of a calibration device.")
@@ -125,7 +119,7 @@ class RotaryLimits(_Table):
         return [(math.radians(low), math.radians(high)) for low, high in limits]
 
 
-class MotionConfig(_Table):
+class MotionConfig(Model):
     """Everything that a move is checked against."""
 
     limits: Limits = Field(description="Soft limits, as [low, high] for each axis.")

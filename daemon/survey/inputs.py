@@ -1,6 +1,6 @@
 """What the state machine is told, and what it asks for. Each input brings its own time [ns]."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from wakesurvey.daemon.domain import events
@@ -172,6 +172,7 @@ Input = (
     | Close
     | Order
 )
+Tell = Callable[[Input], None]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import tomli_w
 from support import until
 from support.day import Day, merged, plan
 from wakesurvey.daemon.bus import RequestRefused
-from wakesurvey.daemon.motion.switch_search import Search
+from wakesurvey.daemon.motion.home_switch import Search
 from wakesurvey.daemon.rig.file import load_rig
 
 TUNNEL = {"facility": "continuous"}

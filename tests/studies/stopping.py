@@ -9,8 +9,8 @@ import numpy as np
 from mean_coverage import biased_bursts, heading, row, series
 
 from wakesurvey.consumers.analysis.uncertainty import series_statistics
-from wakesurvey.daemon.domain.dwell_model import dwell_needed
 from wakesurvey.daemon.domain.plan import Dwell
+from wakesurvey.daemon.planning.expected_dwell import dwell_needed
 
 TOLERANCE = 0.01
 # Name, rms over the tolerance, samples a second, time scale [s], options.

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from support import REPOSITORY
 from support.records import S
 from wakesurvey.consumers.alerts.watch import Watch
-from wakesurvey.daemon.alerts.lifecycle import AlertDesk
+from wakesurvey.daemon.alerts.lifecycle import Lifecycle
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain.alert import Alert, folded
 from wakesurvey.daemon.domain.alert_rules import RULES
@@ -19,7 +19,7 @@ from wakesurvey.daemon.domain.models import explain
 class Story:
     def __init__(self, saved=None, **given):
         self.told, self.pauses, self.now = [], [], S
-        self.desk = AlertDesk(AlertConfig(rules=given), saved or {}, self.now, self.told.append, self._pause)
+        self.desk = Lifecycle(AlertConfig(rules=given), saved or {}, self.now, self.told.append, self._pause)
 
     def _pause(self, reason):
         self.pauses.append(reason)

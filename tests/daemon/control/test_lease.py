@@ -8,7 +8,7 @@ from support import until
 from support.day import Day, plan
 from wakesurvey.daemon.bus import Client, RequestRefused
 from wakesurvey.daemon.control import lease
-from wakesurvey.daemon.control.operations import Operations
+from wakesurvey.daemon.control.running import Running
 
 
 async def is_admitted(client):
@@ -81,7 +81,7 @@ async def test_a_take_over_does_not_wait_for_the_holders_request_and_cancels_it(
         began.set()
         await asyncio.Future()
 
-    monkeypatch.setattr(Operations, "opening", endless_checks)
+    monkeypatch.setattr(Running, "opening", endless_checks)
     async with Day(tmp_path, in_process=True) as day, Client(day.address, author="bob") as other:
         running = asyncio.create_task(day.client.request("run", name="slow", plan=plan()))
         await until(began.is_set)

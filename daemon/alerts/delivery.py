@@ -1,13 +1,18 @@
-"""Sends the desk's alerts where they go: the bus, the log and the webhook. It also pauses the survey."""
+"""Sends alerts where they go: the bus, the log and the webhook. It also pauses the survey."""
+
+from collections.abc import Callable
 
 import structlog
 
-from wakesurvey.daemon.alerts.lifecycle import AlertDesk, Change
+from wakesurvey.daemon.alerts.lifecycle import Change, Lifecycle
+from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.alerts.webhook import Webhook
-from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.domain.alert import Alert, Severity, rule_of
+from wakesurvey.daemon.domain.events import Paused
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import ALERTS, CONTROL, NS, Map
-from wakesurvey.daemon.survey.inputs import ProofFailed
+from wakesurvey.daemon.journal.outbox import Outbox
+from wakesurvey.daemon.survey.inputs import ProofFailed, Tell
 
 _FRESH_REAL_S = 30.0
 
@@ -15,39 +20,42 @@ log = structlog.get_logger()
 
 
 class Alerting:
-    def __init__(self, conductor: Conductor, webhook: Webhook | None) -> None:
-        self._conductor, self._outbox, self._webhook = conductor, conductor.outbox, webhook
-        self._config, self._now = conductor.rig.file.alerts, conductor.clock.now
+    """The daemon's alerts. `survey` gives the open survey, and `tell` reaches the state machine."""
+
+    def __init__(
+        self,
+        config: AlertConfig,
+        outbox: Outbox,
+        survey: Callable[[], Record | None],
+        tell: Tell,
+        webhook: Webhook | None,
+    ) -> None:
+        self._config, self._outbox, self._webhook = config, outbox, webhook
+        self._survey, self._tell, self._now = survey, tell, outbox.clock.now
         saved = self._outbox.notes.get("alerts", {})
-        self._desk = AlertDesk(self._config, saved, self._now(), self._publish, self._pause)
-        self._survey = self._open_survey()
+        self._lifecycle = Lifecycle(self._config, saved, self._now(), self._publish, self._pause)
+        self._survey_id = self._open_id()
         self._has_changed = False
 
     def standing(self) -> dict[str, Map]:
-        return {key: alert.model_dump() for key, alert in self._desk.standing().items()}
+        return {key: alert.model_dump() for key, alert in self._lifecycle.standing().items()}
 
     def holding(self) -> dict[str, Alert]:
-        return self._desk.holding()
+        return self._lifecycle.holding()
 
     def report(self, alert: Alert, receipt: str | None = None) -> None:
-        now, survey = self._now(), self._conductor.state.survey
-        fresh_from = now - int(_FRESH_REAL_S * self._conductor.clock.rate * NS)
+        now, survey = self._now(), self._survey()
+        fresh_from = now - int(_FRESH_REAL_S * self._outbox.clock.rate * NS)
         is_fresh = survey is not None and (alert.observed or now) >= max(fresh_from, survey.opened.time)
         is_proof = rule_of(alert.key) == "proof"
-        self._desk.report(alert, now, receipt, may_pause=is_fresh and not is_proof)
+        self._lifecycle.report(alert, now, receipt, may_pause=is_fresh and not is_proof)
         self._save()
         rule = self._config.of(alert.key)
         # However old it is: every point since rests on it too.
         is_of_survey = survey is not None and (alert.observed or now) >= survey.opened.time
-        if (
-            is_proof
-            and is_of_survey
-            and alert.windows
-            and alert.state == "raised"
-            and rule.enabled
-            and rule.pause
-        ):
-            self._conductor.tell(ProofFailed(now, *alert.windows, alert.message, alert.advice))
+        has_failed = is_proof and is_of_survey and alert.state == "raised"
+        if has_failed and alert.windows and rule.enabled and rule.pause:
+            self._tell(ProofFailed(now, *alert.windows, alert.message, alert.advice))
 
     def set(self, key: str, message: str, advice: str = "", severity: Severity = "error") -> None:
         """Report one of the daemon's own conditions, which has ended if `message` is empty."""
@@ -57,7 +65,7 @@ class Alerting:
             self.report(Alert(key=key, state=state, severity=severity, message=message, advice=advice))
 
     def acknowledge(self, key: str | None, who: str) -> list[str]:
-        if keys := self._desk.acknowledge(key, who):
+        if keys := self._lifecycle.acknowledge(key, who):
             self._save()
             # Not on `alerts`, whose readers know only raised and cleared.
             event = {"type": "command", "command": "ack", "who": who, "arguments": {"key": key}}
@@ -68,12 +76,12 @@ class Alerting:
         return keys
 
     def tick(self) -> None:
-        survey = self._conductor.state.survey
-        self._desk.advance(self._now(), None if survey is None else survey.open_window is not None)
+        survey = self._survey()
+        self._lifecycle.advance(self._now(), None if survey is None else survey.open_window is not None)
         if self._has_changed:
             self._save()
-        if self._survey != self._open_survey():
-            self._survey = self._open_survey()
+        if self._survey_id != self._open_id():
+            self._survey_id = self._open_id()
             # A survey's folder has only what was published while it was open.
             for alert in self.standing().values():
                 if survey and alert["raised_at"] < survey.opened.time and alert["key"] in self.holding():
@@ -86,13 +94,13 @@ class Alerting:
         )
         self.set("webhook", failure and f"Alerts are not reaching the webhook: {failure}", advice, "warning")
 
-    def _open_survey(self) -> str | None:
-        survey = self._conductor.state.survey
+    def _open_id(self) -> str | None:
+        survey = self._survey()
         return survey.opened.survey if survey else None
 
     def _save(self) -> None:
         self._has_changed = False
-        self._outbox.note("alerts", self._desk.saved())
+        self._outbox.note("alerts", self._lifecycle.saved())
 
     def _publish(self, change: Change) -> None:
         alert, self._has_changed = change.alert, True
@@ -111,7 +119,7 @@ class Alerting:
             self._webhook.send(event)
 
     def _pause(self, reason: str) -> bool:
-        survey = self._conductor.state.survey
+        survey = self._survey()
         if is_running := bool(survey and survey.running):
-            self._conductor.pause(reason, fault=True)
+            self._tell(Paused(time=self._now(), reason=reason, fault=True))
         return is_running

@@ -1,0 +1,182 @@
+"""The requests that open, steer and close a survey."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+from wakesurvey.daemon.conductor import Conductor
+from wakesurvey.daemon.control import arguments, questions
+from wakesurvey.daemon.control.large import in_turns
+from wakesurvey.daemon.control.position_check import PositionChecks
+from wakesurvey.daemon.control.takeover import NO_DATUM, Takeover, take_over
+from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.record import checked_record
+from wakesurvey.daemon.domain.topics import NS, SPEED, Map
+from wakesurvey.daemon.health import Health
+from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.planning.preflight import choose_probe
+from wakesurvey.daemon.rig.changes import require_same_rig
+from wakesurvey.daemon.survey import inputs
+from wakesurvey.daemon.survey.prompts import mounting_wanted
+
+
+class Running:
+    """The handlers of these requests. Each checks everything first, and raises ValueError to refuse."""
+
+    def __init__(self, conductor: Conductor, health: Health, checks: PositionChecks) -> None:
+        self._conductor, self._motion = conductor, conductor.motion
+        self._health, self._checks = health, checks
+        self._now = conductor.clock.now
+        self._software = f"wakesurvey {version('wakesurvey')}"
+
+    async def run(self, asked: arguments.Run, who: str) -> Map:
+        conductor, opened = self._conductor, await self.opening(asked, who)
+        questions.before_running(conductor, asked.plan, asked)
+        now = self._now()
+        survey = f"{asked.name}-{datetime.fromtimestamp(now // NS, UTC):%Y%m%d-%H%M%S}"
+        if conductor.state.record and conductor.state.record.opened.time // NS == now // NS:
+            raise ValueError("a survey was opened within this second; ask again")
+        self._checks.note_change_of_survey()
+        conductor.datum_validity.note_use(asked.plan)
+        conductor.tell(opened.model_copy(update={"time": now, "survey": survey}))
+        if asked.first_pass != "survey":
+            conductor.tell(events.Armed(time=now, kind=asked.first_pass))
+        conductor.tell(events.Resumed(time=now, author=who))
+        return {"survey": survey, "points": len(opened.points)}
+
+    async def opening(self, asked: arguments.Run, who: str) -> events.Opened:
+        """Make all the checks of `run`, and change nothing."""
+        conductor, rig = self._conductor, self._conductor.rig
+        if record := conductor.state.survey:
+            raise ValueError(f"the survey {record.opened.survey} is still open: resume or close it first")
+        conductor.require_free_traverse()
+        name = choose_probe(asked.plan, rig.file.probes, conductor.instruments.sources)
+        probe = rig.file.probes[name]
+        points = await asyncio.to_thread(grid_points, asked.plan, probe)
+        texts = await asyncio.to_thread(rig.record_texts, probe, asked.plan.purpose)
+        self._require_homed()
+        datum = self._datum()
+        if probe.mountings and all(point.part != datum.setup for point in points):
+            names = " or ".join(dict.fromkeys(point.part or "" for point in points))
+            raise ValueError(f"say which set-up is mounted: run `wakesurvey align --setup` with {names}")
+        opened = events.Opened(
+            time=0,
+            survey=asked.name,
+            author=who,
+            plan=asked.plan,
+            points=points,
+            facility=rig.file.facility,
+            probe_name=name,
+            probe=probe,
+            calibration=texts.pop("calibration", None),
+            calibrations=texts,
+            rotary=conductor.instruments.rotary_axes if probe.can_turn else (),
+            speed_u95=rig.file.speed_u95,
+            datum=datum,
+            rig=rig.text,
+            simulated=rig.file.simulation is not None,
+            software=self._software,
+            slow=conductor.instruments.slow,
+            thermometer=conductor.instruments.thermometer,
+        )
+        await self._check_ready(opened, points, datum)
+        return opened
+
+    async def pause(self, _: arguments.Nothing, who: str) -> Map:
+        self._conductor.open_survey()
+        self._conductor.pause(f"paused by {who}", fault=False)
+        return {}
+
+    async def resume(self, asked: arguments.Resume, who: str) -> Map:
+        conductor = self._conductor
+        if asked.history is None:
+            taken = Takeover(conductor.open_survey(), conductor.open_survey().datums[-1])
+        else:
+            history = await asyncio.to_thread(self._checks.with_unfiled, asked.history)
+            theirs = await asyncio.to_thread(checked_record, history)
+            taken = await asyncio.to_thread(
+                take_over, conductor.state, theirs, history, who, self._now(), asked.new_datum
+            )
+        dumped = await asyncio.to_thread(taken.dumped)
+        record, pending = taken.record, taken.record.pending
+        if not record.running or taken.orders:
+            require_same_rig(record, conductor.rig, conductor.instruments.rotary_axes)
+            self._require_homed()
+            self._datum()
+            if wanted := mounting_wanted(replace(record, datums=(*record.datums, taken.datum))):
+                raise ValueError(f"first {wanted}")
+            # Only the open survey's own move may still be under way, and only if nothing about it changes.
+            if taken.orders or not conductor.state.move:
+                conductor.require_free_traverse()
+            await self._check_ready(record.opened, pending, taken.datum)
+            if not taken.orders:
+                conductor.open_survey()  # it may have been closing
+            else:
+                questions.before_taking_over(conductor, record.plan, taken.datum, asked)
+            self._checks.note_change_of_survey()
+            conductor.datum_validity.note_use(record.plan)
+            conductor.clock.catch_up(taken.not_before)
+            # A reopening's few orders belong together. A folder's amendments may be thousands.
+            async for order, now in in_turns(taken.orders, self._now, at_once=bool(dumped)):
+                conductor.tell(taken.timed(order, now), dumped)
+            conductor.open_survey()
+            conductor.tell(events.Resumed(time=self._now(), author=who))
+        asked_for = (
+            record.paused.reason if record.paused and record.paused.prompt and not taken.orders else None
+        )
+        return {"survey": record.opened.survey, "pending": len(pending), "answered": asked_for}
+
+    async def close(self, _: arguments.Nothing, who: str) -> Map:
+        record = self._conductor.open_survey()
+        self._conductor.tell(inputs.Close(self._now()))
+        return {"survey": record.opened.survey, "pending": len(record.pending)}
+
+    async def arm(self, asked: arguments.Arm, who: str) -> Map:
+        own = self._conductor.open_survey().plan.purpose
+        self._conductor.tell(
+            events.Armed(time=self._now(), kind=own if asked.kind == "survey" else asked.kind)
+        )
+        return {}
+
+    async def at_start(self, _: arguments.Nothing, who: str) -> Map:
+        state = self._conductor.state
+        if self._conductor.rig.file.facility != "towed":
+            raise ValueError("this rig is a tunnel or channel, which has no carriage")
+        if state.speed and state.odometer.is_moving:
+            raise ValueError("the carriage is moving")
+        self._conductor.tell(inputs.AtStart(self._now()))
+        return {}
+
+    async def purge(self, _: arguments.Nothing, who: str) -> Map:
+        if not self._conductor.open_survey().opened.probe.has_tubes:
+            raise ValueError("this survey's probe has no tubes")
+        self._conductor.tell(events.PurgeDue(time=self._now()))
+        return {}
+
+    async def _check_ready(self, opened: events.Opened, points: Sequence[events.Point], datum: Datum) -> None:
+        self._require_homed()
+        self._checks.require_sound_datum()
+        await self._conductor.check_plan(
+            opened, datum, points, None if self._motion.is_busy else self._motion.traverse.position
+        )
+        troubles = [self._motion.trouble, self._health.trouble]
+        for topic in (*opened.topics, SPEED):
+            channel = self._conductor.channels.get(topic)
+            if channel is None or not channel.up:
+                troubles.append(
+                    f"{topic} is down: {channel.error if channel else 'the rig no longer has it'}"
+                )
+        if any(troubles):
+            raise ValueError("; ".join(filter(None, troubles)))
+
+    def _datum(self) -> Datum:
+        if self._conductor.datum is None:
+            raise ValueError(self._conductor.datum_validity.void or NO_DATUM)
+        return self._conductor.datum
+
+    def _require_homed(self) -> None:
+        if not all(drive.is_homed for drive in self._motion.drives):
+            raise ValueError(self._motion.trouble)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from wakesurvey.consumers.console.board import Board
 from wakesurvey.consumers.console.histograms import RecentSamples
 from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.report.survey.logbook import logbook
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
@@ -188,16 +189,22 @@ class Picture:
             "converged": all(each["converged"] for each in heads),
             "figures": _figures(event),
             "steps": self._steps,
-            "histograms": self._samples.histograms(record, event["point"], event["windows"], event["until"]),
+            "histograms": list(
+                self._samples.histograms(record, event["point"], event["windows"], event["until"])
+            ),
         }
 
 
 def _about(record: Record) -> Map:
-    plan, probe = record.plan, record.opened.probe
+    plan, probe, reducer = record.plan, record.opened.probe, reducer_for(record)
     return {
         "id": record.opened.survey,
         "probe": probe.kind,
-        "heads": list(probe.heads) if probe.kind == "pitot" else [],
+        "heads": list(probe.simultaneous_parts),
+        "part_noun": probe.part_noun,
+        "has_tubes": probe.has_tubes,
+        "counts": reducer.counts,
+        "live_note": reducer.live_note,
         "purpose": plan.purpose,
         "particulars": plan.particulars.model_dump(exclude={"notes"}),
         "dwell": plan.dwell.model_dump(),

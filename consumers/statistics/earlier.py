@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wakesurvey.consumers.folder import Survey, open_survey
 from wakesurvey.consumers.runner import Session
-from wakesurvey.consumers.statistics.held import Blocks
+from wakesurvey.consumers.statistics.live import Blocks
 from wakesurvey.daemon.bus import Cursor, CursorLost, Message
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import SPEED, STORAGE, SURVEY

@@ -1,25 +1,36 @@
 """Gathers each window's samples from the bus, and makes a point's figures from them. No sockets."""
 
-import math
 from bisect import bisect
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from wakesurvey.consumers.probes.pitot.pressures import Zero, zero_of
+from wakesurvey.consumers.reduction.buffer import WindowBuffer
 from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.consumers.statistics.held import Blocks, Held, thinning
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Record, Window, fold
-from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map
+from wakesurvey.daemon.domain.statistics import PointStatistics
+from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map, Samples
 
 _LOOK_EVERY_S, _LONGEST_UNSEEN_S = 0.25, 2.0
 _UNSEEN_SHARE = 0.25
 """Of the dwell that a point still seems to need. These only save work: the intervals hold at any pace."""
+_MOST_INTERIM_SAMPLES = 200_000
+"""Past this, interim statistics take every nth sample, which keeps them prompt and widens their intervals."""
+
+Blocks = dict[str, list[Samples]]
+
+
+@dataclass
+class _Held:
+    """A window whose samples are still needed."""
+
+    buffer: WindowBuffer
+    index: int | None = None
+    """The journal's index of the event that opened it; None if its samples were fetched afterwards."""
+    watermarks: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,8 +72,8 @@ class LiveStatistics:
         self._forget()
 
     def _forget(self) -> None:
-        self._held: dict[int, Held] = {}
-        self._zeros: dict[int, Zero | None] = {}
+        self._held: dict[int, _Held] = {}
+        self._zeros: dict[int, object | None] = {}
         self._gone: set[int] = set()
         self._due: dict[int, _Due] = {}
 
@@ -91,8 +102,8 @@ class LiveStatistics:
             return self._finish([point for point, due in self._due.items() if not due.is_revision])
         for number in self.record.unsealed if self.record else ():
             held = self._held.get(number)
-            if held and message.topic in held.blocks:
-                held.blocks[message.topic].append(message.samples)
+            if held and message.topic in held.buffer.streams:
+                held.buffer.take(message.topic, message.samples)
                 held.watermarks[message.topic] = message.header["watermark"]
         return []
 
@@ -109,10 +120,13 @@ class LiveStatistics:
         """With None, its samples are not to be had."""
         if blocks is None:
             self._gone.add(window.id)
-        else:
-            self._held[window.id] = Held(blocks)
-            if self.record and not window.points:
-                self._take_zero(self.record, window)
+            return
+        held = self._held[window.id] = _Held(WindowBuffer(blocks))
+        for topic, own in blocks.items():
+            for block in own:
+                held.buffer.take(topic, block)
+        if self.record and window.opened.kind == "zero":
+            self._take_zero(self.record, window)
 
     def catch_up(self) -> list[tuple[str, Map]]:
         """Return the next final figures that are due. One place at a time, since all may be."""
@@ -142,15 +156,16 @@ class LiveStatistics:
         self._look = _Look(window.id if window else 0, self.dwell())
         segments: dict[tuple[int, int], Segment] = {}
         points = window.points if window else ()
-        found = [self._figures(point, self._current_spans(point), False, segments) for point in points]
-        converged = all(each and each["converged"] for each in found)
-        return [{**each, "converged": converged} for each in found if each]
+        found = [self._reduce(point, self._current_spans(point), False, segments) for point in points]
+        self._look.over = max([0.0, *(each.over_tolerance for each in found if each)])  # NaN never wins.
+        converged = all(each and each.converged for each in found)
+        return [each.event() | {"converged": converged} for each in found if each]
 
     def _current_spans(self, point: int) -> list[tuple[Window, int]]:
         window = self.record.open_window if self.record else None
         if not (self.record and window and (held := self._held.get(window.id))):
             return []
-        until = min(held.watermarks.get(topic, 0) for topic in held.blocks)
+        until = min(held.watermarks.get(topic, 0) for topic in held.buffer.streams)
         if until <= window.start:
             return []
         return [(each, each.end or until) for each in self.record.windows_of(point) if each.id in self._held]
@@ -160,21 +175,21 @@ class LiveStatistics:
         self.record = record
         if before is None or record is None or isinstance(event, events.Opened | events.Reopened):
             self._forget()
-            self.owe(dict.fromkeys(compared_with(record) if record else (), True), index)
+            self.owe(dict.fromkeys(reducer_for(record).compared_points() if record else (), True), index)
             return
         if isinstance(event, events.WindowOpened):
-            self._held[event.window] = Held({topic: [] for topic in (*record.opened.topics, SPEED)}, index)
+            self._held[event.window] = _Held(WindowBuffer((*record.opened.topics, SPEED)), index)
         elif isinstance(event, events.PointDone) and self._finals:
             self._due.pop(event.point, None)
             self._due[event.point] = _Due(index, False)
         elif isinstance(event, events.Amended) and self._finals:
             if isinstance(event, events.CorrectCalibration):
                 self._zeros = {}
-            compared = set(compared_with(record))
+            compared = set(reducer_for(record).compared_points())
             for point in _revised(before, record, event):
                 self._due.setdefault(point, _Due(index, True, point in compared))
         for window in map(record.window, list(self._held)):
-            if window.sealed and not window.points and record.counts(window):
+            if window.sealed and window.opened.kind == "zero" and record.counts(window):
                 self._take_zero(record, window)
 
     def _next_due(self) -> list[int]:
@@ -207,12 +222,12 @@ class LiveStatistics:
                 if any(each.id in self._gone for each in self._needed(record, point)):
                     continue
                 spans = [(each, each.start + each.duration) for each in record.windows_of(point)]
-                if figures := self._figures(point, spans, True, segments):
-                    figures["converged"] |= record.done[point].converged
-                    figures["revised"] = due[point].is_revision
+                if result := self._reduce(point, spans, True, segments):
+                    converged = result.converged or record.done[point].converged
+                    event = result.event() | {"converged": converged, "revised": due[point].is_revision}
                     key = f"{record.opened.survey}:{point}:final:{record.done[point].windows[-1]}"
                     edition = f":{len(record.amendments)}:{self._opening}"
-                    finals.append((key + edition * due[point].is_revision, figures))
+                    finals.append((key + edition * due[point].is_revision, event))
         finally:
             self._release(record)
         return finals
@@ -226,38 +241,33 @@ class LiveStatistics:
                 del self._held[window.id]
 
     def _take_zero(self, record: Record, window: Window) -> None:
-        probe, held = record.opened.probe, self._held.pop(window.id)
-        self._zeros[window.id] = None
-        if probe.kind == "pitot":
-            self._zeros[window.id] = zero_of(
-                probe, record, held.segment(window, window.start + window.duration)
-            )
+        segment = self._held.pop(window.id).buffer.segment(window)
+        self._zeros[window.id] = None  # Lest one that cannot be reduced be asked for again and again.
+        self._zeros[window.id] = reducer_for(record).zero(segment)
 
-    def _figures(
+    def _reduce(
         self, point: int, spans: list[tuple[Window, int]], final: bool, joined: dict[tuple[int, int], Segment]
-    ) -> Map | None:
+    ) -> PointStatistics | None:
         """`joined` keeps each window's samples for the next head of a rake."""
         record = self.record
         if record is None or record.plan.purpose == "calibration":
             return None  # There is nothing yet to reduce its pressures by.
-        every = None if final else thinning(self._held[window.id] for window, _ in spans)
+        every = None if final else _interim_strides(self._held[window.id].buffer for window, _ in spans)
         for window, end in spans:
             if (window.id, end) not in joined:
-                joined[window.id, end] = self._held[window.id].segment(window, end, every)
+                joined[window.id, end] = self._held[window.id].buffer.segment(window, end, every)
         segments = [segment for window, end in spans if (segment := joined[window.id, end]).has_speed]
         if not segments:
             return None
         zeros = (self._zeros.get(each.id) for each in _zeros_around(record, [window for window, _ in spans]))
-        found = reducer_for(record).live(point, segments, list(filter(None, zeros)), final)
-        if not final and found.over_tolerance > self._look.over:
-            self._look.over = found.over_tolerance
-        return found.event()
+        return reducer_for(record).live(point, segments, [each for each in zeros if each is not None], final)
 
 
-def compared_with(record: Record) -> list[int]:
-    """Return the finished points that later ones are judged against: a Pitot's all, else the visits."""
-    is_pitot = record.opened.probe.kind == "pitot" and record.plan.purpose == "survey"
-    return [point for point in record.done if is_pitot or record.points[point].repeat]
+def _interim_strides(buffers: Iterable[WindowBuffer]) -> dict[str, int]:
+    counts: Counter[str] = Counter()
+    for buffer in buffers:
+        counts.update({topic: stream.count for topic, stream in buffer.streams.items()})
+    return {topic: 1 + count // _MOST_INTERIM_SAMPLES for topic, count in counts.items()}
 
 
 def _revised(before: Record, after: Record, event: events.Amended) -> list[int]:
@@ -276,19 +286,8 @@ def _revised(before: Record, after: Record, event: events.Amended) -> list[int]:
 
 def _zeros_around(record: Record, windows: list[Window]) -> list[Window]:
     """Return those between the windows, and the nearest on either side."""
-    if not windows or record.opened.probe.kind != "pitot":
+    if not windows or not record.opened.probe.takes_zeros:
         return []
     zeros = record.sealed_zeros
     first, last = (bisect(zeros, each.id, key=lambda zero: zero.id) for each in (windows[0], windows[-1]))
     return zeros[max(first - 1, 0) : last + 1]
-
-
-def plain(value: Any) -> Any:
-    """Return it as JSON can hold it: lists for arrays, and None for what is not a number."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | np.ndarray):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value

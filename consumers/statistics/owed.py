@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from contextlib import aclosing
 
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.runner import Session
-from wakesurvey.consumers.statistics.live import compared_with
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import STATISTICS
@@ -14,7 +14,7 @@ _CORRECTIONS = ("correct_datum", "correct_calibration")
 
 async def owed(session: Session, record: Record, so_far: Sequence[Message]) -> dict[int, bool]:
     """Return the points that have no current figures since the opening, and whether each has had any."""
-    if record.closed or not (points := compared_with(record)):
+    if record.closed or not (points := reducer_for(record).compared_points()):
         return {}
     corrected = max((m.header["index"] for m in so_far if m.event["type"] in _CORRECTIONS), default=0)
     lacking = {point: [each.id for each in record.windows_of(point)] for point in points}

@@ -13,10 +13,8 @@ const FLAGS = {
   odd: "odd beside its neighbours",
 };
 
-const isPiv = () => state.survey?.probe === "piv";
-
 function figuresTable({ mean_text, rms_text, rms }) {
-  if (isPiv()) return html("p", { class: "muted" }, "PIV's velocities come with the report.");
+  if (state.survey?.live_note) return html("p", { class: "muted" }, state.survey.live_note);
   const hasRms = rms.some((each) => each !== null);
   const row = (name, axis) =>
     html("tr", {}, html("th", {}, `V${name}/U`), html("td", {}, mean_text[axis]), hasRms && html("td", {}, rms_text[axis]));
@@ -31,7 +29,7 @@ function headsTable(heads) {
 }
 
 const degrees = (radians) => `${fixed((radians * 180) / Math.PI, 1)}°`;
-const extent = ({ dwell, n }) => `${counted(n, isPiv() ? "pair" : "sample")} in ${fixed(dwell, 1)} s`;
+const extent = ({ dwell, n }) => `${counted(n, state.survey?.counts ?? "sample")} in ${fixed(dwell, 1)} s`;
 
 function histogram({ title, n, from, to, heights }) {
   const [width, floor] = [120, 50];
@@ -126,7 +124,7 @@ export function drawPicked() {
     const { position, angles, part, repeat, flags, windows, figures } = point;
     const ratio = Math.hypot(position[1], position[2]) / state.survey.particulars.propeller_radius;
     const angle = ((Math.atan2(position[1], position[2]) * 180) / Math.PI + 360) % 360;
-    const notes = [point.state, ...flags.map((flag) => FLAGS[flag]), part && `${state.survey.probe === "pitot" ? "head" : "set-up"} ${part}`, repeat && "the reference point", figures && extent(figures)];
+    const notes = [point.state, ...flags.map((flag) => FLAGS[flag]), part && `${state.survey.part_noun} ${part}`, repeat && "the reference point", figures && extent(figures)];
     const types = [
       windows.length && "redo",
       windows.some((each) => !each.rejected) && "reject",

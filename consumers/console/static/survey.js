@@ -201,7 +201,7 @@ export function wireSurvey() {
 export function drawSurveyButtons({ survey, ready }) {
   setText(byId("resume"), survey && !survey.open ? "Reopen…" : "Resume");
   byId("resume").className = isOpen() && !isRunning() ? "primary" : "";
-  byId("purge").hidden = state.survey?.probe !== "pitot";
+  byId("purge").hidden = !state.survey?.has_tubes;
   // It stays while it cannot be used, or the buttons beneath would shift under a finger at every pass.
   byId("at-start").hidden = !ready;
   byId("requeue").hidden = !survey?.doubted;

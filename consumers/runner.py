@@ -26,19 +26,19 @@ class Session:
 
     client: Client
     status: Map
-    """The daemon's, as the session began."""
+    """The daemon's status, as the session began."""
     saved: int | None = None
     """The index to carry on after. The daemon keeps it for the next session."""
     detail: Map = field(default_factory=dict)
     has_news: asyncio.Event = field(default_factory=asyncio.Event)
-    """Set it to have `detail` sent at once."""
+    """The event to set, to have `detail` sent at once."""
 
     @property
     def journal(self) -> str:
         return str(self.status["journal"]["id"])
 
     async def submit(self, topic: str, event: Mapping[str, object], key: str) -> None:
-        """Try until the daemon has it. The key keeps a repeat from doubling it."""
+        """Submit an event until the daemon has it. The key keeps a repeat from doubling it."""
         while True:
             try:
                 return await self.client.submit(topic, event, key)

@@ -7,7 +7,7 @@ from wakesurvey.daemon.domain.topics import Map
 
 
 class Board:
-    """It begins with what the daemon holds, so a restart raises nothing twice."""
+    """The standing alerts. They begin as the daemon holds them, so a restart raises nothing twice."""
 
     def __init__(self, status: Map) -> None:
         self.settings: Map = status["settings"]
@@ -69,7 +69,7 @@ class Board:
         severity: Severity = "warning",
         windows: tuple[int, int] | None = None,
     ) -> None:
-        """As `set`, but a new message replaces the one that stands."""
+        """Raise or clear as `set` does, but let a new message replace the one that stands."""
         standing = self._standing.get(key)
         if message and standing and (standing.message, standing.windows) != (message[:2000], windows):
             del self._standing[key]
@@ -85,7 +85,7 @@ class Board:
         raise_after: int = 2,
         clear_after: int = 3,
     ) -> None:
-        """As `set`, once so many looks in a row agree."""
+        """Raise or clear as `set` does, once so many looks in a row agree."""
         run = 0 if bool(message) == (key in self._standing) else self._runs.get(key, 0) + 1
         self._runs[key] = run
         if run >= (raise_after if message else clear_after):
@@ -102,5 +102,6 @@ def dotted(part: str, name: str) -> str:
     return f"{part}.{name}" if part else name
 
 
-def keyed(kind: str, part: str) -> str:
-    return f"{kind}:{part}" if part else kind
+def keyed(rule: str, part: str) -> str:
+    """Return the key of a rule's alert about one part."""
+    return f"{rule}:{part}" if part else rule

@@ -1,7 +1,6 @@
-"""The records that a survey cites: due for calibration, or in doubt."""
+"""Alerts about the calibration records that a survey cites: due, or in doubt."""
 
 import datetime
-from typing import Any
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -11,7 +10,7 @@ from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS
 
 _NEAR_SHARE = 0.2
-"""Of a record's life, so that a weekly one is not near its date from the day that it is made."""
+"""The most of a record's life in which it is near its date, lest a weekly one be so from the start."""
 
 
 class Label(BaseModel):
@@ -64,9 +63,3 @@ def grouped(findings: dict[str, list[str]]) -> str:
         for finding in own:
             names.setdefault(finding, []).append(name)
     return ". ".join(f"{', '.join(sharing)}: {finding}" for finding, sharing in names.items())
-
-
-def reynolds_doubts(probe: Any, given: Any, texts: Any) -> dict[str, list[str]]:
-    from wakesurvey.consumers.probes.pitot.alerts.reynolds import warnings_by_head
-
-    return warnings_by_head(probe, given, texts)

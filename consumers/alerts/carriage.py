@@ -1,10 +1,10 @@
-"""The reference speed: wrong, unsteady, or varying within a pass."""
+"""Alerts about the reference speed: wrong, unsteady, or varying within a pass."""
 
 from collections import deque
 
 import numpy as np
 
-from wakesurvey.consumers.alerts import unseen
+from wakesurvey.consumers.alerts import unread_speed
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.reduction.pass_speed import FEWEST_READINGS, ripple_of, steady_readings
@@ -54,9 +54,9 @@ class Carriage(Check):
 
     def _explain_empty_pass(self, record: Record) -> None:
         run, blocks = record.passes[-1], list(self._before_steady)
-        if blocks and unseen.went_unseen(record, run, np.concatenate(blocks)):
+        if blocks and unread_speed.went_unread(record, run, np.concatenate(blocks)):
             message = f"The speed was read too seldom in pass {run.id}, so nothing was measured"
-            self._board.set("speed", message, unseen.ADVICE)
+            self._board.set("speed", message, unread_speed.ADVICE)
         else:
             self._set(f"The speed was never steady in pass {run.id}, so nothing was measured")
 

@@ -9,7 +9,7 @@ from wakesurvey.daemon.domain.topics import Map, Samples
 
 
 class Check:
-    """It lasts for one open survey, and overrides only the methods that it needs."""
+    """The base of every check. One lasts for an open survey, and overrides only what it needs."""
 
     keys: tuple[str, ...] = ()
     """What the keys of its alerts begin with. They are cleared when a survey opens or closes."""
@@ -37,4 +37,4 @@ class Check:
         self.remember(record, result)
 
     def remember(self, record: Record, result: PointStatistics) -> None:
-        """Note final statistics that are revised or from before a restart, and so say nothing of now."""
+        """Note final statistics that are revised or from before a restart, without judging them."""

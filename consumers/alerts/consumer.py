@@ -21,7 +21,7 @@ class Alerts:
     name = ALERTS
 
     def begin(self, session: Session) -> None:
-        """It has nothing to tell the daemon of itself."""
+        """Do nothing: it has no detail to tell the daemon."""
 
     async def follow(self, session: Session) -> None:
         is_new = session.saved is None

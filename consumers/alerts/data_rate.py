@@ -16,7 +16,7 @@ from wakesurvey.daemon.domain.record import Record
 
 RECENT_PASSES = 10
 _ALIKE = 0.04
-"""Of the plan's speed."""
+"""How near two windows' flows must be to be compared, over the plan's speed."""
 _SHORTEST_S = 0.5
 _MOST_WINDOWS = 500
 
@@ -35,7 +35,7 @@ class _Count:
     part: str
     seconds: float
     samples: dict[str, int]
-    """By instrument."""
+    """How many came from each instrument."""
     flow: float
 
 
@@ -53,7 +53,7 @@ class DataRates:
         recent = [each for each in self._counts[-_MOST_WINDOWS:] if number - each.pass_id <= RECENT_PASSES]
         self._counts = [*recent, _Count(number, part_of(record, window), segment.seconds, samples, flow)]
 
-    def of(self, number: int) -> Rate | None:
+    def of_pass(self, number: int) -> Rate | None:
         """Return a pass's rate from its slowest instrument, and the trend of the one that has fallen most."""
         own = [each for each in self._counts if each.pass_id == number]
         if not (own := [each for each in own if each.part == own[-1].part]):

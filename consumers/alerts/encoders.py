@@ -16,7 +16,7 @@ _QUIET_WINDOWS_IN_A_TUNNEL = 10
 
 
 class Encoders(Check):
-    """It compares only at a window's ends, when no move can be under way."""
+    """Compares the traverse's readings only at a window's ends, when no move can be under way."""
 
     keys = ("encoder",)
 

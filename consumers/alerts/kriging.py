@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 from wakesurvey.consumers.analysis.field import Floats
 
 NEAR = 0.25
-"""A point is not judged until it has `_FEWEST_NEAR` neighbours so close."""
+"""The distance within which a point needs `_FEWEST_NEAR` neighbours, to be judged."""
 _FEWEST_NEAR = 4
 _NEIGHBOURS = 20
 _AROUND = 8
 _AT_AN_EDGE = 3.0
-"""Beyond its neighbours, as at the hub, the wake may do anything, so the allowance grows."""
+"""How much the allowance grows beyond a point's neighbours, as at the hub, where the wake may do anything."""
 _SCALE = 0.6
 _ROUGHNESSES = np.geomspace(0.02, 3, 14) ** 2
 
@@ -64,6 +64,6 @@ def misses(
 
 
 def _covariance(distance: Floats) -> Floats:
-    """Matérn's, of order 3/2."""
+    """Return Matérn's covariance of order 3/2."""
     scaled = np.sqrt(3) * distance / _SCALE
     return np.asarray((1 + scaled) * np.exp(-scaled))

@@ -11,7 +11,7 @@ from wakesurvey.consumers.alerts.kriging import NEAR, Indices, misses
 from wakesurvey.consumers.analysis.field import Floats
 
 _SCATTER = 0.004
-"""Of the speed: what one pass may differ from another by, unseen by a point's own interval."""
+"""What one pass may differ from another by, over the speed, unseen by a point's own interval."""
 _POINT_SIGMAS = 5.0
 _PASS_SIGMAS = 4.0
 _FEWEST_IN_A_PASS = 3
@@ -20,11 +20,11 @@ _MOST_JUDGED = 500
 
 
 @dataclass(frozen=True)
-class Reading:
+class PointValue:
     """One component at one point, over the speed."""
 
     place: tuple[float, ...]
-    """Over the propeller's radius."""
+    """Its position over the propeller's radius."""
     value: float
     u95: float
     pass_id: int
@@ -32,24 +32,26 @@ class Reading:
 
 @dataclass(frozen=True)
 class Oddity:
+    """A point, or a whole pass, that disagrees with its neighbours in one component."""
+
     component: str
     points: list[int]
     pass_id: int
     is_whole_pass: bool
     miss: float
-    """Less what the neighbours give."""
+    """Its value less what the neighbours predict."""
     u95: float
 
 
 class Neighbours:
     def __init__(self) -> None:
-        self._named: dict[int, dict[str, Reading]] = {}
+        self._named: dict[int, dict[str, PointValue]] = {}
 
-    def set_aside(self, points: Collection[int], field: Mapping[str, Mapping[int, Reading]]) -> None:
+    def set_aside(self, points: Collection[int], field: Mapping[str, Mapping[int, PointValue]]) -> None:
         for point in points:
             self._named[point] = {name: each[point] for name, each in field.items() if point in each}
 
-    def review(self, field: Mapping[str, Mapping[int, Reading]], fresh: Collection[int]) -> list[Oddity]:
+    def review(self, field: Mapping[str, Mapping[int, PointValue]], fresh: Collection[int]) -> list[Oddity]:
         """Judge the `fresh` points, and the older ones that they now surround. `field` is by component."""
         found: list[Oddity] = []
         for name, readings in field.items():
@@ -59,7 +61,7 @@ class Neighbours:
                 self.set_aside(worst.points, field)
         return found
 
-    def _worst(self, name: str, readings: Mapping[int, Reading], fresh: Collection[int]) -> Oddity | None:
+    def _worst(self, name: str, readings: Mapping[int, PointValue], fresh: Collection[int]) -> Oddity | None:
         earlier = {point: named[name] for point, named in self._named.items() if name in named}
         recent = [readings[point].place for point in fresh if point in readings][-_MOST_JUDGED:]
         if not recent:
@@ -78,9 +80,9 @@ class Neighbours:
 
 
 def _suspects(
-    name: str, readings: Mapping[int, Reading], recent: list[tuple[float, ...]], closed: set[int]
+    name: str, readings: Mapping[int, PointValue], recent: list[tuple[float, ...]], closed: set[int]
 ) -> list[Oddity]:
-    """Return passes and then points, the worst first."""
+    """Return the odd passes and then the odd points, the worst first."""
     if not readings:
         return []
     points = np.array(list(readings))
@@ -119,7 +121,7 @@ def _offsets(passes: Indices, miss: Floats, sigma: Floats) -> Iterator[tuple[flo
             yield abs(offset) / error, int(number), offset, error
 
 
-def _agree(now: Reading, before: Reading | None) -> bool:
+def _agree(now: PointValue, before: PointValue | None) -> bool:
     if before is None:
         return False
     return abs(now.value - before.value) <= 1.5 * math.hypot(now.u95, before.u95, 2 * _SCATTER)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.alerts.data_rate import DataRates
-from wakesurvey.consumers.alerts.neighbours import Neighbours, Reading
+from wakesurvey.consumers.alerts.neighbours import Neighbours, PointValue
 from wakesurvey.consumers.alerts.probe_checks import ProbeChecks
-from wakesurvey.consumers.alerts.unseen import has_dipped, went_unseen
+from wakesurvey.consumers.alerts.unread_speed import has_dipped, went_unread
 from wakesurvey.consumers.alerts.verdict import PassFacts, done_in, verdict_on, windows_in
 from wakesurvey.consumers.reduction.buffer import KeepEven, ThinnedSegment
 from wakesurvey.consumers.reduction.pass_speed import pass_speed, steady_spans
@@ -18,7 +18,7 @@ from wakesurvey.daemon.domain.statistics import PointStatistics
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 from wakesurvey.daemon.domain.verdict import Verdict
 
-_FIGURES_WITHIN_REAL_S = 3.0
+_STATISTICS_WITHIN_REAL_S = 3.0
 _SPOILING = [name for name, rule in RULES.items() if rule.spoils_pass]
 
 
@@ -35,7 +35,7 @@ class Passes(Check):
     def __init__(self, board: Board, kind: ProbeChecks, clock_rate: float) -> None:
         super().__init__(board)
         self._kind, self._rates = kind, DataRates()
-        self._patience = int(_FIGURES_WITHIN_REAL_S * clock_rate * NS)
+        self._patience = int(_STATISTICS_WITHIN_REAL_S * clock_rate * NS)
         self._runs: list[_Run] = []
         self._finals: dict[int, PointStatistics] = {}
         self._neighbours = Neighbours()
@@ -65,7 +65,7 @@ class Passes(Check):
         self._rates.take(record, segment, self._kind.flow_speed(record, segment))
 
     def due(self, record: Record, now: int) -> list[Verdict]:
-        """Live figures are waited for, but not for long: their consumer may be dead."""
+        """Return the verdicts that are ready. It waits only briefly for statistics, which may be down."""
         verdicts = []
         while self._runs and (run := self._runs[0]).has_ended:
             own = record.passes[run.number - 1]
@@ -74,8 +74,8 @@ class Passes(Check):
             run.sealed_at = now if run.sealed_at is None else run.sealed_at
             done = done_in(record, own)
             is_compared = record.plan.purpose == "survey"
-            lacks_figures = is_compared and not all(self._is_current(record, point) for point in done)
-            if lacks_figures and now - run.sealed_at < self._patience and not record.closed:
+            lacks_statistics = is_compared and not all(self._is_current(record, point) for point in done)
+            if lacks_statistics and now - run.sealed_at < self._patience and not record.closed:
                 break
             spans = steady_spans(self._runs.pop(0).history).get(run.number, [])
             board, speeds = self._board, run.speeds.rows()
@@ -86,13 +86,13 @@ class Passes(Check):
                 spans,
                 pass_speed(record, speeds, spans),
                 board.settings["speed_ripple"] if judges_ripple else None,
-                self._rates.of(run.number),
+                self._rates.of_pass(run.number),
                 self._kind.rate_advice,
                 self._neighbours.review(self._field(record), done) if is_compared and done else [],
-                lacks_figures,
+                lacks_statistics,
                 [each for each in done if self._is_current(record, each) and self._finals[each].converged],
                 board.standing(*_SPOILING),
-                not has_dipped(run.history) if spans else went_unseen(record, own, speeds),
+                not has_dipped(run.history) if spans else went_unread(record, own, speeds),
             )
             verdicts.append(verdict_on(facts))
         return verdicts
@@ -101,9 +101,9 @@ class Passes(Check):
         result, counting = self._finals.get(point), tuple(each.id for each in record.windows_of(point))
         return bool(result and point in record.done and result.windows and result.windows == counting)
 
-    def _field(self, record: Record, counting: bool = True) -> dict[str, dict[int, Reading]]:
-        """The reference point is left out: it has a rule of its own."""
-        found: dict[str, dict[int, Reading]] = {}
+    def _field(self, record: Record, counting: bool = True) -> dict[str, dict[int, PointValue]]:
+        """Return each component's values by point, but the reference point's, which has its own check."""
+        found: dict[str, dict[int, PointValue]] = {}
         radius, setups = record.plan.particulars.propeller_radius, record.opened.probe.mountings
         for point, result in self._finals.items():
             if record.points[point].repeat or not result.windows:
@@ -115,5 +115,5 @@ class Passes(Check):
             for name, (mean, u95) in self._kind.means(result).items():
                 # The same channel looks another way in another set-up.
                 component = f"{name} ({result.part})" if result.part in setups else name
-                found.setdefault(component, {})[point] = Reading(place, mean, u95, number)
+                found.setdefault(component, {})[point] = PointValue(place, mean, u95, number)
         return found

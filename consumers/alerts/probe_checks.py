@@ -1,11 +1,11 @@
-"""What a kind of probe adds to the alerts. `probes/KIND/checks.py` defines it as `Checks`."""
+"""What a kind of probe adds to the alerts: the class `Checks` of `probes/KIND/checks.py`, if it has one."""
 
 from typing import get_args
 
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.alerts.reference import Means, Reference
-from wakesurvey.consumers.kinds import module_for
+from wakesurvey.consumers.kinds import optional_module_for
 from wakesurvey.consumers.reduction.buffer import KeepEven, WindowBuffer
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.domain.probes import AnyProbe
@@ -17,7 +17,7 @@ class ProbeChecks:
     """A kind's own checks, and its answers to the shared ones. The defaults suit a plain probe."""
 
     keys: tuple[str, ...] = Reference.keys
-    """Those of all its checks."""
+    """The `keys` of all its checks together."""
     rate_advice = "Check the instrument and its link."
     """What to do when the data rate falls."""
 
@@ -54,8 +54,8 @@ def keys_of_every_kind() -> list[str]:
 
 
 def _checks_of(kind: str) -> ProbeChecks:
-    checks: ProbeChecks = module_for(kind, "checks").Checks()
-    return checks
+    module = optional_module_for(kind, "checks")
+    return module.Checks() if module else ProbeChecks()
 
 
 def part_of(record: Record, window: Window) -> str:

@@ -1,4 +1,4 @@
-"""A survey that is not getting on: paused, waiting for the operator or a zero, or wasting its passes."""
+"""Alerts about a survey that is paused, waiting for the operator or a zero, or wasting its passes."""
 
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.alerts.check import Check
@@ -91,7 +91,7 @@ class Progress(Check):
             self._board.set("windows", None if window.valid else message, advice, "error")
 
     def _judge_cut(self, record: Record, window: Window) -> None:
-        """A recorder's dwell cannot be made up of parts, so one that fits no pass would be tried for ever."""
+        """Raise an alert if a recorder's dwell fits no pass. It cannot be split, so would recur for ever."""
         if not window.points or set(record.opened.topics).isdisjoint(self._board.settings["late"]):
             return
         self._cuts = [*(each for each in self._cuts if each.points == window.points), window]

@@ -1,4 +1,4 @@
-"""Drift of the reference point, to which a survey comes back."""
+"""The alert about drift at the reference point, to which a survey comes back."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ Means = dict[str, tuple[float, float]]
 MeansOf = Callable[[PointStatistics], Means]
 
 _INTERVALS = 2
-"""A survey makes a hundred such comparisons, and five would pass a single 95 % interval by chance."""
+"""How many 95 % intervals make a drift. Five of a survey's hundred comparisons exceed one by chance."""
 _CLEARS_AT = 0.7
 
 

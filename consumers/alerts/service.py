@@ -1,4 +1,4 @@
-"""Instruments that are down or skipping, and disks that are filling."""
+"""Alerts that outlast a survey: instruments down or skipping, disks filling, files lost, reports failed."""
 
 from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.daemon.bus.wire import is_under
@@ -10,7 +10,7 @@ _MISSED_STANDS_FOR = 60 * NS
 _DISK_CLEARS_AT = 1.2
 
 
-class Service:
+class ServiceHealth:
     def __init__(self, board: Board) -> None:
         self._board = board
         self._knows_devices = False
@@ -52,7 +52,7 @@ class Service:
             self._board.restate(key, message, advice)
 
     def follow_loss(self, event: Map, is_open: bool) -> None:
-        """It stands until another survey opens, since a loss may come to light after its own has closed."""
+        """Raise the alert for a lost file. It stands until the next survey, as it may come after closing."""
         remedy = (
             "A point that counted it is measured again."
             if is_open

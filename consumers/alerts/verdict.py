@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
-from wakesurvey.consumers.alerts import unseen
+from wakesurvey.consumers.alerts import unread_speed
 from wakesurvey.consumers.alerts.data_rate import RECENT_PASSES, Rate
 from wakesurvey.consumers.alerts.neighbours import Oddity
 from wakesurvey.consumers.formats.rounding import with_uncertainty
@@ -18,7 +18,7 @@ from wakesurvey.devices.units import speed_text
 
 _SHORT_WAIT = 0.98
 _FALLING = -0.2
-"""The whole interval of the rate's trend must lie below this."""
+"""The trend below which the whole of its interval must lie, for the data rate to be falling."""
 _LONGEST_LINE = 500
 
 
@@ -32,20 +32,20 @@ class PassFacts:
     rate: Rate | None
     rate_advice: str
     oddities: Sequence[Oddity]
-    lacks_figures: bool
+    lacks_statistics: bool
     converged: Collection[int]
-    """By their final figures. A check point always runs its time out, and only those can tell."""
+    """The points whose final statistics converged. Only those can tell, for a check point of fixed dwell."""
     alerts: Sequence[str]
-    """The keys of those about the probe that stand."""
-    went_unseen: bool
-    """If it was never steady, or not in one run, that is for want of readings."""
+    """The keys of the standing alerts that spoil a pass."""
+    went_unread: bool
+    """Whether missing readings are why it was never steady, or not in one run."""
 
 
 class _Finding(NamedTuple):
     level: Level
     line: str
     brief: str = ""
-    """For the summary."""
+    """Its few words in the summary."""
 
 
 def windows_in(record: Record, run: Pass) -> list[Window]:
@@ -102,8 +102,8 @@ def _wasted(facts: PassFacts) -> _Finding:
         )
     if run.id in record.rejected_passes or any(each.valid for each in windows):
         return _Finding("doubtful", "What it measured was rejected, and is queued again.", "it was rejected")
-    if not facts.spans and facts.went_unseen:
-        line = f"Its speed was read too seldom to count as steady. {unseen.ADVICE}"
+    if not facts.spans and facts.went_unread:
+        line = f"Its speed was read too seldom to count as steady. {unread_speed.ADVICE}"
         return _Finding("bad", line, "the speed went unread")
     if not facts.spans and speed and abs(speed.mean / nominal - 1) > tolerance:
         line = f"The plan's speed is {nominal:g} m/s ± {tolerance * 100:g} %. Check the drive's set speed."
@@ -139,8 +139,10 @@ def _speed(facts: PassFacts) -> Iterator[_Finding]:
         line += f", steady for {sum(end - start for start, end in facts.spans) / NS:.0f} s"
     if speed.ripple is not None:
         line += f" within ±{max(speed.ripple * 100, 0.01):.2f} %"
-    if len(facts.spans) > 1 and facts.went_unseen:
-        advice = f"Gaps in its readings left {len(facts.spans)} runs, and only those count. {unseen.ADVICE}"
+    if len(facts.spans) > 1 and facts.went_unread:
+        advice = (
+            f"Gaps in its readings left {len(facts.spans)} runs, and only those count. {unread_speed.ADVICE}"
+        )
         yield _Finding("doubtful", f"{line}. {advice}", "the speed's readings had gaps")
     elif len(facts.spans) > 1:
         advice = f"It was broken into {len(facts.spans)} runs, and only those count. Check the drive."
@@ -212,7 +214,7 @@ def _odd(facts: PassFacts) -> Iterator[_Finding]:
             line = f"Point {point}, of pass {each.pass_id}, differs from its neighbours {miss}."
             advice = f"`wakesurvey redo {point} --reason …` shows whether that is the flow's."
             yield _Finding("doubtful", f"{line} {advice}", f"point {point} looks odd")
-    if facts.lacks_figures:
+    if facts.lacks_statistics:
         yield _Finding(
             "good", "Some points had no live figures, and were not compared with their neighbours."
         )

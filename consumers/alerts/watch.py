@@ -12,7 +12,7 @@ from wakesurvey.consumers.alerts.encoders import Encoders
 from wakesurvey.consumers.alerts.passes import Passes
 from wakesurvey.consumers.alerts.probe_checks import checks_for, keys_of_every_kind
 from wakesurvey.consumers.alerts.progress import Progress
-from wakesurvey.consumers.alerts.service import Service
+from wakesurvey.consumers.alerts.service import ServiceHealth
 from wakesurvey.consumers.reduction.buffer import WindowBuffer
 from wakesurvey.consumers.runner import INSTRUMENTS
 from wakesurvey.daemon.bus import Message
@@ -42,7 +42,7 @@ class Watch:
 
     def __init__(self, status: Map, record: Record | None) -> None:
         self._board = Board(status)
-        self._service = Service(self._board)
+        self._service = ServiceHealth(self._board)
         self._survey_keys = [key for check in _SHARED for key in check.keys] + keys_of_every_kind()
         self._record, self._rate = record, status.get("rate", 1.0)
         self._survey = self._checks_of(record)
@@ -72,7 +72,7 @@ class Watch:
                 self._survey.passes.on_samples(self._survey.record, SPEED, message.samples)
 
     def verdicts(self) -> list[Verdict]:
-        """Return those that have fallen due since the last call."""
+        """Return the verdicts that have fallen due since the last call."""
         verdicts, self._verdicts = self._verdicts, []
         return verdicts
 

@@ -33,7 +33,7 @@ def is_local(host: str) -> bool:
 
 
 def load_tokens(path: Path) -> dict[Role, str]:
-    """A file that is missing is made, readable by its owner alone."""
+    """Return each role's token. A file that is missing is made, readable by its owner alone."""
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
@@ -50,7 +50,7 @@ def load_tokens(path: Path) -> dict[Role, str]:
 
 
 class Access:
-    """With no tokens, whoever reaches the console is an operator; so it must then be on loopback."""
+    """The console's host names and tokens. With no tokens all are operators, so it must be on loopback."""
 
     def __init__(self, host: str, tokens: Mapping[Role, str] | None, names: Iterable[str] = ()) -> None:
         self._local, self._tokens = is_local(host), tokens
@@ -60,7 +60,7 @@ class Access:
             raise ValueError("a console that can be reached from beyond loopback needs tokens")
 
     def knows_host(self, header: str) -> bool:
-        """Another site can point a name of its own at this machine, but not a bare address."""
+        """Say whether a Host header is ours. Another site can point a name here, but not a bare address."""
         if not (match := _HOST_HEADER.fullmatch(header.lower())):
             return False
         host = match[1] or match[2]
@@ -81,7 +81,7 @@ def is_own_origin(origin: str, host_header: str) -> bool:
 
 @dataclass
 class Allowance:
-    """So many a second, of which up to `burst` may be saved up."""
+    """A rate limit: so many a second, of which up to `burst` may be saved up."""
 
     per_s: float
     burst: float

@@ -138,6 +138,6 @@ class Desk:
         return await client.request(command, **arguments)
 
     def _record(self) -> Record:
-        if self.console.picture.record is None:
+        if self.console.view.record is None:
             raise ValueError("this daemon has run no survey")
-        return self.console.picture.record
+        return self.console.view.record

@@ -1,7 +1,7 @@
-"""The console's one subscription, which keeps the board current however many pages read it.
+"""The console's one subscription, which keeps the pages' state current however many pages read it.
 
-A large survey takes seconds to fold and to draw. So one worker thread does all that touches the picture
-and the board, and the event loop stays free for STOP.
+A large survey takes seconds to fold and to draw. So one worker thread does all that touches the view model
+and the pages' state, and the event loop stays free for STOP.
 """
 
 import asyncio
@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 import structlog
 
-from wakesurvey.consumers.console.board import Board
-from wakesurvey.consumers.console.view_model import Picture, stated
+from wakesurvey.consumers.console.page_state import PageState
+from wakesurvey.consumers.console.view_model import ViewModel, stated
 from wakesurvey.consumers.runner import INSTRUMENTS, Session, report_stale
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.subscription import STALE_S
@@ -39,23 +39,23 @@ class Console:
     name = "console"
 
     def __init__(self) -> None:
-        self.board = Board()
-        self.picture = Picture()
+        self.page_state = PageState()
+        self.view = ViewModel()
         self.status: Map | None = None
-        """From the last heartbeat."""
+        """The daemon's status, from the last heartbeat."""
         self._heard = -math.inf
         self._reports: dict[str, Map] = {}
         self._draw_at = 0.0
         self._last_fault = ""
-        self._worker = ThreadPoolExecutor(1, "picture")
+        self._worker = ThreadPoolExecutor(1, "view")
 
     @property
     def is_live(self) -> bool:
-        """False too while it catches up, since a heartbeat comes only after all that went before it."""
+        """Whether heartbeats are coming. While it catches up, they wait behind the rest."""
         return time.monotonic() - self._heard < STALE_S
 
     def begin(self, session: Session) -> None:
-        """It keeps no cursor: each start reads the latest survey again."""
+        """Do nothing. It keeps no cursor: each start reads the latest survey again."""
 
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
@@ -76,26 +76,26 @@ class Console:
                     if not await self._on_worker(partial(self._take, batch)):
                         break
                     if message.topic == HEARTBEAT:
-                        await self.picture.write_logbook()
+                        await self.view.write_logbook()
 
     async def changes_since(self, version: int) -> tuple[str, int]:
-        """Return the JSON of what has changed on the board after that version, and its present version."""
+        """Return the JSON of what has changed for the pages after that version, and the present version."""
 
         def read() -> tuple[str, int]:
             self._draw()
-            return self.board.since(version), self.board.version
+            return self.page_state.since(version), self.page_state.version
 
         return await self._on_worker(read)
 
     async def finals(self) -> dict[int, Map]:
         """Return the final `statistics` event of each point that is done."""
-        return await self._on_worker(lambda: self.picture.finals)
+        return await self._on_worker(lambda: self.view.finals)
 
     async def _on_worker(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._worker, work)
 
     def _take(self, messages: Iterable[Message]) -> bool:
-        """Return False at a survey's reopening: its points' figures are further back in the journal."""
+        """Take messages. Return False at a reopening, whose points' statistics lie further back."""
         for message in messages:
             if message.topic == SURVEY and message.event["type"] == "reopened":
                 return False
@@ -105,25 +105,25 @@ class Console:
                 elif message.topic == STORAGE:
                     self._take_report(message.event)
                 else:
-                    self.picture.take(message)
+                    self.view.take(message)
         return True
 
     def _draw(self) -> None:
-        """Bring the board up to date. A slow picture is drawn less often, but the status never lags."""
+        """Update the pages' state. A slow view model is drawn less often, but the status never lags."""
         with self._forgiving():
-            self.board.put("live", self.is_live)
-            self.board.put("status", self.status and _with_words(self.status))
+            self.page_state.put("live", self.is_live)
+            self.page_state.put("status", self.status and _with_words(self.status))
         if (began := time.monotonic()) < self._draw_at:
             return
         used = time.thread_time()
         with self._forgiving():
-            self.board.put("reports", list(self._current_reports()))
-            self.picture.draw(self.board)
+            self.page_state.put("reports", list(self._current_reports()))
+            self.view.draw(self.page_state)
         self._draw_at = began + max(_DRAW_EVERY_S, _REST_PER_WORK * (time.thread_time() - used))
 
     async def _recall(self, session: Session, head: Cursor) -> None:
-        """The picture is replaced whole, so that no page sees the survey replayed."""
-        client, picture = session.client, Picture()
+        """Build a view model from the journal and swap it in whole, so that no page sees the replay."""
+        client, view = session.client, ViewModel()
         first_seen: dict[str, Cursor] = {}
         latest: list[Message] = []
         reports: list[Message] = []
@@ -140,34 +140,34 @@ class Console:
                 else:
                     latest.append(message)
         await self._on_worker(partial(self._take, reports))
-        await asyncio.to_thread(self._paint, picture, latest)
-        if picture.record:
-            start, results = first_seen[picture.record.opened.survey], []
+        await asyncio.to_thread(self._replay, view, latest)
+        if view.record:
+            start, results = first_seen[view.record.opened.survey], []
             async with aclosing(client.history(STATISTICS, VERDICTS, start=start)) as messages:
                 async for message in messages:
                     if message.cursor.index > head.index:
                         break
                     results.append(message)
                     if len(results) == _BATCH:
-                        await asyncio.to_thread(self._paint, picture, results)
+                        await asyncio.to_thread(self._replay, view, results)
                         results = []
-            await asyncio.to_thread(self._paint, picture, results)
-        await picture.write_logbook()
-        self.picture = picture
+            await asyncio.to_thread(self._replay, view, results)
+        await view.write_logbook()
+        self.view = view
 
-    def _paint(self, picture: Picture, messages: Iterable[Message]) -> None:
+    def _replay(self, view: ViewModel, messages: Iterable[Message]) -> None:
         for message in messages:
             with self._forgiving():
-                picture.take(message)
+                view.take(message)
 
     def _current_reports(self) -> Iterator[Map]:
-        """Yield the newest first. That of a reopened survey is left out, since it will be made again."""
-        record = self.picture.record
+        """Yield the reports, newest first. A reopened survey's is left out, since it will be made again."""
+        record = self.view.record
         for report in reversed(self._reports.values()):
             if record is None or record.opened.survey != report["survey"]:
                 yield report
             elif record.closed and report["time"] >= record.closed.time:
-                yield {**report, "is_outdated": self.picture.last_amended > report["time"]}
+                yield {**report, "is_outdated": self.view.last_amended > report["time"]}
 
     def _take_report(self, event: Map) -> None:
         if event.get("type") != "report":
@@ -186,7 +186,7 @@ class Console:
 
     @contextmanager
     def _forgiving(self) -> Iterator[None]:
-        """Any operator may submit a result of any shape, and that must not take the stop button away."""
+        """Log a malformed message and go on. Any operator may submit one, and STOP must outlast it."""
         try:
             yield
         except (LookupError, TypeError, ValueError) as error:
@@ -205,7 +205,7 @@ def _without_nan(value: Any) -> Any:
 
 
 def _with_words(status: Map) -> Map:
-    """Measured figures are worded here, as the command line words them."""
+    """Return the status with its measurements also in words, as the command line gives them."""
     speed, result = status["speed"], (status["traverse"]["action"] or {}).get("result") or {}
     return {
         **status,

@@ -29,14 +29,14 @@ class Seat:
 
     @property
     def id(self) -> str:
-        """What the daemon calls it. Every page is shown the holder's, so it must not give the secret away."""
+        """What the daemon calls it: a hash of the secret, since every page is shown the holder's."""
         return hashlib.sha256(self.secret.encode()).hexdigest()[:32]
 
 
 class Seats:
     def __init__(self) -> None:
         self.lease: Map | None = None
-        """The daemon's, as it last answered."""
+        """The daemon's lease, as it last answered."""
         self._holder_name: str | None = None
         self._answered = -math.inf
         self._connected: dict[str, Seat] = {}
@@ -44,7 +44,7 @@ class Seats:
         self._one_question = asyncio.Lock()
 
     def join(self, seat: Seat) -> None:
-        """Of two connections with one secret, as after a break in the network, only the later counts."""
+        """Add a connection. It replaces any with the same secret, as after a break in the network."""
         self._connected[seat.id] = seat
 
     def leave(self, seat: Seat) -> None:
@@ -65,7 +65,7 @@ class Seats:
             raise ValueError(f"{self._holder_name} has control" if self.lease else "take control first")
 
     def author_of(self, seat: Seat) -> str:
-        """The holder's is the name under which it took control."""
+        """Return the name to sign with. The holder's is that under which it took control."""
         return str(self.lease["author"]) if self.lease and self.holder is seat else seat.author
 
     async def ask(self, client: Client, action: str, force: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""One websocket for each open page: frames of the board go out, and commands come in.
+"""One websocket for each open page: frames of the pages' state go out, and commands come in.
 
 A page gets its next frame only when it has answered the last. So a slow one holds up nobody, costs no
 memory, and never shows a backlog as if it were the present.

@@ -171,13 +171,13 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """aiohttp's account of a malformed request quotes its headers, tokens and all."""
+    """Say whether to log it. aiohttp's account of a malformed request quotes its headers, tokens and all."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
 @asynccontextmanager
 async def serving(desk: Desk, access: Access, host: str, port: int) -> AsyncIterator[int]:
-    """Give the port that it listens on."""
+    """Serve the console, and yield the port that it listens on."""
     site = _Site(desk, access)
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     runner = web.AppRunner(site.application(), access_log=None, shutdown_timeout=0.5)

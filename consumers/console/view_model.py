@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from wakesurvey.consumers.console.board import Board
 from wakesurvey.consumers.console.histograms import RecentSamples
+from wakesurvey.consumers.console.page_state import PageState
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.report.survey.logbook import logbook
@@ -23,7 +23,7 @@ class _Final(NamedTuple):
     shown: Map
 
 
-class Picture:
+class ViewModel:
     def __init__(self) -> None:
         self.record: Record | None = None
         self._begin([])
@@ -38,7 +38,7 @@ class Picture:
         self._verdicts: dict[int, Map] = {}
         self._samples = RecentSamples()
         self._in_hand: dict[int, Map] = {}
-        """The latest figures of the point in hand, or of each of a rake's heads."""
+        """The latest statistics of the point in hand, or of each of a rake's heads."""
         self._steps: list[Map] = []
         self._changed = {"record", "logbook", "in hand"}
 
@@ -55,29 +55,29 @@ class Picture:
             self._samples.take(record, message)
         elif record and message.event.get("survey") == record.opened.survey:
             if message.topic == STATISTICS:
-                self._take_figures(record, message.event)
+                self._take_statistics(record, message.event)
             elif message.topic == VERDICTS:
                 kept = {key: message.event[key] for key in ("time", "level", "summary", "lines", "odd")}
                 self._verdicts[message.event["pass_id"]] = kept
                 self._changed.add("record")
 
     async def write_logbook(self) -> None:
-        """Off the event loop, since it may fold the whole record again."""
+        """Update the logbook off the event loop, since that may fold the whole record again."""
         if self._logbook_is_due:
             self._logbook = await asyncio.to_thread(lambda: list(logbook(self._history)))
             self._logbook_is_due = False
             self._changed.add("logbook")
 
-    def draw(self, board: Board) -> None:
+    def draw(self, page_state: PageState) -> None:
         changed, self._changed, record = self._changed, set(), self.record
         if "record" in changed:
-            board.put("survey", record and _about(record))
-            board.put_group("point", dict(self._points(record)) if record else {})
-            board.put_group("pass", dict(self._passes(record)) if record else {})
+            page_state.put("survey", record and _about(record))
+            page_state.put_group("point", dict(self._points(record)) if record else {})
+            page_state.put_group("pass", dict(self._passes(record)) if record else {})
         if "logbook" in changed:
-            board.put_group("log", dict(enumerate(self._logbook, 1)))
+            page_state.put_group("log", dict(enumerate(self._logbook, 1)))
         if "in hand" in changed:
-            board.put("in_hand", self._live(record) if record and self._in_hand else None)
+            page_state.put("in_hand", self._live(record) if record and self._in_hand else None)
 
     def _follow(self, event: events.Event) -> None:
         self.record = fold(self.record, event)
@@ -89,14 +89,14 @@ class Picture:
             if isinstance(event, events.Amended):
                 self._logbook_is_due, self.last_amended = True, event.time
 
-    def _take_figures(self, record: Record, event: Map) -> None:
+    def _take_statistics(self, record: Record, event: Map) -> None:
         point = event["point"]
         if point not in record.points or not all(
             0 < each <= len(record.windows) for each in event["windows"]
         ):
             return
         if event["final"]:
-            self._finals.setdefault(point, []).append(_Final(event, _figures(event)))
+            self._finals.setdefault(point, []).append(_Final(event, _shown_statistics(event)))
             self._changed.add("record")
         if event.get("revised"):
             return
@@ -119,7 +119,7 @@ class Picture:
         self._changed.add("in hand")
 
     def _final(self, point: int) -> _Final | None:
-        """A restore can bring back figures that a later measurement had replaced."""
+        """Return the statistics of the windows that count. A restore can bring back earlier ones."""
         record = self.record
         if record and point in record.done:
             for final in reversed(self._finals.get(point, ())):
@@ -132,7 +132,7 @@ class Picture:
         called_odd = {point: each["time"] for each in self._verdicts.values() for point in each["odd"]}
         for number, point in record.points.items():
             final, done = self._final(number), record.done.get(number)
-            # A rake's angle ends unconverged if any head does; each head's own figures say which.
+            # A rake's angle ends unconverged if any head does; each head's own statistics say which.
             is_short = done and not (done.converged or (final and final.event["converged"]))
             flags = {
                 "unconverged": is_short and record.plan.dwell.tolerance is not None,
@@ -182,12 +182,14 @@ class Picture:
         return {
             "part": record.points[event["point"]].part,
             "heads": [
-                [record.points[each["point"]].part, _figures(each)["mean_text"]] for each in heads if is_rake
+                [record.points[each["point"]].part, _shown_statistics(each)["mean_text"]]
+                for each in heads
+                if is_rake
             ],
             "point": event["point"],
             "final": event["final"],
             "converged": all(each["converged"] for each in heads),
-            "figures": _figures(event),
+            "figures": _shown_statistics(event),
             "steps": self._steps,
             "histograms": list(
                 self._samples.histograms(record, event["point"], event["windows"], event["until"])
@@ -219,7 +221,7 @@ def stated(value: float | None, u95: float | None) -> str:
     return with_uncertainty(math.nan if value is None else value, math.nan if u95 is None else u95)
 
 
-def _figures(event: Map) -> Map:
+def _shown_statistics(event: Map) -> Map:
     rms_intervals = event.get("u95_rms") or [None] * 3
     return {
         **{key: event[key] for key in ("mean", "rms", "u95_sampling", "dwell", "n")},

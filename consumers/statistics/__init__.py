@@ -1,1 +1,1 @@
-"""The consumer that gives live figures for each point, and says when one has converged."""
+"""The consumer that gives live statistics for each point, and says when one has converged."""

@@ -1,4 +1,4 @@
-"""The statistics process: live figures for each point, and the word that one has converged."""
+"""The statistics process: publishes statistics for each point, which say when it has converged."""
 
 import math
 import time
@@ -7,9 +7,8 @@ from contextlib import aclosing
 import structlog
 
 from wakesurvey.consumers.runner import INSTRUMENTS, Session, report_stale
-from wakesurvey.consumers.statistics.earlier import Earlier
 from wakesurvey.consumers.statistics.live import LiveStatistics
-from wakesurvey.consumers.statistics.owed import owed
+from wakesurvey.consumers.statistics.recovery import EarlierSamples, owed_points
 from wakesurvey.daemon.bus import Cursor, CursorLost, Message
 from wakesurvey.daemon.domain.alert import Alert
 from wakesurvey.daemon.domain.events import parse_event
@@ -53,8 +52,8 @@ class Statistics:
         so_far = await session.survey_so_far(index)
         live = LiveStatistics(fold_all(parse_event(message.event) for message in so_far))
         if live.record:
-            live.owe(await owed(session, live.record, so_far), so_far[0].header["index"])
-        earlier = Earlier(session, so_far)
+            live.owe(await owed_points(session, live.record, so_far), so_far[0].header["index"])
+        earlier = EarlierSamples(session, so_far)
         try:
             async with aclosing(
                 session.client.subscribe(*_TOPICS, start=cursor, on_stale=report_stale)
@@ -66,11 +65,13 @@ class Statistics:
                     await self._take(session, live, earlier, message)
                     session.saved = (live.needs_from or message.header["index"] + 1) - 1
         except CursorLost:
-            # The report does not depend on live figures, so those of pruned samples are let go.
+            # The report does not depend on live statistics, so those of pruned samples are let go.
             await session.skip_to_now(self.name)
             raise
 
-    async def _take(self, session: Session, live: LiveStatistics, earlier: Earlier, message: Message) -> None:
+    async def _take(
+        self, session: Session, live: LiveStatistics, earlier: EarlierSamples, message: Message
+    ) -> None:
         if message.topic == SURVEY:
             earlier.follow(message)
         try:
@@ -85,17 +86,17 @@ class Statistics:
             await self._report_failure(session, message, f"No live figures: {error}"[:2000])
 
     async def _publish(self, session: Session, message: Message, finals: list[tuple[str, Map]]) -> None:
-        for key, figures in finals:
-            await session.submit(STATISTICS, figures, key)
+        for key, event in finals:
+            await session.submit(STATISTICS, event, key)
             await self._report_failure(session, message, "")
 
     def _follow_rate(self, rate: float) -> None:
-        """A simulated rig's daemon may come back with its clock at another rate."""
+        """Take the clock's rate, which may differ when a simulated rig's daemon comes back."""
         if rate != self._rate:
             self._rate, self._least_delay = rate, math.inf
 
     def _is_behind(self, sent_s: float) -> bool:
-        """Interim figures of old samples help nobody, and making them only adds to the delay."""
+        """Say whether messages are coming late. Interim statistics would then only add to the delay."""
         now = time.monotonic()
         # The least delay is forgotten slowly, since a restart of the daemon may move its timeline.
         self._least_delay = min(now - sent_s, self._least_delay + _FORGETTING * (now - self._last_heard))

@@ -1,4 +1,4 @@
-"""Gathers each window's samples from the bus, and makes a point's figures from them. No sockets."""
+"""Gathers each window's samples from the bus, and makes a point's statistics from them. No sockets."""
 
 from bisect import bisect
 from collections import Counter
@@ -16,7 +16,7 @@ from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map, Samples
 
 _LOOK_EVERY_S, _LONGEST_UNSEEN_S = 0.25, 2.0
 _UNSEEN_SHARE = 0.25
-"""Of the dwell that a point still seems to need. These only save work: the intervals hold at any pace."""
+"""The share of its likely remaining dwell for which a point goes unseen. Intervals hold at any pace."""
 _MOST_INTERIM_SAMPLES = 200_000
 """Past this, interim statistics take every nth sample, which keeps them prompt and widens their intervals."""
 
@@ -35,13 +35,13 @@ class _Held:
 
 @dataclass(frozen=True)
 class _Due:
-    """A point whose final figures are yet to be given."""
+    """A point whose final statistics are yet to be given."""
 
     index: int
-    """Of the event that made them due; 0 if a restart would find them missing anyway."""
+    """The journal's index of the event that made them due; 0 if a restart would find them missing anyway."""
     is_revision: bool
     is_owed: bool = False
-    """Later points are judged against them, so they go first."""
+    """Whether later points are judged against it, so that it goes first."""
 
 
 @dataclass
@@ -55,14 +55,15 @@ class _Look:
 
     @property
     def rest(self) -> float:
-        """An interval narrows as the root of the dwell."""
+        """The dwell [s] until the next look, given that an interval narrows as the root of the dwell."""
         needed = self.dwell * (self.over**2 - 1)
         return min(max(_UNSEEN_SHARE * needed, _LOOK_EVERY_S), _LONGEST_UNSEEN_S)
 
 
 class LiveStatistics:
-    """A final figure is of all the point's windows that count, as the report's is, or there is none.
+    """Makes each point's interim and final statistics from the bus's messages.
 
+    Final statistics are of all the point's windows that count, as the report's are, or there are none.
     It keeps only the samples of unfinished points. It names any others that it needs in `wanted`.
     """
 
@@ -84,7 +85,7 @@ class LiveStatistics:
         return min(filter(None, indices), default=None)
 
     def owe(self, points: Mapping[int, bool], opening: int) -> None:
-        """Make finished points' figures due, in the order of measuring. True marks a revision.
+        """Make finished points' statistics due, in the order of measuring. True marks a revision.
 
         `opening` is the index at which the survey was last opened. It keeps their keys from earlier ones.
         """
@@ -94,7 +95,7 @@ class LiveStatistics:
                 self._due[point] = _Due(0, points[point], is_owed=True)
 
     def take(self, message: Message) -> list[tuple[str, Map]]:
-        """Return the final figures, each with its key, of the points that this message completes."""
+        """Return the final statistics, each with its key, of the points that this message completes."""
         if message.topic == SURVEY:
             self._follow(events.parse_event(message.event), message.header["index"])
             if any(due.is_owed for due in self._due.values()):
@@ -108,7 +109,7 @@ class LiveStatistics:
         return []
 
     def wanted(self) -> list[Window]:
-        """Return the windows that the point in hand lacks, and those of the next whose figures are due."""
+        """Return the windows that are lacking, of the point in hand and of the next that is due."""
         record = self.record
         if record is None:
             return []
@@ -117,7 +118,7 @@ class LiveStatistics:
         return list({each.id: each for each in needed if each.sealed and self._lacks(each)}.values())
 
     def supply(self, window: Window, blocks: Blocks | None) -> None:
-        """With None, its samples are not to be had."""
+        """Take the samples of a window that was `wanted`; None if they are not to be had."""
         if blocks is None:
             self._gone.add(window.id)
             return
@@ -129,7 +130,7 @@ class LiveStatistics:
             self._take_zero(self.record, window)
 
     def catch_up(self) -> list[tuple[str, Map]]:
-        """Return the next final figures that are due. One place at a time, since all may be."""
+        """Return the next final statistics that are due. One place at a time, since all may be."""
         return self._finish(self._next_due()) if self._due else []
 
     def dwell(self) -> float:
@@ -151,7 +152,7 @@ class LiveStatistics:
         return may_end and (last.dwell < least or dwell - last.dwell >= last.rest)
 
     def interim(self) -> list[Map]:
-        """Return the figures so far of the points in hand. A rake converges when all its heads have."""
+        """Return the statistics so far of the points in hand. A rake converges when all its heads have."""
         window = self.record.open_window if self.record else None
         self._look = _Look(window.id if window else 0, self.dwell())
         segments: dict[tuple[int, int], Segment] = {}
@@ -248,7 +249,7 @@ class LiveStatistics:
     def _reduce(
         self, point: int, spans: list[tuple[Window, int]], final: bool, joined: dict[tuple[int, int], Segment]
     ) -> PointStatistics | None:
-        """`joined` keeps each window's samples for the next head of a rake."""
+        """Return a point's statistics. `joined` keeps each window's samples for a rake's next head."""
         record = self.record
         if record is None or record.plan.purpose == "calibration":
             return None  # There is nothing yet to reduce its pressures by.
@@ -271,7 +272,7 @@ def _interim_strides(buffers: Iterable[WindowBuffer]) -> dict[str, int]:
 
 
 def _revised(before: Record, after: Record, event: events.Amended) -> list[int]:
-    """Return the finished points whose figures an amendment changes."""
+    """Return the finished points whose statistics an amendment changes."""
     if isinstance(event, events.CorrectDatum | events.CorrectCalibration):
         return list(after.done)
     if not isinstance(event, events.Reject | events.Restore | events.Redo):
@@ -285,7 +286,7 @@ def _revised(before: Record, after: Record, event: events.Amended) -> list[int]:
 
 
 def _zeros_around(record: Record, windows: list[Window]) -> list[Window]:
-    """Return those between the windows, and the nearest on either side."""
+    """Return the zero windows between these, and the nearest on either side."""
     if not windows or not record.opened.probe.takes_zeros:
         return []
     zeros = record.sealed_zeros

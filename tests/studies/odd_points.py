@@ -12,7 +12,7 @@ import numpy as np
 
 from support.records import grid, opened
 from support.wake.known import RADIUS, kcs, peak
-from wakesurvey.consumers.alerts.neighbours import Neighbours, Reading
+from wakesurvey.consumers.alerts.neighbours import Neighbours, PointValue
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.wake import true_wake
 
@@ -54,7 +54,9 @@ def survey(wake, places, seed, spoil=None):
     for number in range(passes.max() + 1):
         fresh = np.flatnonzero(passes == number).tolist()
         for axis, readings in enumerate(field.values()):
-            readings |= {at: Reading(tuple(places[at]), values[at, axis], u95[at, 0], number) for at in fresh}
+            readings |= {
+                at: PointValue(tuple(places[at]), values[at, axis], u95[at, 0], number) for at in fresh
+            }
         named += [(number, each) for each in neighbours.review(field, fresh)]
     return named, passes, spoilt
 

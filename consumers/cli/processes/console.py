@@ -60,7 +60,7 @@ async def open_console(
     console = Console()
     if rig:
         setups = [name for probe in rig.file.probes.values() for name in probe.mountings]
-        console.board.put("rig", {"setups": setups, "has_traverse": rig.file.traverse is not None})
+        console.page_state.put("rig", {"setups": setups, "has_traverse": rig.file.traverse is not None})
     desk = Desk(
         console,
         lambda author, seat, timeout: Client(address, key=key, author=author, seat=seat, timeout=timeout),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.records import Bus, S, done, grid, opened, store_all, window
-from wakesurvey.consumers.alerts.neighbours import Neighbours, Reading
+from wakesurvey.consumers.alerts.neighbours import Neighbours, PointValue
 from wakesurvey.consumers.alerts.watch import TOPICS, Watch
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.report.survey.day_sections import day_sections
@@ -179,11 +179,13 @@ def test_a_steep_peak_is_not_odd_and_a_point_that_repeats_is_the_flow_s_own():
     rng = np.random.default_rng(2)
     places = [(y / 10, z / 10) for y in range(-8, 9) for z in range(-8, 9)]
     true = [0.9 - 0.55 * np.exp(-((y / 0.15) ** 2) - ((z - 0.4) / 0.4) ** 2) for y, z in places]
-    field = {at: Reading(place, true[at] + rng.normal(0, 0.005), 0.01, at) for at, place in enumerate(places)}
+    field = {
+        at: PointValue(place, true[at] + rng.normal(0, 0.005), 0.01, at) for at, place in enumerate(places)
+    }
     neighbours = Neighbours()
     assert neighbours.review({"vx": field}, list(field)) == []
     for number, expected in ((1000, [[37]]), (1001, [])):
-        field[37] = Reading(places[37], true[37] - 0.1, 0.01, number)
+        field[37] = PointValue(places[37], true[37] - 0.1, 0.01, number)
         assert [each.points for each in neighbours.review({"vx": field}, [37])] == expected
 
 

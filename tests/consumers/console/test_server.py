@@ -18,7 +18,7 @@ from support.day import Day, plan
 from wakesurvey.consumers.cli.processes.console import console_settings
 from wakesurvey.consumers.console import server
 from wakesurvey.consumers.console.access import Access, load_tokens
-from wakesurvey.consumers.console.board import Board
+from wakesurvey.consumers.console.page_state import PageState
 from wakesurvey.daemon.control import lease
 
 TOKENS = {"operator": "o" * 32, "observer": "w" * 32}
@@ -38,14 +38,14 @@ async def scrape(url):
 
 
 def test_a_reader_gets_only_the_latest_of_what_it_missed():
-    board = Board()
-    board.put_group("point", {1: "pending", 2: "pending", 3: "pending"})
-    seen = board.version
+    page_state = PageState()
+    page_state.put_group("point", {1: "pending", 2: "pending", 3: "pending"})
+    seen = page_state.version
     for state in ("measuring", "done"):
-        board.put_group("point", {1: state, 2: "pending"})
-    assert json.loads(board.since(seen)) == {"point:1": "done", "point:3": None}
-    assert json.loads(board.since(0))["point:2"] == "pending"
-    assert board.since(board.version) == "{}"
+        page_state.put_group("point", {1: state, 2: "pending"})
+    assert json.loads(page_state.since(seen)) == {"point:1": "done", "point:3": None}
+    assert json.loads(page_state.since(0))["point:2"] == "pending"
+    assert page_state.since(page_state.version) == "{}"
 
 
 @pytest.mark.parametrize(

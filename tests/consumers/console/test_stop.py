@@ -8,13 +8,13 @@ from playwright.async_api import expect
 from support import until
 from support.console import DESKTOP, BarePage, chromium, console_of, needs_chromium, operator_at
 from support.day import Day, plan
-from wakesurvey.consumers.console.view_model import Picture
+from wakesurvey.consumers.console.view_model import ViewModel
 
 
 @pytest.mark.parametrize("work", ["take", "draw"])
 async def test_stop_is_served_while_the_survey_is_being_folded_or_drawn(tmp_path, monkeypatch, work):
     began, may_end, ended = threading.Event(), threading.Event(), threading.Event()
-    as_written = getattr(Picture, work)
+    as_written = getattr(ViewModel, work)
 
     def held_up(*arguments):
         began.set()
@@ -24,7 +24,7 @@ async def test_stop_is_served_while_the_survey_is_being_folded_or_drawn(tmp_path
 
     async with Day(tmp_path, in_process=True) as day, console_of(day) as url, BarePage(url) as page:
         await day.run()
-        monkeypatch.setattr(Picture, work, held_up)
+        monkeypatch.setattr(ViewModel, work, held_up)
         await until(began.is_set)
         try:
             assert await page.stop() == 200

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from support.records import RAKE, S, done, grid, opened, window
-from wakesurvey.consumers.console.board import Board
-from wakesurvey.consumers.console.view_model import Picture
+from wakesurvey.consumers.console.page_state import PageState
+from wakesurvey.consumers.console.view_model import ViewModel
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 
@@ -17,27 +17,27 @@ SIGNED = {"time": 0, "author": "test", "reason": "why"}
 
 class Shown:
     def __init__(self, **changes):
-        self.picture, self.board = Picture(), Board()
+        self.view, self.page_state = ViewModel(), PageState()
         survey = opened(points=2, **changes)
         dwell = survey.plan.dwell.model_copy(update={"tolerance": 0.01})
         self.tell(survey.model_copy(update={"plan": survey.plan.model_copy(update={"dwell": dwell})}))
         self.tell(events.PassBegan(time=0, pass_id=1, kind="survey"))
 
     def __getitem__(self, key):
-        self.picture.draw(self.board)
-        return json.loads(self.board.since(0))[key]
+        self.view.draw(self.page_state)
+        return json.loads(self.page_state.since(0))[key]
 
     def tell(self, *told):
         for event in told:
             self.send("survey", **events.dump_event(event))
 
     def send(self, topic, /, **event):
-        self.picture.take(Message(topic, {}, msgpack.packb(event)))
+        self.view.take(Message(topic, {}, msgpack.packb(event)))
 
     def samples(self, topic, **columns):
         block = np.rec.fromarrays(list(columns.values()), names=list(columns))
         fields = [[name, block.dtype[name].str, "1"] for name in columns]
-        self.picture.take(Message(topic, {"fields": fields}, block.tobytes()))
+        self.view.take(Message(topic, {"fields": fields}, block.tobytes()))
 
     def figures(self, number, mean, final=True, point=1, u95=0.0123, converged=False):
         triple = {key: [value, None, None] for key, value in (("mean", mean), ("rms", 0.1), ("u95", u95))}

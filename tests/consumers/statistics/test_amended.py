@@ -12,8 +12,8 @@ from support.folders import calibration, reduced, sphere
 from support.records import LDV, PITOT, Bus, S, began, opened, store_all, window
 from support.tasks import running
 from wakesurvey.consumers.statistics.consumer import Statistics
-from wakesurvey.consumers.statistics.earlier import Earlier
 from wakesurvey.consumers.statistics.live import LiveStatistics
+from wakesurvey.consumers.statistics.recovery import EarlierSamples
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.bus import CursorLost
 from wakesurvey.daemon.domain import events
@@ -147,7 +147,7 @@ async def test_the_consumer_fetches_a_restored_points_earlier_samples(tmp_path, 
         await day.client.request("amend", amendment=amendment | {"reason": "test"})
 
     if source == "folder":
-        monkeypatch.setattr(Earlier, "_from_journal", pruned)
+        monkeypatch.setattr(EarlierSamples, "_from_journal", pruned)
     options = {"tank": {"facility": "continuous"}, "rig": {"service": {"silence_s": 60.0}}}
     async with (
         Day(tmp_path, in_process=True, consumers=["storage"] * (source == "folder"), **options) as day,

@@ -11,11 +11,11 @@ from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS, Samples
 
 _BURST = np.dtype([("time", "<i8"), ("value", "<f8"), ("before", "<f8"), ("gap", "<f8")])
-"""`before` is the channel's previous burst, kept or not, and `gap` the time since it [s]."""
+"""A kept burst. `before` is the channel's previous one, kept or not, and `gap` the time since it [s]."""
 
 
 class BurstBuffer(WindowBuffer):
-    """It has a stream for each channel. Of each instrument's own stream it keeps only the times."""
+    """A buffer with a stream for each channel, which keeps only the times of each instrument's own."""
 
     def __init__(self, record: Record, window: Window) -> None:
         super().__init__(topics_in(record, window), _KeepTimes)

@@ -25,7 +25,7 @@ SEED = "Seed the water, and check the optics."
 _RATE_OVER_S = 3.0
 _RATE_CLEARS_AT = 1.2
 _LEAST_BIAS = 0.002
-"""Of the speed. Below it, the choice of weights does not matter."""
+"""The bias, over the speed, below which the choice of weights does not matter."""
 
 
 class Bursts(Check):
@@ -116,7 +116,7 @@ class Bursts(Check):
         self._board.weigh(f"clipped:{channel.name}", message, advice, raise_after=1)
 
     def _judge_fringes(self, channel: Channel, values: Floats, across: float, where: str) -> None:
-        """Fry's measurable region: a particle must cross enough fringes, all in one direction."""
+        """Judge Fry's measurable region: a particle must cross enough fringes, all in one direction."""
         given, message = self._probe.optics_of(channel), None
         if not (given.fringe_spacing and _knows_shift(given, values)):
             return
@@ -161,5 +161,5 @@ def _frequency(given: Optics, velocities: Floats) -> Floats:
 
 
 def _knows_shift(given: Optics, velocities: Floats) -> bool:
-    """A processor that gives negative velocities has a shift, though the rig may have left it out."""
+    """Say whether the rig's shift is credible. Negative velocities show one that it has left out."""
     return bool(given.shift) or given.gives == "frequency" or bool(velocities.min() >= 0)

@@ -20,9 +20,9 @@ from wakesurvey.daemon.domain.topics import Samples
 
 FEWEST_BURSTS = 100
 _LEAST_NOISE, _MOST_NOISE = 0.01, 0.1
-"""Of the speed. Less is no alert; more is one even if no calm flow has been seen."""
+"""Limits of noise over the speed. Less is no alert; more is one even if no calm flow has been seen."""
 _SCATTER_PER_DEFICIT = 0.3
-"""In a wake, shear and eddies within the measuring volume look like noise."""
+"""The scatter allowed per unit of wake deficit, since shear and eddies in the volume look like noise."""
 _MOST_SPIKES = 0.02
 
 
@@ -31,7 +31,7 @@ class Noise:
         self._board, self._probe = board, probe
         self._calmest: dict[tuple[str, str], float] = {}
         self._streamwise: dict[int, float] = {}
-        """By row of the wake field, for a set-up that does not measure it."""
+        """Vx/U by row of the wake field, for a set-up that does not measure it."""
 
     def remember(self, record: Record, result: PointStatistics) -> None:
         if result.mean[0] is not None:
@@ -87,7 +87,7 @@ class Noise:
 
 
 def velocity(given: Optics, readings: Floats) -> Floats:
-    """[m/s], by the nominal fringe spacing."""
+    """Return the readings as velocities [m/s], by the nominal fringe spacing."""
     if given.gives == "velocity":
         return readings
     return velocity_from_frequency(readings, abs(given.shift), signed_spacing(given))

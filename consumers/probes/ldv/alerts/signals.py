@@ -1,4 +1,4 @@
-"""What one LDV channel's bursts say about its signal, apart from the flow. Arrays in, figures out."""
+"""What one LDV channel's bursts say about its signal, apart from the flow."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _ONE_PERCENT_SIGMAS = 2.326
 _FEWEST_PAIRS = 20
 _EDGE_RANKS = (1, 15, 150)
 _CLIFF = 0.25
-"""Of the outer gap between those ranks over the inner: 0.1 at a sheer cut, and 0.7 in a normal tail."""
+"""The limit on the outer gap between those ranks over the inner: 0.1 at a cut, 0.7 in a normal tail."""
 
 
 class Edge(NamedTuple):

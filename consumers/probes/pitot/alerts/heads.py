@@ -17,7 +17,7 @@ from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.statistics import PointStatistics
 
 _IN_CALM_FLOW = 0.75
-"""Of the rig's `misfit`. A 30 % leak at a side hole leaves 1.9 % of q in flow from straight ahead."""
+"""The share of the rig's `misfit` allowed in calm flow, where a side hole's 30 % leak leaves 1.9 % of q."""
 
 
 class Heads(Check):

@@ -18,14 +18,14 @@ from wakesurvey.daemon.domain.topics import NS
 REPAIR = "Run `wakesurvey purge`, then `wakesurvey redo` the points since it began."
 FEWEST_FRAMES = 20
 _QUICK_S = 0.1
-"""Changes over this time are what a tube with air in it loses."""
+"""The time scale of the changes that a tube with air in it loses."""
 _QUIET = 0.2
-"""Of its fellows' quick changes. Tubes whose lags differ by half stay above 0.6."""
+"""The share of its fellows' quick changes below which a hole is quiet. Lags that differ by half give 0.6."""
 _LIVELY, _STILL, _MOVED = 2.5, 2.0, 30.0
-"""In units of a transducer's noise."""
+"""Thresholds, in units of a transducer's noise."""
 _FULL_SCALE, _AT_FULL_SCALE = 0.99, 0.01
 _PAST_SPAN = 0.1
-"""Of the calibrated span."""
+"""How far past its calibrated span a transducer may read, as a share of that span."""
 _LAST_FRAMES = 5
 _FAULTS = ("saturated", "blocked", "slow")
 
@@ -42,13 +42,13 @@ def has_fault(board: Board, part: str, taps: tuple[str, ...] = HOLES) -> bool:
 
 @dataclass(frozen=True)
 class _Look:
-    """One window of one head. Each array has a figure [Pa] for each transducer."""
+    """One window of one head. Each array has a pressure [Pa] for each transducer."""
 
     window: Window
     mean: Floats
     rms: Floats
     noise: Floats
-    """From one frame to the next; it may hold some flow too."""
+    """The scatter from one frame to the next; it may hold some flow too."""
     quick: Floats
     last: Floats
 
@@ -68,7 +68,7 @@ class Holes(Check):
         self._coarse: set[int] = set()
         """Transducers whose noise is less than their last digit, so that any steady reading is flat."""
         self._quiet: dict[int, _Look] = {}
-        """By hole, its last window under way, if it was quiet in that."""
+        """Each hole's last window under way, if it was quiet in that."""
 
     def on_event(self, record: Record, event: events.Event) -> None:
         if isinstance(event, events.CorrectCalibration) and event.key.endswith("transducers"):
@@ -119,8 +119,8 @@ class Holes(Check):
         own = f" (point {points[0]})" if len(points) == 1 else f" (points {min(points)} to {max(points)})"
         return f"in window {window.id}{own}"
 
-    def _explains(self, kind: str, at: int) -> None:
-        """Take down what this fault was first mistaken for."""
+    def _clear_explained(self, kind: str, at: int) -> None:
+        """Clear the alerts that this fault was first mistaken for."""
         if self._key(kind, at) in self._board:
             for other in ("leak",) if kind == "slow" else ("slow", "bubble", "leak"):
                 self._board.set(self._key(other, at), None)
@@ -153,7 +153,7 @@ class Holes(Check):
             "error",
             raise_after=1,
         )
-        self._explains("saturated", at)
+        self._clear_explained("saturated", at)
 
     def _judge_span(self, record: Record, look: _Look) -> None:
         if (calibrated := transducers_of(self._probe, self._part, record.calibrations)) is None:
@@ -208,10 +208,10 @@ class Holes(Check):
                     REPAIR,
                     "error",
                 )
-                self._explains("slow", at)
+                self._clear_explained("slow", at)
 
     def _judge_rest(self, look: _Look) -> None:
-        """A hole that was blocked under way keeps that pressure when the carriage has stopped."""
+        """Look for a hole that keeps its pressure at rest, having been blocked under way."""
         before, rest = self._before, self._at_rest
         if not (before and before.window.opened.kind != "zero" and rest):
             return
@@ -224,7 +224,7 @@ class Holes(Check):
     def _raise_blocked(self, at: int, evidence: str) -> None:
         message = f"{self._name(at)} is blocked: {evidence}, while its fellows change"
         self._board.set(self._key("blocked", at), message, f"Clear the hole. {REPAIR}", "error")
-        self._explains("blocked", at)
+        self._clear_explained("blocked", at)
 
 
 def _look(window: Window, readings: Floats, interval_s: float) -> _Look:
@@ -238,6 +238,6 @@ def _look(window: Window, readings: Floats, interval_s: float) -> _Look:
     return _Look(window, readings.mean(axis=1), readings.std(axis=1), noise, quick, last)
 
 
-def _lesser_fellow(figures: Floats, at: int) -> float:
-    """The second least of the other holes': one may be faulty too, and sway stirs only two of them."""
-    return float(np.sort(np.delete(figures[: len(HOLES)], at))[1])
+def _lesser_fellow(by_tap: Floats, at: int) -> float:
+    """Return the second least of the other holes': one may be faulty too, and sway stirs only two."""
+    return float(np.sort(np.delete(by_tap[: len(HOLES)], at))[1])

@@ -22,7 +22,7 @@ class Tightness(Check):
         super().__init__(board)
         self._seen: dict[int, Sighting] = {}
         self._proofs: Proofs | None = None
-        """None if it must be made afresh."""
+        """The proofs so far; None if they must be made afresh."""
         self._amendments = 0
 
     def on_event(self, record: Record, event: events.Event) -> None:
@@ -68,12 +68,12 @@ class Tightness(Check):
                 self._board.set(key, None)
 
     def _untold(self, record: Record, proofs: Proofs, part: str) -> Failure | None:
-        """Return a failure among figures that were only remembered."""
+        """Return a failure among statistics that were only remembered."""
         is_told = keyed("proof", part) in self._board or record.plan.purpose != "survey"
         return None if is_told else proofs.standing(part)
 
     def _since(self, record: Record, seen: Sighting, failure: Failure) -> int:
-        """A visit whose figures never came may have been sound. The report judges what lies before it."""
+        """Return the first window in doubt. A visit with no statistics may have been sound, so ends it."""
         unseen = (
             done.windows[-1]
             for point, done in record.done.items()
@@ -124,7 +124,7 @@ class Tightness(Check):
 
 
 def _counts(record: Record, seen: Sighting) -> bool:
-    """A point that has been measured again is done before its new figures come."""
+    """Say whether a sighting is current. A point measured again is done before its statistics come."""
     return seen.point in record.done and (not seen.window or record.counts(record.window(seen.window)))
 
 

@@ -31,7 +31,7 @@ class ZeroChanges(Check):
         self._probe, self._purges = probe, purges
         self._last: dict[str, tuple[int, Floats]] = {}
         self._steps: dict[str, list[tuple[int, Floats]]] = {}
-        """By head: when each step that was no jump began, and its size [Pa] at each transducer."""
+        """Each head's steps that were no jump: when each began, and its size [Pa] at each transducer."""
         self._jumped: dict[str, float] = {}
 
     def on_event(self, record: Record, event: events.Event) -> None:

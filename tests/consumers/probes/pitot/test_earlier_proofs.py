@@ -10,7 +10,7 @@ from support.folders import calibration, sphere
 from support.records import PITOT, Bus, began, done, opened, window
 from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.statistics.live import LiveStatistics
-from wakesurvey.consumers.statistics.owed import owed
+from wakesurvey.consumers.statistics.recovery import owed_points
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import fold_all
@@ -85,7 +85,7 @@ class Tank:
             so_far = so_far[[each.event["type"] for each in so_far].index("reopened") :]
         self.live = LiveStatistics(record := fold_all(self.history))
         session = SimpleNamespace(client=SimpleNamespace(history=history))
-        self.live.owe(lacking := await owed(session, record, so_far), so_far[0].header["index"])
+        self.live.owe(lacking := await owed_points(session, record, so_far), so_far[0].header["index"])
         return lacking
 
     def restart_alerts(self, standing=()):

@@ -12,9 +12,9 @@ from wakesurvey.consumers.calibration.records import FreeStreamCalibration
 from wakesurvey.consumers.probes.pitot.whole_survey import DOUBTED
 from wakesurvey.consumers.reduction.reducer import check_records
 from wakesurvey.consumers.report.survey.warnings import refusal
-from wakesurvey.consumers.statistics.live import plain
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.statistics import PointStatistics
 
 Q = 0.5 * 999.1026 * 2.0**2
 CORE, SIDE, CALM = [0.0, 0.0, 0.06], [0.0, 0.0, 0.09], [0.0, 0.0, -0.14]
@@ -77,7 +77,7 @@ def told(survey, finals):
             watch.take(bus.event(event))
         figures = figures | {"windows": [point + 1]}
         final = {"type": "point", "survey": "hand", "point": point, "final": True, "speed": 2.0} | figures
-        for alert in watch.take(bus.event(plain(final), "statistics")):
+        for alert in watch.take(bus.event(PointStatistics.of(**final).event(), "statistics")):
             raised.setdefault(alert.key, point)
     return raised
 

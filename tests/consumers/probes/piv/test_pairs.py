@@ -3,7 +3,7 @@ import numpy as np
 from support.piv.surveys import CAMERA, PIV, announce
 from support.records import Bus, began, done, opened, window
 from wakesurvey.consumers.alerts.watch import Watch
-from wakesurvey.consumers.console.view_model import Picture
+from wakesurvey.consumers.console.view_model import ViewModel
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.daemon.alerts.settings import AlertConfig
 
@@ -34,12 +34,12 @@ def test_pairs_that_stop_raise_an_alert_until_they_come_again():
 
 
 def test_the_live_figures_count_the_pairs_that_lie_wholly_in_the_window():
-    live, picture, bus = LiveStatistics(None), Picture(), two_points(4, 10)
+    live, view, bus = LiveStatistics(None), ViewModel(), two_points(4, 10)
     for message in list(bus.messages):
-        picture.take(message)
+        view.take(message)
         for _, figures in live.take(message):
-            picture.take(bus.event(figures | {"time": 0}, "statistics"))
-    assert [(each["n"], each["mean"]) for each in picture.finals.values()] == [
+            view.take(bus.event(figures | {"time": 0}, "statistics"))
+    assert [(each["n"], each["mean"]) for each in view.finals.values()] == [
         (20, [None] * 3),
         (49, [None] * 3),
     ]

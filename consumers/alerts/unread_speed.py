@@ -13,8 +13,8 @@ ADVICE = "Look for a busy PC, or a fault in the speed's link."
 _MOST_SILENT_SHARE = 0.25
 
 
-def went_unseen(record: Record, run: Pass, readings: Samples) -> bool:
-    """For a pass that was never steady: say whether its readings are why."""
+def went_unread(record: Record, run: Pass, readings: Samples) -> bool:
+    """Say whether a pass was never steady for want of readings."""
     if run.end is None or not len(readings):
         return False
     times = np.clip(readings["time"], run.start, run.end)

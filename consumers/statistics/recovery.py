@@ -1,19 +1,24 @@
-"""Fetches the samples of a window that has gone by: from the journal, or once pruned from the folder."""
+"""Reads back what the statistics process has missed: samples gone by, and results that it still owes."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import aclosing, suppress
 from pathlib import Path
 
 from wakesurvey.consumers.folder import Survey, open_survey
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.runner import Session
 from wakesurvey.consumers.statistics.live import Blocks
 from wakesurvey.daemon.bus import Cursor, CursorLost, Message
 from wakesurvey.daemon.domain.record import Record, Window
-from wakesurvey.daemon.domain.topics import SPEED, STORAGE, SURVEY
+from wakesurvey.daemon.domain.topics import SPEED, STATISTICS, STORAGE, SURVEY
+
+_CORRECTIONS = ("correct_datum", "correct_calibration")
 
 
-class Earlier:
+class EarlierSamples:
+    """Fetches the samples of a window that has gone by: from the journal, or once pruned from the folder."""
+
     def __init__(self, session: Session, so_far: Iterable[Message]) -> None:
         self._session = session
         self._opened: dict[int, Cursor] = {}
@@ -28,7 +33,7 @@ class Earlier:
             self._opened[message.event["window"]] = message.cursor
 
     async def samples(self, record: Record, window: Window) -> Blocks | None:
-        """Return None if neither has them."""
+        """Return a window's blocks by topic, or None if neither place has them."""
         topics = (*record.opened.topics, SPEED)
         if window.id in self._opened:
             with suppress(CursorLost):
@@ -63,3 +68,23 @@ class Earlier:
             topic: [survey.samples(topic, window.start, end).copy()] if topic in survey.topics else []
             for topic in topics
         }
+
+
+async def owed_points(session: Session, record: Record, so_far: Sequence[Message]) -> dict[int, bool]:
+    """Return the points that lack current statistics since the opening, and whether each has had any."""
+    if record.closed or not (points := reducer_for(record).compared_points()):
+        return {}
+    corrected = max((m.header["index"] for m in so_far if m.event["type"] in _CORRECTIONS), default=0)
+    lacking = {point: [each.id for each in record.windows_of(point)] for point in points}
+    # What was finished before a reopening has had its statistics, perhaps in another journal.
+    unheard = {m.event["point"] for m in so_far if m.event["type"] == "point_done"}
+    async with aclosing(session.client.history(STATISTICS, start=so_far[0].cursor)) as messages:
+        async for message in messages:
+            event = message.event
+            is_ours = event.get("final") and event.get("survey") == record.opened.survey
+            point = event.get("point") if is_ours else None
+            if isinstance(point, int) and point in lacking and event.get("windows") == lacking[point]:
+                unheard.discard(point)
+                if message.header["index"] > corrected:
+                    del lacking[point]
+    return {point: point not in unheard for point in lacking}

@@ -14,15 +14,15 @@ class _Entry(NamedTuple):
     text: str
 
 
-class Board:
+class PageState:
     def __init__(self) -> None:
         self.version = 0
         self._entries: dict[str, _Entry] = {}
-        """In the order of their versions."""
+        """The entries, in the order of their versions."""
         self._groups: dict[str, set[str]] = {}
 
     def put(self, key: str, value: object) -> None:
-        """None takes it off. The value must not be changed afterwards."""
+        """Set a key, or remove it with None. The value must not be changed afterwards."""
         if value == (self._entries[key].value if key in self._entries else None):
             return
         text = json.dumps({key: value}, separators=(",", ":"), allow_nan=False)[1:-1]

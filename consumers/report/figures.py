@@ -8,7 +8,14 @@ from matplotlib.figure import Figure
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.convention import AngleConvention
-from wakesurvey.consumers.report.plots.plane import FONT_PT, HIGH_IS_DARK, INK, SLOW_IS_DARK, Plane
+from wakesurvey.consumers.report.plots.plane import (
+    FONT_PT,
+    HIGH_IS_DARK,
+    INK,
+    SLOW_IS_DARK,
+    Plane,
+    legend_above,
+)
 
 
 def wake_figure(field: WakeField, radius: float, hub: float) -> Figure:
@@ -49,7 +56,7 @@ def map_figure(
 
 
 def dot_figure(field: WakeField, radius: float, hub: float, values: Floats, title: str) -> Figure:
-    """For what belongs to a point and not to the flow, and so has no contours."""
+    """Return a dot for each value: for what belongs to a point and not to the flow, so has no contours."""
     plane = Plane(field, radius, hub, small=True)
     # A reference point, visited again and again, must not take up the whole scale.
     usual = np.where(values <= np.nanpercentile(values, 95, method="higher"), values, np.nan)
@@ -70,15 +77,5 @@ def grid_figure(field: WakeField, radius: float, hub: float, unconverged: Collec
             y, z = plane.places[chosen].T
             plane.axes.plot(y, z, marker, color=colour, markersize=3, zorder=4, label=f"{name} ({count})")
     if plane.placed.any():
-        plane.axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=3,
-            frameon=False,
-            fontsize=FONT_PT - 2,
-            borderpad=0,
-            borderaxespad=0.4,
-            handletextpad=0,
-            columnspacing=0.3,
-        )
+        legend_above(plane.axes, FONT_PT - 2, handletextpad=0, columnspacing=0.3)
     return plane.figure

@@ -68,7 +68,7 @@ class Settings(Style):
     revisions: tuple[Revision, ...] = Field(default=(), max_length=1000)
 
     def propeller(self, rotation: Rotation | None, speed: float, radius: float) -> Propeller | None:
-        """`rotation` is the plan's. `speed` [m/s] and `radius` [m] are the model's."""
+        """Return the propeller if its rate is set, for the model's `speed` [m/s] and `radius` [m]."""
         if not (self.rpm or self.advance_coefficient):
             return None
         if not (hand := self.rotation or rotation):
@@ -110,8 +110,9 @@ class Choices:
 
 
 def choose(folder: Path, style: Path | None, flags: Mapping[str, object], events: int) -> Choices:
-    """Flags go before the style, and that before what the folder has kept. `events` is its record's length.
+    """Return a report's settings: the flags, or else the style, or else what the folder has kept.
 
+    `events` is the length of the folder's record.
     A bad flag raises ValueError. A bad file is only a fault, since nobody may be there to try again.
     """
     found, can_keep = Choices(), True
@@ -182,7 +183,7 @@ def _read(path: Path, kind: type[_Kind]) -> _Kind:
 
 
 def read_logo(path: Path) -> Logo:
-    """Only formats that hold nothing but pixels are taken: an SVG can hold a script."""
+    """Return a PNG or JPEG logo. Other formats are refused, since an SVG can hold a script."""
     try:
         with _plain_file(path).open("rb") as file:
             content = file.read(_MOST_LOGO_BYTES + 1)

@@ -20,7 +20,7 @@ def when(time: int) -> str:
 
 
 def stated(value: float | None, unit: str, factor: float = 1.0) -> str:
-    """A figure that someone gave is shown as given, and is empty if nobody did."""
+    """Return a value as someone gave it, with its unit; empty if nobody did."""
     return "" if value is None else f"{value * factor:zg} {unit}".strip()
 
 
@@ -34,7 +34,7 @@ def percent(error: float) -> str:
 
 
 def listed(words: Iterable[str]) -> str:
-    """Return them as `a, b and c`, each once."""
+    """Return the words as `a, b and c`, each once."""
     *first, last = dict.fromkeys(words) or [""]
     return f"{', '.join(first)} and {last}" if first else last
 
@@ -49,7 +49,7 @@ def span(values: Iterable[float], decimals: int) -> str:
 
 
 def point_numbers(record: Record, points: Iterable[int]) -> str:
-    """The report's table has only rows, so a point that was merged into another's names that too."""
+    """Return the points' numbers, and those of the rows that list them, if they were merged into others."""
     numbers = set(points)
     rows = {record.points[point].row or point for point in numbers}
     return number_ranges(numbers) + ("" if rows == numbers else f" [listed under {number_ranges(rows)}]")

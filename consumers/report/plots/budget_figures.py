@@ -1,4 +1,4 @@
-"""Figures of an LDV's errors, before a test and after it. Each function returns a matplotlib Figure."""
+"""Figures of an LDV's errors, before a test and after it."""
 
 from collections.abc import Mapping
 
@@ -16,10 +16,17 @@ from numpy.typing import ArrayLike
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.setup import Range
-from wakesurvey.consumers.report.plots.plane import FONT_PT, HIGH_IS_DARK, INK, label_axes
+from wakesurvey.consumers.report.plots.plane import (
+    FAINT,
+    FONT_PT,
+    HIGH_IS_DARK,
+    INK,
+    label_axes,
+    legend_above,
+)
 
 EDGE_STEPS = 300
-"""Of a grid on which the edge of the measurable region looks smooth."""
+"""The size of a grid on which the edge of the measurable region looks smooth."""
 
 _SIZE_IN = (5.4, 4.3)
 _STEPS = 48
@@ -69,8 +76,8 @@ def contour_figure(
         bar.set_label("standard deviation, % of the tow speed", fontsize=FONT_PT)
     if lost.any():
         fine_x, fine_y = np.linspace(x[0], x[-1], lost.shape[1]), np.linspace(y[0], y[-1], lost.shape[0])
-        axes.contourf(fine_x, fine_y, lost, [0.5, 1.5], colors=["#e3e5e8"], hatches=["///"], zorder=3.5)
-        _legend(axes, [Patch(facecolor="#e3e5e8", hatch="///", label="not measurable")])
+        axes.contourf(fine_x, fine_y, lost, [0.5, 1.5], colors=[FAINT], hatches=["///"], zorder=3.5)
+        _legend(axes, [Patch(facecolor=FAINT, hatch="///", label="not measurable")])
     return figure
 
 
@@ -135,7 +142,7 @@ def region_figure(
     for at, (name, fringes) in enumerate(spare.items()):
         colour, dashes = _COLOURS[at % len(_COLOURS)], _DASHES[at % len(_DASHES)]
         if name == in_use and fringes.min() < 0:
-            axes.contourf(x, y, fringes, [fringes.min() - 1, 0], colors="#e3e5e8")
+            axes.contourf(x, y, fringes, [fringes.min() - 1, 0], colors=FAINT)
         if fringes.min() < 0 < fringes.max():
             axes.contour(x, y, fringes, [0], colors=colour, linewidths=1.1, linestyles=dashes)
             handles.append(Line2D([], [], color=colour, linewidth=1.1, linestyle=dashes, label=name))
@@ -149,7 +156,7 @@ def fluctuation_figure(rms: Mapping[str, ArrayLike]) -> Figure:
 
 
 def repeatability_figure(differences: Mapping[str, ArrayLike]) -> Figure:
-    """`differences` are of each repeated measurement from its point's mean, over the tow speed."""
+    """Return the distribution of the repeats' `differences` from their point's mean, over the tow speed."""
     return _distribution(
         _in_percent(differences), "difference from the mean, % of the tow speed", "% of repeats"
     )
@@ -161,7 +168,7 @@ def total_error_figure(u95: Mapping[str, ArrayLike]) -> Figure:
 
 
 def fringe_count_figure(counts: Mapping[str, ArrayLike], fringes_timed: int | None = None) -> Figure:
-    """`counts` are the fringes in each burst of each named channel: frequency times transit time."""
+    """Return the distribution of the fringes in a burst, for each named channel."""
     figure = _distribution(counts, "fringes in a burst", "% of bursts", whole=True)
     if fringes_timed:
         axes = figure.axes[0]
@@ -200,7 +207,7 @@ def _distribution(series: Mapping[str, ArrayLike], across: str, up: str, whole: 
     if any(values.max() > edges[-1] for values in arrays.values()):
         axes.set_xlabel(f"{across} (the last bar holds all above it)", fontsize=FONT_PT)
     axes.set_xlim(0, edges[-1])
-    axes.grid(axis="y", color="#e3e5e8", linewidth=0.5)
+    axes.grid(axis="y", color=FAINT, linewidth=0.5)
     axes.set_axisbelow(True)
     _legend(axes, handles)
     return figure
@@ -222,17 +229,7 @@ def _empty(across: str, up: str) -> Figure:
 
 def _legend(axes: Axes, handles: list[Line2D | Patch]) -> None:
     if handles:
-        axes.legend(
-            handles=handles,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=4,
-            frameon=False,
-            fontsize=FONT_PT - 1,
-            borderpad=0,
-            borderaxespad=0.4,
-            columnspacing=1,
-        )
+        legend_above(axes, FONT_PT - 1, handles=handles, columnspacing=1)
 
 
 def _grid(x: Floats, y: Floats, third: float, steps: int) -> Floats:

@@ -26,12 +26,14 @@ _LEGEND_IN = 0.32
 
 @dataclass(frozen=True)
 class Curve:
+    """One line of a plot: an `estimate` against the values `across`."""
+
     label: str
     colour: str
     across: Floats
-    figures: Estimate
+    estimate: Estimate
     status: NDArray[np.int64] | None = None
-    """A `Status` for each figure."""
+    """The `Status` of each value."""
 
 
 def radius_colour(ratio: float) -> str:
@@ -82,7 +84,7 @@ def _with_bars(
     for at, (up, curves) in enumerate(panels.items()):
         axes = figure.add_subplot(1, len(panels), at + 1)
         for curve in curves:
-            value, u95 = curve.figures.value, curve.figures.u95
+            value, u95 = curve.estimate.value, curve.estimate.u95
             marker = _MARKERS[_labels(panels).index(curve.label) % len(_MARKERS)]
             axes.plot(curve.across, value, color=curve.colour, marker=marker, markersize=2.5, linewidth=0.7)
             axes.vlines(curve.across, value - u95, value + u95, color=curve.colour, linewidth=0.9)
@@ -95,7 +97,7 @@ def _with_bars(
 def _band(axes: Axes, curve: Curve) -> None:
     theta = np.append(curve.across, curve.across[0] + 360)
     status = np.zeros(len(curve.across), int) if curve.status is None else curve.status
-    shown = curve.figures.where(status < Status.FILLED)
+    shown = curve.estimate.where(status < Status.FILLED)
     value, u95, status = (np.append(each, each[0]) for each in (shown.value, shown.u95, status))
     axes.fill_between(theta, value - u95, value + u95, color=curve.colour, alpha=0.22, linewidth=0)
     axes.plot(theta, np.where(status == Status.MEASURED, value, np.nan), color=curve.colour, linewidth=0.9)

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.report.plots.plane import FONT_PT, INK, label_axes
+from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK, label_axes
 from wakesurvey.daemon.domain.topics import NS
 
 PAIRED_IN = 4.3
-"""Two figures as wide as this share a row of the page."""
+"""The width at which two figures share a row of the page."""
 _COLOURS = ("#2f6ea5", "#c8641b", "#2e7d5b")
 
 
@@ -26,7 +26,7 @@ def paired(figure: Figure) -> Figure:
 
 
 def zero_figure(changes: Sequence[tuple[ArrayLike, Floats]], purges: Sequence[int], opened: int) -> Figure:
-    """Each of `changes` is the times of N zeros, and (N, channels) changes [Pa]."""
+    """Return the zeros' drift. Each of `changes` is the times of N zeros, and (N, channels) changes [Pa]."""
     figure, axes = _against_time("change of zero, Pa")
     for times, pascals in changes:
         axes.plot(_hours(times, opened), pascals, color=_COLOURS[0], linewidth=0.5, alpha=0.7)
@@ -36,7 +36,7 @@ def zero_figure(changes: Sequence[tuple[ArrayLike, Floats]], purges: Sequence[in
 
 
 def reference_figure(visits: Mapping[str, Floats], opened: int) -> Figure:
-    """Each component has (N, 3): time, and the deviation and its u95 over the reference speed."""
+    """Return the reference point's history. A component has (N, 3): time, deviation/U and its u95/U."""
     figure, axes = _against_time("difference from the mean, % of U")
     axes.axhline(0, color=INK, linewidth=0.5)
     # Each component stands a little apart, so that its bars hide no other's.
@@ -58,7 +58,7 @@ def _against_time(up: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(5.4, 3.6))
     axes = figure.add_axes((0.125, 0.135, 0.84, 0.75))
     label_axes(axes, "time since the survey opened, h", up)
-    axes.grid(axis="y", color="#e3e5e8", linewidth=0.5)
+    axes.grid(axis="y", color=FAINT, linewidth=0.5)
     return figure, axes
 
 

@@ -28,6 +28,8 @@ SLOW_IS_DARK = LinearSegmentedColormap.from_list("slow", ["#3f7fba", "#6fb3cf", 
 HIGH_IS_DARK = LinearSegmentedColormap.from_list("high", ["#fdf3d7", "#f7c173", "#e8803f", "#b53a2e"])
 SIGNED = LinearSegmentedColormap.from_list("signed", ["#3f7fba", "#a3cbe0", "#f8f8f4", "#f7c173", "#d9622f"])
 FAINT = "#e3e5e8"
+FEWEST_TO_DRAW = 20
+"""The fewest points of which a map or a distribution says more than their table does."""
 
 _WIDTH_IN, _SMALL_WIDTH_IN = 5.4, 4.0
 _CELLS_PER_IN = 26
@@ -166,6 +168,7 @@ class Plane:
         return True
 
     def say(self, text: str) -> None:
+        """Write a remark in the disc, in place of a plot."""
         self.axes.text(0, 0.6, text, ha="center", va="center", fontsize=FONT_PT + 1, color=INK)
 
     def _mark_mirrored(self, side: float) -> None:
@@ -218,8 +221,22 @@ def label_axes(axes: Axes, across: str, up: str) -> None:
     axes.tick_params(labelsize=FONT_PT, direction="in", top=True, right=True)
 
 
+def legend_above(axes: Axes, size: float, **options: Any) -> None:
+    """Put the legend in one row above the frame, where it hides nothing."""
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        frameon=False,
+        fontsize=size,
+        borderpad=0,
+        borderaxespad=0.4,
+        **options,
+    )
+
+
 def _outline(triangles: Floats) -> Path:
-    """Return the edge of them all. Clipping to each by itself would leave seams in a PDF."""
+    """Return the edge of all the triangles. Clipping to each by itself would leave seams in a PDF."""
     corners = [[tuple(corner) for corner in each] for each in triangles.tolist()]
     edges = {(each[at - 1], each[at]) for each in corners for at in range(3)}
     onward: dict[tuple[float, ...], list[tuple[float, ...]]] = {}

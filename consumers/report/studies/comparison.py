@@ -84,7 +84,7 @@ def comparison_lines(series: Sequence[Comparison]) -> list[str]:
 
 
 def comparison_json(series: Sequence[Comparison]) -> Map:
-    """Differences are shares of the reference speed here, not per cent."""
+    """Return the comparison for JSON. Differences are shares of the reference speed here, not per cent."""
     last, criteria = series[-1], series[-1].criteria
     earlier = [[], *(each.patches for each in series)]
     return {

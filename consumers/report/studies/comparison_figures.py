@@ -13,14 +13,8 @@ from wakesurvey.consumers.analysis.wake.compare.circles import THETA_DEG
 from wakesurvey.consumers.analysis.wake.compare.comparison import Comparison, Verdict, Wake
 from wakesurvey.consumers.analysis.wake.harmonics import ORDERS
 from wakesurvey.consumers.analysis.wake.model.field_model import FARTHEST
-from wakesurvey.consumers.report.plots.curves import (
-    COLOURS,
-    Curve,
-    against_angle,
-    against_order,
-    against_radius,
-    radius_colour,
-)
+from wakesurvey.consumers.report.plots import curves
+from wakesurvey.consumers.report.plots.curves import COLOURS, Curve, radius_colour
 from wakesurvey.consumers.report.plots.plane import (
     FAINT,
     FONT_PT,
@@ -30,6 +24,7 @@ from wakesurvey.consumers.report.plots.plane import (
     SLOW_IS_DARK,
     Plane,
     label_axes,
+    legend_above,
 )
 from wakesurvey.consumers.report.studies.comparison_text import NAMES
 
@@ -65,20 +60,13 @@ def difference_map(found: Comparison, component: int, among: Floats | None = Non
     size = plane.marker_area**0.5
     for verdict, (marker, name) in _MARKS.items():
         if (chosen := found.verdicts[:, component] == verdict).any():
-            style = {
-                "markersize": size * (0.55 if marker == "x" else 0.45),
-                "markeredgewidth": 0.7,
-                "zorder": 5,
-            }
+            style = {"ms": size * (0.55 if marker == "x" else 0.45), "mew": 0.7, "zorder": 5}
             label = f"{name} ({chosen.sum()})"
             plane.axes.plot(
                 *plane.places[chosen].T, marker, color=INK, fillstyle="none", label=label, **style
             )
     if plane.axes.lines:
-        spacing = {"borderpad": 0, "borderaxespad": 0.3, "handletextpad": 0, "columnspacing": 0.6}
-        plane.axes.legend(
-            loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=FONT_PT - 1, **spacing
-        )
+        legend_above(plane.axes, FONT_PT - 1, handletextpad=0, columnspacing=0.6)
     return plane.figure
 
 
@@ -112,12 +100,12 @@ def profiles_figure(found: Comparison) -> Figure:
         for at, ratio in enumerate(found.circles.ratios)
         if all(np.isfinite(profile.value[at]).any() for profile in found.circles.profiles)
     }
-    return against_angle(panels, "Vx/U")
+    return curves.against_angle(panels, "Vx/U")
 
 
 def radial_figure(found: Comparison) -> Figure:
     circles = found.circles
-    figure = against_radius(
+    figure = curves.against_radius(
         {
             f"Δ mean {name}, % of U": [Curve("", INK, circles.ratios, circles.mean[:, at].times(100))]
             for at, name in enumerate(NAMES)
@@ -143,7 +131,7 @@ def harmonics_figure(found: Comparison) -> Figure:
         for at, name in enumerate(NAMES)
         if np.isfinite(circles.mean.value[:, at]).any()
     }
-    return _about_zero(against_order(panels))
+    return _about_zero(curves.against_order(panels))
 
 
 def trend_figure(series: Sequence[Comparison]) -> Figure:
@@ -151,11 +139,11 @@ def trend_figure(series: Sequence[Comparison]) -> Figure:
     axes = figure.add_axes((0.11, 0.15, 0.87, 0.82))
     steps = np.arange(1, len(series) + 1)
     largest = [each.largest_difference(0) for each in series]
-    for name, marker, colour, figures in (
+    for name, marker, colour, errors in (
         ("largest", "s", COLOURS[2], [(abs(each.value), each.u95) for each in largest]),
         ("rms", "o", COLOURS[1], [each.rms[0] for each in series]),
     ):
-        value, u95 = 100 * np.array(figures, np.float64).T
+        value, u95 = 100 * np.array(errors, np.float64).T
         axes.errorbar(steps, value, u95, fmt=f"{marker}-", color=colour, ms=3, lw=0.8, capsize=2, label=name)
     if tolerance := series[-1].criteria.tolerance:
         axes.axhline(100 * tolerance, color=INK, linewidth=0.7, linestyle="--", label="tolerance")

@@ -215,7 +215,7 @@ def _legend(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _percent(number: Number, times: float = 100, decimals: int = 2) -> str:
-    """One number of decimals keeps a table's columns straight."""
+    """Return `value ± u95` with fixed decimals, which keep a table's columns straight."""
     if not np.isfinite(number.value):
         return NOT_MEASURED
     return f"{fixed(times * number.value, decimals)} ± {uncertainty(round(times * number.u95, 9), decimals)}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.analysis import RATIOS, Estimate, Status, WakeAnalysis
-from wakesurvey.consumers.formats.rounding import NOT_MEASURED, with_uncertainty
+from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.report.document import (
     Condition,
     banners,
@@ -21,8 +21,8 @@ from wakesurvey.consumers.report.plots import curves
 from wakesurvey.consumers.report.plots.curves import COLOURS, Curve
 from wakesurvey.consumers.report.plots.plane import HIGH_IS_DARK, SLOW_IS_DARK, Plane
 from wakesurvey.consumers.report.style import Choices
-from wakesurvey.consumers.report.wake.sections import BANDS, BARS, DISC, has, round_circle
-from wakesurvey.consumers.report.wake.tables import NAMES, by_radius, cells, legend, marked
+from wakesurvey.consumers.report.wake.sections import BANDS, BARS, DISC, circle_curve, has_values
+from wakesurvey.consumers.report.wake.tables import NAMES, across, by_radius, cells, legend, marked
 
 KIND = "Wake surveys side by side"
 MOST_CONDITIONS = len(COLOURS)
@@ -36,8 +36,8 @@ def render_conditions(conditions: Sequence[Condition], choices: Choices) -> str:
     wakes = {name: each.wake for name, each in named.items()}
     warnings = [f"{name}: {text}" for name, each in named.items() for text in each.facts.warnings]
     apart = "Each condition is reduced by itself. Its own report has its conformity, budget and every point."
-    summary = _across("The main figures.", {name: _summary(each) for name, each in named.items()})
-    particulars = _across(
+    summary = across("The main figures.", {name: _summary(each) for name, each in named.items()})
+    particulars = across(
         "Particulars, as given.", {name: dict(each.facts.particulars) for name, each in named.items()}
     )
     checksums = [[name, *row] for name, each in named.items() for row in each.facts.checksums]
@@ -77,12 +77,6 @@ def _summary(condition: Condition) -> dict[str, str]:
     )
 
 
-def _across(caption: str, columns: Mapping[str, Mapping[str, str]]) -> Table:
-    names = dict.fromkeys(name for column in columns.values() for name, text in column.items() if text)
-    rows = [[name, *(column.get(name) or NOT_MEASURED for column in columns.values())] for name in names]
-    return Table(caption, ["", *columns], rows, in_appendix=False)
-
-
 def _planes(
     wakes: Wakes, values: Callable[[WakeField], Floats]
 ) -> Iterator[tuple[str, WakeField, Plane, Floats]]:
@@ -118,7 +112,7 @@ def _coloured(wakes: Wakes) -> Iterator[tuple[str, str, WakeAnalysis]]:
 
 
 def _filled(panels: Mapping[str, Sequence[Curve]]) -> dict[str, list[Curve]]:
-    kept = {title: [curve for curve in each if has(curve.figures)] for title, each in panels.items()}
+    kept = {title: [curve for curve in each if has_values(curve.estimate)] for title, each in panels.items()}
     return {title: each for title, each in kept.items() if each}
 
 
@@ -129,7 +123,7 @@ def _polar(wakes: Wakes) -> Blocks:
             f"r/R = {ratio:.1f}": [
                 curve
                 for name, colour, wake in _coloured(wakes)
-                for curve in round_circle(wake, at, axis, name, colour)
+                for curve in circle_curve(wake, at, axis, name, colour)
             ]
             for at, ratio in enumerate(RATIOS)
         }
@@ -172,14 +166,14 @@ def _harmonics(wakes: Wakes) -> Blocks:
     if panels := _filled(panels):
         yield Picture(f"Amplitudes of the harmonics at r/R = 0.7. {BARS}", curves.against_order(panels))
     columns = {name: each.amplitude[_REPRESENTATIVE, 0] for name, each in found.items()}
-    if any(map(has, columns.values())):
+    if any(map(has_values, columns.values())):
         texts = (marked(cells(columns[name]), w.origin(0)[_REPRESENTATIVE]) for name, w in wakes.items())
         rows = list(zip(map(str, orders), *texts, strict=True))
         yield Table(f"Amplitudes of the harmonics of Vx/U at r/R = 0.7.{legend(rows)}", ["k", *columns], rows)
 
 
 def _peaks(wakes: Wakes) -> Blocks:
-    figures: dict[str, dict[str, Estimate]] = {
+    estimates: dict[str, dict[str, Estimate]] = {
         "Depth of the wake peak: the largest 1 − Vx/U.": {name: w.peak.depth for name, w in wakes.items()},
         "Width of the wake peak at half its height, in degrees.": {
             name: w.peak.width_deg for name, w in wakes.items()
@@ -192,5 +186,5 @@ def _peaks(wakes: Wakes) -> Blocks:
     }
     axial = [w.origin(0) for w in wakes.values()]
     origins = axial, axial, [w.origin(0, 1) for w in wakes.values() if w.advance]
-    for (caption, columns), each in zip(figures.items(), origins, strict=True):
+    for (caption, columns), each in zip(estimates.items(), origins, strict=True):
         yield by_radius(caption, np.array(RATIOS), columns, each)

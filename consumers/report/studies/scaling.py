@@ -63,23 +63,23 @@ def sections_from_folder(folder: Path, field: WakeField, radius: float, hub: flo
 def _pictures(model: WakeField, found: Contraction, radius: float, hub: float) -> Iterator[Picture]:
     ship = found.field
     before, after = side_by_side([Wake("", model, radius), Wake("", ship, radius)], hub / radius)
-    doubt = Plane(ship, radius, hub, small=True)
-    mesh = Triangulation(doubt.places[:, 0], doubt.places[:, 1])
-    shades = doubt.axes.tricontourf(mesh, 100 * ship.u95[:, 0], cmap=HIGH_IS_DARK)
-    bar = doubt.figure.colorbar(shades, cax=doubt.axes.inset_axes((1.04, 0, 0.04, 1)))
+    errors = Plane(ship, radius, hub, small=True)
+    mesh = Triangulation(errors.places[:, 0], errors.places[:, 1])
+    shades = errors.axes.tricontourf(mesh, 100 * ship.u95[:, 0], cmap=HIGH_IS_DARK)
+    bar = errors.figure.colorbar(shades, cax=errors.axes.inset_axes((1.04, 0, 0.04, 1)))
     bar.ax.tick_params(labelsize=FONT_PT - 1, length=2)
     bar.ax.set_title("% of U", fontsize=FONT_PT, loc="left")
     hatching = ""
     if found.extrapolated.any():
         hatching = " The hatched part is extrapolated."
-        for plane in (after, doubt):
+        for plane in (after, errors):
             marks = plane.axes.tricontourf(
                 mesh, found.extrapolated, [0.5, 2], colors="none", hatches=["///"], zorder=2.5
             )
             marks.set(edgecolor=(INK, 0.4), linewidth=0)
     yield Picture("The model's Vx/U, seen from astern.", before.figure)
     yield Picture(f"The ship's Vx/U, by contraction.{hatching}", after.figure)
-    yield Picture(f"The 95 % uncertainty of the ship's Vx.{hatching}", doubt.figure)
+    yield Picture(f"The 95 % uncertainty of the ship's Vx.{hatching}", errors.figure)
 
     theta = np.arange(0, 360, 2.5)
     panels: dict[str, list[Curve]] = {f"r/R = {ratio}": [] for ratio in _RATIOS}

@@ -1,4 +1,4 @@
-"""A scaling in words and figures, for a page, a terminal and JSON."""
+"""A scaling in words and numbers, for a page, a terminal and JSON."""
 
 from dataclasses import asdict
 

@@ -1,4 +1,4 @@
-"""A wake analysis as JSON. Beside a figure `x` is `u95_x`; for repeats also `bias_x` and `precision_x`."""
+"""A wake analysis as JSON. Beside a value `x` is `u95_x`; for repeats also `bias_x` and `precision_x`."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -9,8 +9,8 @@ import numpy as np
 from wakesurvey.consumers.analysis.wake.analysis import COMPONENTS, Estimate, Peak, Status, WakeAnalysis
 from wakesurvey.consumers.analysis.wake.peak import PeakLimit
 from wakesurvey.consumers.analysis.wake.repeats import bias_limit
+from wakesurvey.daemon.domain.topics import Map
 
-Map = dict[str, object]
 _WITH_STATUS = (*COMPONENTS, "turbulence_vx", "turbulence_vy", "turbulence_vz")
 
 
@@ -18,7 +18,7 @@ def analysis_json(found: WakeAnalysis, limits: Sequence[PeakLimit], *, repeats: 
     fraction, axial = found.fraction, found.volume_means[0]
     propeller = found.advance and found.advance.propeller
     return {
-        **_figures({"w_nominal": axial.through(1 - axial.value, -1.0)}, repeats),
+        **_keys({"w_nominal": axial.through(1 - axial.value, -1.0)}, repeats),
         "u95_parts": {
             "points": fraction.u95_points,
             "common": fraction.u95_common,
@@ -30,7 +30,7 @@ def analysis_json(found: WakeAnalysis, limits: Sequence[PeakLimit], *, repeats: 
         "has_u95": found.has_u95,
         "angles": {"zero": found.convention.zero, "clockwise": found.convention.clockwise},
         "propeller": propeller and {"j": propeller.advance_coefficient, "rotation": propeller.rotation},
-        **_figures(_each("volume_mean_", found.volume_means), repeats),
+        **_keys(_each("volume_mean_", found.volume_means), repeats),
         "limits": [_limit(each) for each in limits],
         "theta": found.table.theta_deg.tolist(),
         "radii": [_circle(found, index, repeats) for index in range(len(found.table.ratios))],
@@ -52,16 +52,16 @@ def _circle(found: WakeAnalysis, index: int, repeats: bool) -> Map:
         whole["advance_angle_swing"] = inflow.swing_deg[index]
     return {
         "r": float(found.table.ratios[index]),
-        **_figures(whole, repeats),
+        **_keys(whole, repeats),
         **{
             key: {each.name.lower(): float(found.shares[index, axis, each]) for each in Status}
             for axis, key in enumerate(("shares", "shares_cross_flow"))
         },
         "lacking": found.lacking[index] or None,
         "harmonics": {name: _waves(found, index, axis, repeats) for axis, name in enumerate(COMPONENTS)},
-        "peak": _figures(peak, repeats),
+        "peak": _keys(peak, repeats),
         "table": {
-            **_figures(table, repeats),
+            **_keys(table, repeats),
             **{
                 f"status_{name}": [Status(each).name.lower() for each in column]
                 for name, column in zip(_WITH_STATUS, status.T, strict=True)
@@ -73,7 +73,7 @@ def _circle(found: WakeAnalysis, index: int, repeats: bool) -> Map:
 def _waves(found: WakeAnalysis, index: int, axis: int, repeats: bool) -> list[Map]:
     waves = found.harmonics
     named = {"a": waves.a, "b": waves.b, "amplitude": waves.amplitude, "phase": waves.phase_deg}
-    columns = _figures({name: each[index, axis] for name, each in named.items()}, repeats)
+    columns = _keys({name: each[index, axis] for name, each in named.items()}, repeats)
     columns = {"order": waves.orders.tolist(), **columns, "resolved": waves.resolved[index, axis].tolist()}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -90,15 +90,15 @@ def _limit(limit: PeakLimit) -> Map:
     }
 
 
-def _each(prefix: str, figures: Estimate, names: Sequence[str] = COMPONENTS) -> dict[str, Estimate]:
-    return {prefix + name: figures[..., axis] for axis, name in enumerate(names)}
+def _each(prefix: str, estimate: Estimate, names: Sequence[str] = COMPONENTS) -> dict[str, Estimate]:
+    return {prefix + name: estimate[..., axis] for axis, name in enumerate(names)}
 
 
-def _figures(named: dict[str, Estimate], repeats: bool) -> dict[str, Any]:
+def _keys(named: dict[str, Estimate], repeats: bool) -> dict[str, Any]:
     listed: dict[str, Any] = {}
-    for name, figure in named.items():
-        parts = {name: figure.value, f"u95_{name}": figure.u95}
+    for name, estimate in named.items():
+        parts = {name: estimate.value, f"u95_{name}": estimate.u95}
         if repeats:
-            parts |= {f"bias_{name}": bias_limit(figure), f"precision_{name}": figure.own}
+            parts |= {f"bias_{name}": bias_limit(estimate), f"precision_{name}": estimate.own}
         listed |= {key: np.asarray(part).tolist() for key, part in parts.items()}
     return listed

@@ -26,21 +26,21 @@ Columns = dict[str, list[str]]
 def analysis_lines(
     found: WakeAnalysis, limits: Sequence[PeakLimit], *, repeats: bool, every_radius: bool
 ) -> Iterator[str]:
-    """The harmonics are those nearest to r/R = 0.7, or those of `every_radius`."""
+    """Yield the analysis, with the harmonics nearest to r/R = 0.7 or those of `every_radius`."""
     yield f"Velocities are over the reference speed U; ± is at 95 %. θ is {found.convention}."
     yield ""
     yield from _disc(found, repeats)
     ratios, peak = found.table.ratios, found.peak
     means = {name: _cells(found.means[:, axis]) for axis, name in enumerate(_NAMES)}
     yield from _by_radius("Circumferential means", found, means, {"Vx is": [0], "Vt and Vr are": [1]})
-    figures = {
+    estimates = {
         "depth, 1 − Vx": peak.depth,
         "height": peak.height,
         "at θ, °": peak.angle_deg,
         "width, °": peak.width_deg,
         "gradient, /rad": peak.gradient,
     }
-    yield from _by_radius("Wake peak", found, _columns(figures), {"Vx is": [0]})
+    yield from _by_radius("Wake peak", found, _columns(estimates), {"Vx is": [0]})
     largest = {
         "ωx R/U": found.largest[0],
         **{f"rms V{name}, %": found.largest[at].times(100) for at, name in enumerate("xyz", 1)},
@@ -147,20 +147,20 @@ def _origin(found: WakeAnalysis, index: int, columns: list[int]) -> str:
     )
 
 
-def _cells(figures: Estimate, title: str = "", known: bool = True) -> list[str]:
-    u95 = figures.u95 if known else np.full_like(figures.u95, np.nan)
-    pairs = zip(figures.value.tolist(), u95.tolist(), strict=True)
+def _cells(estimates: Estimate, title: str = "", known: bool = True) -> list[str]:
+    u95 = estimates.u95 if known else np.full_like(estimates.u95, np.nan)
+    pairs = zip(estimates.value.tolist(), u95.tolist(), strict=True)
     return [with_uncertainty(*pair, finest_for(title)) for pair in pairs]
 
 
-def _columns(figures: dict[str, Estimate], known: bool = True) -> Columns:
-    return {title: _cells(each, title, known) for title, each in figures.items()}
+def _columns(estimates: dict[str, Estimate], known: bool = True) -> Columns:
+    return {title: _cells(each, title, known) for title, each in estimates.items()}
 
 
 def _by_radius(
     title: str, found: WakeAnalysis, columns: Columns, origins: dict[str, list[int]]
 ) -> Iterator[str]:
-    """`origins` are more columns, which say how much of each circle was measured."""
+    """Yield a table with a row for each circle. `origins` add columns on how much of it was measured."""
     if all(cell == NOT_MEASURED for cells in columns.values() for cell in cells):
         return
     rows = range(len(found.table.ratios))
@@ -169,7 +169,7 @@ def _by_radius(
 
 
 def _table(title: str, heading: str, labels: list[str], columns: Columns) -> Iterator[str]:
-    """A column with nothing in it is left out, and so is a table."""
+    """Yield a table without its empty columns, or nothing if all are empty."""
     shown = [[name, *cells] for name, cells in columns.items() if set(cells) != {NOT_MEASURED}]
     if not shown:
         return

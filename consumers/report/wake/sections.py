@@ -15,22 +15,20 @@ from wakesurvey.consumers.report import figures
 from wakesurvey.consumers.report.layout.model import Block, Blocks, Picture, Section
 from wakesurvey.consumers.report.plots import curves
 from wakesurvey.consumers.report.plots.curves import COLOURS, Curve, radius_colour
-from wakesurvey.consumers.report.plots.plane import HIGH_IS_DARK, SIGNED, SLOW_IS_DARK
+from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW, HIGH_IS_DARK, SIGNED, SLOW_IS_DARK
 from wakesurvey.consumers.report.wake import tables
 from wakesurvey.consumers.report.wake.tables import NAMES, by_angle, by_radius, cells, marked
 
 DISC = "The dashed circle is the propeller's tip, and the grey disc its hub."
 BANDS = "The bands are 95 % intervals."
 BARS = "The bars are 95 % intervals."
-_FEWEST_FOR_MAPS = 20
-"""Fewer points get one picture of the wake, since their table says the rest better."""
 
 
 def grid_section(field: WakeField, wake: WakeAnalysis, unconverged: Collection[int], is_piv: bool) -> Section:
     """`field` is as measured, without a mirror image."""
     disc = field, wake.radius, wake.hub
     parts: list[Block] = []
-    if len(field.point) >= _FEWEST_FOR_MAPS:
+    if len(field.point) >= FEWEST_TO_DRAW:
         grid = figures.grid_figure(*disc, unconverged)
         parts.append(Picture("The measurement grid, seen from astern.", grid))
     if field.n.any():
@@ -56,12 +54,12 @@ def wake_sections(wake: WakeAnalysis) -> Iterator[Section]:
 
 def uncertainty_parts(field: WakeField, wake: WakeAnalysis) -> Blocks:
     yield tables.fraction_budget(wake.fraction)
-    if np.isfinite(field.u95[:, 0]).sum() >= _FEWEST_FOR_MAPS:
+    if np.isfinite(field.u95[:, 0]).sum() >= FEWEST_TO_DRAW:
         dots = figures.dot_figure(field, wake.radius, wake.hub, 100 * field.u95[:, 0], "% of U")
         yield Picture("Uncertainty of Vx: the half-width of each point's 95 % interval.", dots)
 
 
-def round_circle(wake: WakeAnalysis, at: int, component: int, label: str, colour: str) -> list[Curve]:
+def circle_curve(wake: WakeAnalysis, at: int, component: int, label: str, colour: str) -> list[Curve]:
     """Return the curve of one component on one circle, or none if nothing of it was measured."""
     table = wake.table
     status = table.status[at, :, component]
@@ -70,16 +68,16 @@ def round_circle(wake: WakeAnalysis, at: int, component: int, label: str, colour
 
 
 def notes(wake: WakeAnalysis) -> str:
-    """Less what the summary has said already."""
+    """Return the analysis's notes, less what the summary has said already."""
     return " ".join(note for note in wake.notes if note not in (wake.fraction.reason, wake.fraction.filling))
 
 
-def has(figures: Estimate) -> bool:
-    return bool(np.isfinite(figures.value).any())
+def has_values(estimate: Estimate) -> bool:
+    return bool(np.isfinite(estimate.value).any())
 
 
 def _is_worth_plots(wake: WakeAnalysis) -> bool:
-    return bool(np.isfinite(wake.field.velocity).any(axis=1).sum() >= _FEWEST_FOR_MAPS)
+    return bool(np.isfinite(wake.field.velocity).any(axis=1).sum() >= FEWEST_TO_DRAW)
 
 
 def _map(
@@ -139,7 +137,7 @@ def _polar(wake: WakeAnalysis) -> Blocks:
         f"r/R = {ratio:.1f}": [
             curve
             for axis, name in enumerate(NAMES)
-            for curve in round_circle(wake, at, axis, name, COLOURS[axis])
+            for curve in circle_curve(wake, at, axis, name, COLOURS[axis])
         ]
         for at, ratio in enumerate(table.ratios)
     }
@@ -155,7 +153,7 @@ def _polar(wake: WakeAnalysis) -> Blocks:
 
 def _means(wake: WakeAnalysis) -> Blocks:
     columns = {name: wake.means[:, axis] for axis, name in enumerate(NAMES)}
-    if not has(wake.means):
+    if not has_values(wake.means):
         if np.isfinite(wake.field.velocity).any():
             yield "The points cover no whole circle about the shaft, so there are no means or harmonics."
         return
@@ -165,7 +163,7 @@ def _means(wake: WakeAnalysis) -> Blocks:
     panels = {
         f"mean {name}": [Curve("", COLOURS[0], wake.table.ratios, each)]
         for name, each in columns.items()
-        if has(each)
+        if has_values(each)
     }
     if _is_worth_plots(wake):
         yield Picture(f"Circumferential means. {BARS}", curves.against_radius(panels))
@@ -173,7 +171,7 @@ def _means(wake: WakeAnalysis) -> Blocks:
 
 def _harmonics(wake: WakeAnalysis) -> Blocks:
     found = wake.harmonics
-    if not has(found.amplitude):
+    if not has_values(found.amplitude):
         return
     yield (
         "On each circle, V = a₀ + Σ (a cos kθ + b sin kθ) = a₀ + Σ c cos(kθ − φ), for the orders k from "
@@ -189,7 +187,7 @@ def _harmonics(wake: WakeAnalysis) -> Blocks:
                 found.amplitude[at, axis],
             )
             for at, ratio in enumerate(wake.table.ratios)
-            if has(found.amplitude[at, axis])
+            if has_values(found.amplitude[at, axis])
         ]
         for axis, name in enumerate(NAMES)
     }
@@ -216,7 +214,7 @@ def _peak(wake: WakeAnalysis) -> Blocks:
 
 
 def _advance(wake: WakeAnalysis) -> Blocks:
-    if not (inflow := wake.advance) or not has(inflow.angle_deg):
+    if not (inflow := wake.advance) or not has_values(inflow.angle_deg):
         return  # The notes say why.
     table, propeller = wake.table, inflow.propeller
     status = table.status[..., :2].max(axis=-1)
@@ -269,7 +267,7 @@ def _turbulence(wake: WakeAnalysis) -> Blocks:
 
 def _vorticity(wake: WakeAnalysis) -> Blocks:
     status = wake.table.status[..., 1]
-    if not has(measured := wake.vorticity.where(status < Status.FILLED)):
+    if not has_values(measured := wake.vorticity.where(status < Status.FILLED)):
         return
     caption = "Axial vorticity ωx R/U, positive anticlockwise seen from astern."
     polar = polar_field(wake.field, wake.radius)

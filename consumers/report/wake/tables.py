@@ -1,4 +1,4 @@
-"""The report's tables of the wake. Every figure in them has its 95 % uncertainty."""
+"""The report's tables of the wake. Every value in them has its 95 % uncertainty."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -26,15 +26,15 @@ from wakesurvey.consumers.report.layout.model import Table
 NAMES = ("Vx/U", "Vt/U", "Vr/U")
 _STEP_DEG = 10
 _DECIMALS = 4
-"""At most, so that nine radii fit across a page."""
+"""The most decimals shown, so that nine radii fit across a page."""
 _MOST_POINTS = 5000
 _MARKS = {Status.MIRRORED: ("‡", "is a mirror image"), Status.FILLED: ("*", "is filled in, not measured")}
 _SOURCES = {Status.MIRRORED: "a mirror image", Status.FILLED: "values that are filled in, not measured"}
 
 
-def cells(figures: Estimate, title: str = "") -> list[str]:
-    """Return a row or column of figures as text."""
-    return _cells(figures.value, figures.u95, finest_for(title, _DECIMALS))
+def cells(estimate: Estimate, title: str = "") -> list[str]:
+    """Return a row or column of values as text."""
+    return _cells(estimate.value, estimate.u95, finest_for(title, _DECIMALS))
 
 
 def _cells(values: Floats, u95: Floats, decimals: int = _DECIMALS) -> list[str]:
@@ -42,7 +42,7 @@ def _cells(values: Floats, u95: Floats, decimals: int = _DECIMALS) -> list[str]:
 
 
 def marked(texts: Sequence[str], status: ArrayLike) -> list[str]:
-    """Return cells with the sign of their `Status`. A figure that has a value is at worst filled."""
+    """Return cells with the sign of their `Status`. One that has a value is at worst filled."""
     kinds = np.broadcast_to(np.minimum(status, Status.FILLED), len(texts))
     return [
         f"{_MARKS[kind][0]} {text}" if kind in _MARKS and text != NOT_MEASURED else text
@@ -51,12 +51,19 @@ def marked(texts: Sequence[str], status: ArrayLike) -> list[str]:
 
 
 def legend(rows: Sequence[Sequence[str]]) -> str:
-    """Return what the signs of `marked` mean, for figures of a whole circle or of the disc."""
+    """Return what the signs of `marked` mean, for values of a whole circle or of the disc."""
     return "".join(
         f" A value marked {sign} rests in part on {_SOURCES[kind]}."
         for kind, (sign, _) in _MARKS.items()
         if any(cell.startswith(sign) for row in rows for cell in row)
     )
+
+
+def across(caption: str, columns: Mapping[str, Mapping[str, str]]) -> Table:
+    """Return a table with a column for each of `columns`, and a row for each name that any of them has."""
+    names = dict.fromkeys(name for column in columns.values() for name, text in column.items() if text)
+    rows = [[name, *(column.get(name) or NOT_MEASURED for column in columns.values())] for name in names]
+    return Table(caption, ["", *columns], rows, in_appendix=False)
 
 
 def by_radius(
@@ -66,7 +73,7 @@ def by_radius(
     origins: Sequence[NDArray[np.int64]],
     last: Sequence[str] = (),
 ) -> Table:
-    """Return a row for each radius that has a figure.
+    """Return a row for each radius that has a value.
 
     `origins` has the circles' `Status` for each column. `last` is one more row, with its own name.
     """
@@ -75,11 +82,11 @@ def by_radius(
     return _without_blanks(caption + legend(rows), ["r/R", *columns], [row for row in rows if row])
 
 
-def by_angle(caption: str, wake: WakeAnalysis, figures: Estimate, status: NDArray[np.int64]) -> Table:
-    """Return figures (radii, angles) with a row for each angle. Empty unless one of them was measured."""
+def by_angle(caption: str, wake: WakeAnalysis, estimate: Estimate, status: NDArray[np.int64]) -> Table:
+    """Return a table of values (radii, angles), with a row for each angle. Empty if none was measured."""
     shown = np.flatnonzero(wake.table.theta_deg % _STEP_DEG == 0)
-    figures = figures[:, shown]
-    status = np.where(np.isfinite(figures.value), status[:, shown], Status.MISSING)
+    estimate = estimate[:, shown]
+    status = np.where(np.isfinite(estimate.value), status[:, shown], Status.MISSING)
     if not (status == Status.MEASURED).any():
         return Table(caption, (), ())
     signs = np.full(status.shape, "", object)
@@ -87,17 +94,17 @@ def by_angle(caption: str, wake: WakeAnalysis, figures: Estimate, status: NDArra
         signs[status == kind] = f"{sign} "
         caption += f" A value marked {sign} {meaning}." * bool((status == kind).any())
     rows = [
-        [fixed(theta, 0), *map(str.__add__, signs[:, at].tolist(), cells(figures[:, at]))]
+        [fixed(theta, 0), *map(str.__add__, signs[:, at].tolist(), cells(estimate[:, at]))]
         for at, theta in enumerate(wake.table.theta_deg[shown])
     ]
     return _without_blanks(caption, ["θ, °", *_radii(wake)], rows, in_appendix=True)
 
 
 def amplitudes(wake: WakeAnalysis) -> Table:
-    """Of Vx."""
+    """Return the table of Vx harmonic amplitudes by radius."""
     found = wake.harmonics
     rows = [
-        [str(order), *_doubted(found.amplitude[:, 0, at], found.resolved[:, 0, at], wake.origin(0))]
+        [str(order), *_with_resolution(found.amplitude[:, 0, at], found.resolved[:, 0, at], wake.origin(0))]
         for at, order in enumerate(found.orders)
     ]
     return _without_blanks(
@@ -111,10 +118,10 @@ def harmonics(wake: WakeAnalysis, component: int) -> Table:
     rows = [["a0", *marked(cells(wake.means[:, component]), origin)]] + [
         [
             name.format(order),
-            *_doubted(figures[:, component, at], found.resolved[:, component, at], origin),
+            *_with_resolution(estimate[:, component, at], found.resolved[:, component, at], origin),
         ]
         for at, order in enumerate(found.orders)
-        for name, figures in parts.items()
+        for name, estimate in parts.items()
     ]
     caption = f"Harmonics of {NAMES[component]}. A phase with ± 180 is lost in the noise.{_unresolved(rows)}"
     return _without_blanks(caption, ["term", *_radii(wake)], rows, in_appendix=True)
@@ -139,7 +146,7 @@ def points(
     unconverged: Collection[int],
     is_piv: bool = False,
 ) -> Table:
-    """Every point as it was measured, with no interpolation and no mirror image."""
+    """Return the table of every point as measured, with no interpolation and no mirror image."""
     polar, shown = polar_field(field, radius), np.argsort(field.point)[:_MOST_POINTS]
     theta = convention.from_ours(np.round(polar.theta_deg, 1))
     velocity = np.hstack([field.velocity, polar.velocity[:, ::-1] * convention.signs[1:]])
@@ -203,20 +210,20 @@ def _radii(wake: WakeAnalysis) -> list[str]:
     return [f"r/R = {fixed(ratio, 1)}" for ratio in wake.table.ratios]
 
 
-def _doubted(figures: Estimate, resolved: NDArray[np.bool_], status: NDArray[np.int64]) -> list[str]:
-    pairs = zip(cells(figures), resolved, strict=True)
+def _with_resolution(estimate: Estimate, resolved: NDArray[np.bool_], status: NDArray[np.int64]) -> list[str]:
+    pairs = zip(cells(estimate), resolved, strict=True)
     return marked([cell if sound or cell == NOT_MEASURED else f"§ {cell}" for cell, sound in pairs], status)
 
 
 def _unresolved(rows: Sequence[Sequence[str]]) -> str:
-    doubted = any("§" in cell for row in rows for cell in row)
-    return legend(rows) + " The points are too far apart to resolve an order marked §." * doubted
+    has_unresolved = any("§" in cell for row in rows for cell in row)
+    return legend(rows) + " The points are too far apart to resolve an order marked §." * has_unresolved
 
 
 def _without_blanks(
     caption: str, titles: Sequence[str], rows: Sequence[Sequence[str]], in_appendix: bool | None = None
 ) -> Table:
-    """Leave out the rows and columns that have no figure. The first column only names its rows."""
+    """Return a table without its empty rows and columns. The first column only names its rows."""
     rows = [row for row in rows if any(cell != NOT_MEASURED for cell in row[1:])]
     kept = [at for at in range(len(titles)) if any(row[at] != NOT_MEASURED for row in rows)]
     return Table(

@@ -76,7 +76,7 @@ def _contours(setup: Setup, name: str) -> Figure:
 
 
 def _regions(setup: Setup, forecast: Forecast) -> Figure:
-    """Draw the shift that is set, the one recommended, and the highest on offer whose edge is in view."""
+    """Return the measurable regions of the shift set, the one advised, and the highest ones in view."""
     name, advice, channel = forecast.name, forecast.advice, setup.components[forecast.name].channel
     (x_name, x_range), (_, y_range) = setup.plane(name)
     x, y = (

@@ -143,7 +143,7 @@ def budget_lines(setup: Setup, forecasts: Sequence[Forecast]) -> Iterator[str]:
 
 
 def budget_json(setup: Setup, forecasts: Sequence[Forecast]) -> Map:
-    """Errors are standard deviations over the tow speed; all else is SI."""
+    """Return the budget for JSON. Errors are standard deviations over the tow speed; all else is SI."""
     return {
         "title": setup.title,
         "speed": setup.speed,

@@ -88,18 +88,20 @@ def _curves(channel: ChannelSummary) -> Map:
     }
 
 
-def _keys(**figures: Estimate) -> Map:
+def _keys(**estimates: Estimate) -> Map:
     return {
         key: value
-        for name, figure in figures.items()
-        for key, value in ((name, figure.value), (f"u95_{name}", figure.u95))
+        for name, estimate in estimates.items()
+        for key, value in ((name, estimate.value), (f"u95_{name}", estimate.u95))
     }
 
 
-def _times(factor: float, figure: Estimate) -> str:
-    return with_uncertainty(factor * figure.value, factor * figure.u95)
+def _times(factor: float, estimate: Estimate) -> str:
+    return with_uncertainty(factor * estimate.value, factor * estimate.u95)
 
 
-def _squared(figure: Estimate) -> str:
-    """A quiet stream's stresses would round to nothing in m²/s²."""
-    return f"{_times(1e6, figure)} mm²/s²" if figure.u95 < 1e-4 else f"{with_uncertainty(*figure)} m²/s²"
+def _squared(estimate: Estimate) -> str:
+    """Return a stress as text, in mm²/s² if it would round to nothing in m²/s²."""
+    return (
+        f"{_times(1e6, estimate)} mm²/s²" if estimate.u95 < 1e-4 else f"{with_uncertainty(*estimate)} m²/s²"
+    )

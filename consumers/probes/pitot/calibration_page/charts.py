@@ -1,6 +1,6 @@
-"""The charts of a five-hole probe's calibration: figures 5 to 9 of ITTC 7.5-02-03-02.4, and its errors."""
+"""The charts of five-hole calibrations: figures 5 to 9 of ITTC 7.5-02-03-02.4, and the errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,23 +9,33 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.angles import Outline
+from wakesurvey.consumers.analysis.pitot.angles import Outline, direction
 from wakesurvey.consumers.analysis.pitot.horizontal_vertical import HorizontalVerticalReduction
 from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.rows import Rows
 from wakesurvey.consumers.analysis.pitot.surface import Surface
-from wakesurvey.consumers.report.plots.plane import FONT_PT, HIGH_IS_DARK, INK, SLOW_IS_DARK, label_axes
+from wakesurvey.consumers.report.plots.plane import (
+    FAINT,
+    FONT_PT,
+    HIGH_IS_DARK,
+    INK,
+    SLOW_IS_DARK,
+    label_axes,
+)
 
 _SIZE_IN = (4.6, 4.0)
 _BLUE, _ORANGE, _RED = "#2b6ca3", "#c8641b", "#b3261e"
 _MOST_DOTS = 1500
+_BAND_DEG = 10
+_MARKERS = "os^vD"
+_LEGEND_COLUMNS = 5
 _LABEL_PLACES: tuple[tuple[tuple[int, int], dict[str, Any]], ...] = (
     ((0, 5), {"ha": "center"}),
     ((5, 0), {"va": "center"}),
 )
 
 
-class Model:
+class PressureSurface:
     """Each hole's pressure over q, drawn smoothly through the rows and nowhere outside them."""
 
     def __init__(self, rows: Rows, outline: Outline) -> None:
@@ -50,25 +60,25 @@ def curves_figure(reduction: HorizontalVerticalReduction, axis: int) -> Figure:
         axes.plot(curves.angles, values, style, color=colour, lw=0.8, markersize=2.5, label=f"${name}$")
     low, high = axes.get_ylim()
     axes.set_ylim(max(low, -3), min(high, 3))
-    axes.grid(color="#e3e5e8", linewidth=0.5)
+    axes.grid(color=FAINT, linewidth=0.5)
     _legend(figure)
     label_axes(axes, f"{('yaw', 'pitch')[axis]} [°]", "coefficient")
     return figure
 
 
 def net_figure(
-    model: Model, place: Callable[[Floats], Floats], across: str, up: str, jumps: bool = False
+    surface: PressureSurface, place: Callable[[Floats], Floats], across: str, up: str, jumps: bool = False
 ) -> Figure:
     """Return lines of constant yaw and pitch in the plane of two coefficients, which `place` gives."""
     figure, axes = _figure()
     for axis, name, colour, style in ((0, "yaw", _BLUE, "-"), (1, "pitch", _ORANGE, "--")):
-        low, high = model.line(axis, 2)
+        low, high = surface.line(axis, 2)
         levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, high)
         label = f"constant {name}, every {levels[1] - levels[0]:g}°"
         for level in levels:
             angles = np.full((121, 2), level)
-            angles[:, 1 - axis] = model.line(1 - axis, 121)
-            line = place(model(angles))
+            angles[:, 1 - axis] = surface.line(1 - axis, 121)
+            line = place(surface(angles))
             if jumps:
                 line[1:][(line[1:] * line[:-1] < 0).any(axis=1)] = np.nan
             if len(drawn := line[np.isfinite(line).all(axis=1)]) > 1:
@@ -80,7 +90,7 @@ def net_figure(
                     text, end, shift, textcoords="offset points", color=colour, size=FONT_PT - 3, **anchor
                 )
                 label = "_"
-    rows = model.rows.coefficients
+    rows = surface.rows.coefficients
     axes.plot(*place(rows[:: len(rows) // _MOST_DOTS + 1]).T, ".", color=INK, markersize=1.5, label="rows")
     axes.margins(0.09)
     _legend(figure)
@@ -88,11 +98,11 @@ def net_figure(
     return figure
 
 
-def ratio_figure(model: Model, coefficient: Callable[[Floats], Floats], title: str) -> Figure:
+def ratio_figure(surface: PressureSurface, coefficient: Callable[[Floats], Floats], title: str) -> Figure:
     """Return a coefficient over yaw and pitch, divided by its value nearest the axis."""
     figure, axes = _figure()
-    yaw, pitch = np.meshgrid(model.line(0, 81), model.line(1, 81))
-    values = coefficient(model(np.column_stack([yaw.ravel(), pitch.ravel()]))).reshape(yaw.shape)
+    yaw, pitch = np.meshgrid(surface.line(0, 81), surface.line(1, 81))
+    values = coefficient(surface(np.column_stack([yaw.ravel(), pitch.ravel()]))).reshape(yaw.shape)
     values = values / values.flat[np.where(np.isfinite(values), np.hypot(yaw, pitch), np.inf).argmin()]
     filled = axes.contourf(yaw, pitch, values, levels=10, cmap=SLOW_IS_DARK)
     axes.contour(yaw, pitch, values, levels=filled.levels, colors=INK, linewidths=0.3)
@@ -123,6 +133,29 @@ def error_figure(reduction: Reduction, strays: Floats, speed: bool) -> Figure:
     bar.ax.tick_params(labelsize=FONT_PT)
     _legend(figure)
     _angle_axes(axes)
+    return figure
+
+
+def rake_figure(reductions: Mapping[str, Reduction], speed: bool) -> Figure:
+    """Return each head's rms leave-out error in bands of the angle between the flow and its axis."""
+    legend_in = 0.2 * -(-len(reductions) // _LEGEND_COLUMNS)
+    figure = Figure(figsize=(4.6, height := 3.4 + legend_in))
+    axes = figure.add_axes((0.15, 0.5 / height, 0.82, 2.7 / height))
+    for at, (name, reduction) in enumerate(reductions.items()):
+        errors = reduction.row_errors[:, int(speed)] * (100 if speed else 1)
+        tested = np.isfinite(errors)
+        along = direction(reduction.rows.angles[tested], reduction.convention)[:, 0]
+        cone = np.degrees(np.arccos(along.clip(-1, 1))).round(6)
+        _, band, counts = np.unique(cone // _BAND_DEG, return_inverse=True, return_counts=True)
+        rms = np.sqrt(np.bincount(band, errors[tested] ** 2) / counts)
+        style = _MARKERS[at % len(_MARKERS)] + ("-" if at < 10 else "--")
+        axes.plot(np.bincount(band, cone) / counts, rms, style, lw=0.7, markersize=3, label=name)
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.grid(color=FAINT, linewidth=0.5)
+    label_axes(axes, "angle from the axis [°]", "error of speed [%]" if speed else "error of direction [°]")
+    figure.legend(
+        loc="upper center", ncols=_LEGEND_COLUMNS, frameon=False, fontsize=FONT_PT - 1.5, columnspacing=1
+    )
     return figure
 
 

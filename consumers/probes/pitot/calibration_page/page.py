@@ -16,13 +16,12 @@ from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, decimals_for, fixed, uncertainty
 from wakesurvey.consumers.probes.pitot.calibration_page import charts
-from wakesurvey.consumers.probes.pitot.calibration_page.rake_charts import rake_figure
 from wakesurvey.consumers.report.layout.html import to_html
 from wakesurvey.consumers.report.layout.model import Banner, Blocks, Page, Picture, Section, Table
 from wakesurvey.consumers.report.wording import SIMULATED
 
 PAGE_TITLE = "Five-hole probe calibration"
-"""`pitot fit` knows by this title an earlier page, which it may replace."""
+"""The title, by which `pitot fit` knows an earlier page that it may replace."""
 PROCEDURE = "ITTC 7.5-02-03-02.4, Nominal Wake Measurement by a 5-Hole Pitot Tube"
 _LEAVE_OUT = (
     "Leave-out errors: each inner row is reduced by a fit that was not given it. They do not include the "
@@ -31,7 +30,7 @@ _LEAVE_OUT = (
 _SHARED_BY_HEADS = ("Calibrated", "Due", "Diameter", "Method", "Convention")
 _STRAY_TITLES = ("row, from 0", "yaw [°]", "pitch [°]", "why it is left out")
 _LARGEST_K = 1.5
-"""K and L grow without bound towards their pole, which would shrink the rest of the chart to a dot."""
+"""The largest K or L drawn. They soar towards their pole, which would shrink the rest to a dot."""
 HEAD_TITLES = (
     "rows",
     "left out",
@@ -67,15 +66,15 @@ def probe_figures(calibration: ProbeCalibration) -> dict[str, Figure]:
         }
     if not is_grid(rows.angles):
         return figures
-    model = charts.Model(rows, Outline(rows.angles))
+    surface = charts.PressureSurface(rows, Outline(rows.angles))
     if not rows.three_differences:
-        figures["velocity"] = charts.ratio_figure(model, lambda each: each @ [4, -1, -1, -1, -1], "$M/M_0$")
+        figures["velocity"] = charts.ratio_figure(surface, lambda each: each @ [4, -1, -1, -1, -1], "$M/M_0$")
         if rows.static != "unknown":
-            figures["static"] = charts.ratio_figure(model, lambda each: each[:, 0], "$P/P_0$")
-        figures["angles"] = charts.net_figure(model, _l_and_k, "$L$", "$K$")
+            figures["static"] = charts.ratio_figure(surface, lambda each: each[:, 0], "$P/P_0$")
+        figures["angles"] = charts.net_figure(surface, _l_and_k, "$L$", "$K$")
     if isinstance(modified := fitted.get("modified"), ModifiedReduction):
         figures["modified"] = charts.net_figure(
-            model,
+            surface,
             lambda each: modified.factors(each @ DIFFERENCES.T)[:, :2],
             "$C_{yaw}$",
             "$C_{pitch}$",
@@ -154,7 +153,7 @@ def _rake(calibrations: Mapping[str, ProbeCalibration]) -> Blocks:
     fits = {name.removeprefix("calibration-").removesuffix(".json"): each.reduction() for name, each in heads}
     for what in ("direction", "speed"):
         caption = f"Leave-out error of the {what}, rms over the rows at each angle from the axis."
-        yield Picture(caption, rake_figure(fits, speed=what == "speed"), is_half=True)
+        yield Picture(caption, charts.rake_figure(fits, speed=what == "speed"), is_half=True)
     strays = [(name, *row) for name, each in heads for row in _strays(each)]
     yield Table("Rows that are left out.", ("file", *_STRAY_TITLES), strays, False)
 

@@ -24,8 +24,8 @@ class _Lenient(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
-class ChannelStatistics(_Lenient):
-    """One of the instrument's own channels, in its own unit. Only the keys that were given are published."""
+class ChannelStatistics(_Lenient, extra="allow"):
+    """One of the instrument's own channels, in its own unit. It publishes just the keys it was given."""
 
     name: str
     source: str = ""
@@ -38,10 +38,12 @@ class ChannelStatistics(_Lenient):
     u95_mean: _Number = None
     u95_rms: _Number = None
     rate_hz: _Number = None
+    skewness: _Number = None
+    flatness: _Number = None
 
 
-class Flow(_Lenient):
-    """The flow that a head's pressures fit. Only the keys that were given are published."""
+class Flow(_Lenient, extra="allow"):
+    """The flow that a head's pressures fit. It publishes just the keys it was given."""
 
     yaw: _Number = None
     pitch: _Number = None

@@ -11,7 +11,6 @@ from support import shared
 from support.records import LDV, PITOT, Bus, S, began, done, opened, window
 from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.probes.ldv.alerts import signals
-from wakesurvey.consumers.reduction.buffer import KeepEven
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import fold_all
@@ -83,15 +82,6 @@ def test_each_channel_of_a_shared_stream_needs_frys_rate(late):
         u, w = np.where(is_w, np.nan, 2.0), np.where(is_w, 0.1, np.nan)
         measure(bus, "ldv.a", np.arange(500_000) / 125_000, late=late, u=u, w=w)
     assert [each.message for each in alerts(bus)] == ["a.w gave 100 bursts in 4.0 s, fewer than 30 a second"]
-
-
-def test_a_share_stays_small_and_even():
-    share, rows = KeepEven(), np.arange(300_000).astype([("time", "<i8")])
-    for block in np.array_split(rows, 701):
-        share.add(block)
-    times = share.rows()["time"]
-    assert KeepEven.LIMIT / 2 <= len(times) <= KeepEven.LIMIT + 1
-    assert np.array_equal(times, np.arange(0, 300_000, share.stride))
 
 
 def spiked(rng, values):
@@ -394,3 +384,10 @@ def test_a_centre_hole_that_leaks_from_the_start_shows_in_the_free_stream():
     for point, speed in ((1, 0.86), (2, 0.99)):
         bus.event(final(point, mean=[speed, 0, 0], flow={"q": 1500}, channels=channels), "statistics")
     assert story(bus) == ["+proof", "+free-stream", "-proof", "-free-stream"]
+
+
+def test_an_alert_left_by_another_kind_of_probe_is_cleared_when_a_survey_opens():
+    left = {"key": "blocked:top", "state": "raised", "severity": "error", "message": "", "advice": ""}
+    watch = Watch(STATUS | {"alerts": [left]}, None)
+    found = [(alert.key, alert.state) for message in survey().messages for alert in watch.take(message)]
+    assert found == [("blocked:top", "cleared")]

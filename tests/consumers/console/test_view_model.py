@@ -6,6 +6,7 @@ import msgpack
 import numpy as np
 import pytest
 
+from support.piv.surveys import PIV
 from support.records import RAKE, S, done, grid, opened, window
 from wakesurvey.consumers.console.page_state import PageState
 from wakesurvey.consumers.console.view_model import ViewModel
@@ -99,3 +100,19 @@ def test_a_histogram_has_the_windows_own_bursts_weighted_and_over_the_speed():
     [drawn] = shown["in_hand"]["histograms"]
     assert (drawn["n"], drawn["heights"]) == (400, [1.0, 1.0])
     assert (drawn["from"] + drawn["to"]) / 2 == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({}, ["set-up", False, "sample", ""]),
+        ({"probe": RAKE, "grid": grid("rake")}, ["head", True, "sample", ""]),
+        (
+            {"probe": PIV, "setup": "vertical"},
+            ["set-up", False, "pair", "PIV's velocities come with the report."],
+        ),
+    ],
+)
+def test_the_page_is_told_the_words_and_buttons_that_suit_the_probe(changes, told):
+    about = Shown(**changes)["survey"]
+    assert [about[key] for key in ("part_noun", "has_tubes", "counts", "live_note")] == told

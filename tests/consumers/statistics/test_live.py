@@ -39,3 +39,17 @@ def test_a_point_that_cannot_be_reduced_is_not_kept():
     with pytest.raises(ValueError, match="calibration"):
         live.take(last)
     assert live.needs_from is None
+
+
+def test_an_event_has_the_keys_that_are_published():
+    messages, live = one_point(opened(), "ldv.a", np.arange(500) / 100, u=1.0), LiveStatistics(None)
+    for message in messages[:5]:
+        live.take(message)
+    (interim,) = live.interim()
+    ((_, final),) = [result for message in messages[5:] for result in live.take(message)]
+    keys = "type survey point windows until final part converged position speed dwell n mean rms u95_rms"
+    assert " ".join(interim) == f"{keys} stress u95 u95_sampling channels flow"
+    assert (list(final), final["flow"]) == ([*interim, "revised"], {})
+    keys = "name source unit weight n outliers mean rms u95_mean u95_rms rate_hz"
+    assert " ".join(interim["channels"][0]) == keys
+    assert " ".join(final["channels"][0]) == f"{keys} skewness flatness"

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.terminal import say
 
 _BOUNCE_S = 0.3
 """Before a request is shown, for a doubled Enter to arrive and be dropped."""
@@ -27,7 +27,7 @@ def _watch_for_enter(typed: Callable[[], object]) -> threading.Thread:
 
 
 def _show(request: str) -> None:
-    print(printable(f"Please {request}. Then press Enter."), file=sys.stderr, flush=True)
+    say(f"Please {request}. Then press Enter.")
 
 
 class Keyboard:

@@ -5,7 +5,7 @@ import os
 import sys
 from importlib import import_module
 from keyword import iskeyword
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,24 +16,34 @@ from wakesurvey.daemon.bus import BusError
 _COMMANDS = {
     "Getting started": {
         "setup.demo": "demo",
-        "setup.rigging": "init check",
+        "setup.init": "init",
+        "setup.check": "check",
         "setup.commission": "commission",
     },
     "Processes": {"processes.service": "up serve consume sim", "processes.bench": "bench"},
-    "Watching": {"survey.watch": "status tail ack", "survey.sign": "ready"},
+    "Watching": {"survey.watch": "status tail ack", "survey.ready": "ready"},
     "The traverse": {"survey.motion": "stop home move jog confirm align"},
     "The survey": {"survey.running": "run condition pause resume arm purge close"},
     "Amendments": {
         "survey.amend": "reject restore skip redo add note correct suggest requeue",
     },
-    "Calibration": {"calibrate.group": "calibrate"},
+    "Calibration": {"calibrate": "calibrate"},
     "Results": {
         "results.reporting": "report verify",
         "results.importing": "import",
         "results.exporting": "export",
     },
-    "Analysis": {"wake.group": "wake", "ldv.group": "ldv", "pitot.group": "pitot", "piv.group": "piv"},
+    "Analysis": {"wake": "wake", "ldv": "ldv", "pitot": "pitot", "piv": "piv"},
     "Access": {"keys": "keys control"},
+}
+# The groups that are packages, whose docstring is their help. A command is MODULE.NAME, or NAME if the same.
+_GROUPS = {
+    "calibrate": "optics.frequency optics.fringe_disk optics.fringe_wall optics.on_axis free_stream "
+    "traverse.bending traverse.target transducers show",
+    "wake": "analyse compare scale tunnel",
+    "ldv": "budget bursts stats",
+    "pitot": "fit reduce",
+    "piv": "reduce vectors pair",
 }
 
 
@@ -53,7 +63,7 @@ def build_app(wanted: str = "") -> typer.Typer:
         for name in names.split()
     ]
     for panel, module, name in [each for each in every if each[2] == wanted] or every:
-        command = getattr(import_module(f"{__package__}.{module}"), f"{name}_" if iskeyword(name) else name)
+        command = _group(name) if name in _GROUPS else _load(module, name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)
         else:
@@ -61,6 +71,17 @@ def build_app(wanted: str = "") -> typer.Typer:
             settings = {"ignore_unknown_options": name == "jog"}
             app.command(name, rich_help_panel=panel, context_settings=settings)(command)
     return app
+
+
+def _load(module: str, name: str) -> Any:
+    return getattr(import_module(f"{__package__}.{module}"), f"{name}_" if iskeyword(name) else name)
+
+
+def _group(package: str) -> typer.Typer:
+    group = typer.Typer(no_args_is_help=True, help=_load(package, "__doc__"))
+    for place in (each.split(".") for each in _GROUPS[package].split()):
+        group.command()(_load(f"{package}.{place[0]}", place[-1]))
+    return group
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,9 +8,11 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.formats.typed import angle
+from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.formats.typed import angle, quantity
 from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.devices.units import SPEED
 
 Address = Annotated[
     str | None,
@@ -28,6 +30,14 @@ FolderArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="A survey
 
 def connect(address: str | None, key: Path | None, timeout: float = 6.0) -> BlockingClient:
     return BlockingClient(address or DEFAULT_ADDRESS, key=key, timeout=timeout)
+
+
+def positive_speed(text: str | None) -> float | None:
+    if not text:
+        return None
+    if (value := quantity("--speed", text, SPEED)) <= 0:
+        raise ValueError(f"--speed: must be above 0 m/s, not {text}")
+    return value
 
 
 def turning(signs: str | None, tilt: str | None, toe: str | None) -> dict[str, object]:
@@ -52,6 +62,11 @@ Toe = Annotated[str | None, typer.Option(help="The shaft's toe, positive to star
 
 def print_json(value: object) -> None:
     print(json.dumps(_without_nan(value), indent=1))
+
+
+def warn(*warnings: str) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
 
 
 def _without_nan(value: object) -> object:

@@ -1,8 +1,8 @@
 """The instruments and probes of the example rigs, as the tables of `examples`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from wakesurvey.consumers.commissioning.commented import driver_table, table
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup, Optics
@@ -74,20 +74,27 @@ class Disc:
         }
 
 
-def probe_tables(kind: Kind, ports: Mapping[str, int], disc: Disc, records: bool) -> list[str]:
-    """With `records` the probe cites those that the demo makes."""
-    if kind == "pitot":
-        return _pitot(ports, records)
-    if kind == "piv":
-        return _piv(disc)
-    if kind == "rake":
-        return _rake(ports, disc, records)
-    processor = driver_table("ldv.a", "burst-stream", port=ports["ldv_a"], channels=["u", "w"])
-    if kind == "setups":
-        return [processor, *_setups(records)]
+class Example(NamedTuple):
+    tables: Callable[[Mapping[str, int], Disc, bool], list[str]]
+    """Gives the rig's tables for it, from the ports, the disc and whether to cite the demo's records."""
+    grid: str = "polar"
+    runs: tuple[str, ...] = ()
+    """The grids of its runs without the model."""
+    head_files: tuple[str, ...] = ()
+    folders: tuple[str, ...] = ()
+    first_setup: str = ""
+    has_traverse: bool = True
+    advice: str = ""
+
+
+def _processor(ports: Mapping[str, int]) -> str:
+    return driver_table("ldv.a", "burst-stream", port=ports["ldv_a"], channels=["u", "w"])
+
+
+def _ldv(ports: Mapping[str, int], disc: Disc, records: bool) -> list[str]:
     values = {"kind": "ldv", "components": {"x": "a.u", "y": "b.v", "z": "a.w"}, **_aimed(records)}
     return [
-        processor,
+        _processor(ports),
         driver_table("ldv.b", "burst-stream", port=ports["ldv_b"], channels=["v"]),
         table("[probes.ldv]", LdvProbe, values, without=("optics", "setups")),
     ]
@@ -101,7 +108,7 @@ def head_file(name: str, records: bool) -> str:
     return f"calibration-{name}.json" if records else f"{name}.csv"
 
 
-def _setups(records: bool) -> list[str]:
+def _setups(ports: Mapping[str, int], disc: Disc, records: bool) -> list[str]:
     # The simulated processor's transit times are clean, and nothing disturbs its flow.
     shared = {"kind": "ldv", "volume_length": VOLUME_LENGTH, "bias_left": 0.1}
     tables = [table("[probes.ldv]", LdvProbe, shared, without=("optics", "setups", *LdvSetup.model_fields))]
@@ -114,10 +121,10 @@ def _setups(records: bool) -> list[str]:
         )
         values = {**keys, "tilt_deg": [0.0, LDV_TILT_DEG, 0.0], **cited}
         tables.append(table(f"[probes.ldv.setups.{name}]", LdvSetup, values, brief=at > 0))
-    return tables
+    return [_processor(ports), *tables]
 
 
-def _piv(disc: Disc) -> list[str]:
+def _piv(ports: Mapping[str, int], disc: Disc, records: bool) -> list[str]:
     frames = {"frame_a": "*_a.tif", "frame_b": "*_b.tif"}
     tables = [
         driver_table("camera.main", "camera-folder", folder=IMAGES, **frames, lag_s=0.8),
@@ -156,7 +163,7 @@ def _holes(head: int) -> dict[str, int]:
     return {hole: number for number, hole in enumerate(HOLES, 1 + head * len(HOLES))}
 
 
-def _pitot(ports: Mapping[str, int], records: bool) -> list[str]:
+def _pitot(ports: Mapping[str, int], disc: Disc, records: bool) -> list[str]:
     values = {"kind": "pitot", "scanner": "scanner", "holes": _holes(0), "calibration": CALIBRATION}
     return [
         _scanner(ports, 1),
@@ -193,3 +200,17 @@ def _rake(ports: Mapping[str, int], disc: Disc, records: bool) -> list[str]:
         }
         tables.append(table(f"[probes.rake.heads.{name}]", RakeHead, values, brief=at > 0))
     return tables
+
+
+_PITOT_RUNS = ("free-stream", "calibration")
+_HEAD_FILES = tuple(head_file(name, False) for name in Disc().heads)
+_CHANGING_SHEETS = (
+    "docs/piv/surveys.md says how to change the simulated tank's light sheet when the survey asks."
+)
+EXAMPLES: dict[Kind, Example] = {
+    "ldv": Example(_ldv),
+    "setups": Example(_setups, runs=("free-stream",), first_setup="port"),
+    "pitot": Example(_pitot, runs=_PITOT_RUNS, head_files=(CALIBRATION,)),
+    "rake": Example(_rake, "rake", _PITOT_RUNS, _HEAD_FILES, has_traverse=False),
+    "piv": Example(_piv, "cuts", folders=(IMAGES,), first_setup="vertical", advice=_CHANGING_SHEETS),
+}

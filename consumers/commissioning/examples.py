@@ -1,19 +1,21 @@
 """The commented rigs and plans that `init` writes and `demo` uses."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from pydantic import BaseModel
 
 from wakesurvey.consumers.commissioning.commented import driver_table, table
-from wakesurvey.consumers.commissioning.example_probes import CALIBRATION, Disc, Kind, probe_tables
+from wakesurvey.consumers.commissioning.example_probes import CALIBRATION as CALIBRATION
+from wakesurvey.consumers.commissioning.example_probes import EXAMPLES, Disc, Kind
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import plan
 from wakesurvey.daemon.rig.console_settings import ConsoleConfig
 from wakesurvey.daemon.rig.file import RigFile, ServiceConfig, SimulationConfig
 from wakesurvey.daemon.safety.volumes import CylinderVolume, MotionConfig, RotaryLimits
 from wakesurvey.daemon.survey.tank_settings import Towing
-
-__all__ = ["CALIBRATION", "PORTS", "plan_text", "rig_text", "survey_grid"]
+from wakesurvey.devices.sim.probe import write_probe_calibration
+from wakesurvey.devices.sim.settings import TankSettings
 
 PORTS = {
     "traverse": 5580,
@@ -39,6 +41,22 @@ _GRIDS: dict[str, tuple[type[BaseModel], str]] = {
 Tables = Mapping[str, Mapping[str, object]]
 
 
+def write_example(folder: Path, kind: Kind) -> None:
+    """Write a rig, its plans and the files that it cites. If any of them exists, write nothing."""
+    example = EXAMPLES[kind]
+    texts = {"rig.toml": rig_text(kind, attended=True), "plan.toml": plan_text(grid=example.grid)}
+    texts |= {f"{grid}.toml": plan_text(grid=grid) for grid in example.runs}
+    for name in (*texts, *example.head_files):
+        if (folder / name).exists():
+            raise ValueError(f"{folder / name} exists already, and nothing was written")
+    for name in ("", *example.folders):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    for number, name in enumerate(example.head_files):
+        write_probe_calibration(folder / name, TankSettings(), number)
+
+
 def rig_text(
     kind: Kind,
     ports: Mapping[str, int] = PORTS,
@@ -53,7 +71,7 @@ def rig_text(
 
     An `attended` one has the console, and the run and wait of `wakesurvey sim`.
     """
-    disc = disc or Disc()
+    disc, example = disc or Disc(), EXAMPLES[kind]
     stern_tube = {"start": [-0.5, 0.0, 0.0], "end": [-0.01, 0.0, 0.0], "radius": max(disc.hub, 0.001)}
     about = {"format": 1, "name": "Simulated tank"}
     return "\n".join(
@@ -67,16 +85,16 @@ def rig_text(
             table("[console]" if attended else "#[console]", ConsoleConfig, {}),
             table("[towing]", Towing, _TOWING if attended else {}),
             table("[alerts]", AlertConfig, {}),
-            table("[motion.rotary]", RotaryLimits, {}) if kind == "rake" else _motion(reach),
+            _motion(reach) if example.has_traverse else table("[motion.rotary]", RotaryLimits, {}),
             "# A volume that the probe must keep clear of: a box, a cylinder, or the hull as an STL file.\n"
             + table(
                 "[[motion.keep_out]]",
                 CylinderVolume,
                 {"name": "stern tube", "shape": "cylinder", **stern_tube},
             ),
-            *([] if kind == "rake" else [_traverse(ports["traverse"])]),
+            *([_traverse(ports["traverse"])] if example.has_traverse else []),
             driver_table("carriage", "modbus-speed", port=ports["carriage"]),
-            *probe_tables(kind, ports, disc, records),
+            *example.tables(ports, disc, records),
         ]
     )
 
@@ -91,10 +109,6 @@ def _motion(reach: float) -> str:
 def _traverse(port: int) -> str:
     speeds = {"speed": 0.05, "acceleration": 0.25, "home_speed": 0.05}
     return driver_table("traverse", "galil", port=port, counts_per_m=[1_000_000] * 3, **speeds)
-
-
-def survey_grid(kind: Kind) -> str:
-    return {"rake": "rake", "piv": "cuts"}.get(kind, "polar")
 
 
 def plan_text(disc: Disc | None = None, grid: str = "polar", tables: Tables | None = None) -> str:

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from wakesurvey.consumers.commissioning import example_probes, examples
-from wakesurvey.consumers.commissioning.example_probes import Disc, Kind
+from wakesurvey.consumers.commissioning.example_probes import CALIBRATION, Disc, Kind
 from wakesurvey.consumers.demo.camera import with_camera
 from wakesurvey.consumers.demo.console import host_the_day
 from wakesurvey.consumers.demo.operator import CLOSES_WITH_PASSES, Operator, cite_closing_passes
@@ -146,7 +146,7 @@ async def _survey(
 ) -> None:
     say(f"Starting the simulated tank at {tank.rate:g}× real time, the daemon and its consumers.")
     if kind == "pitot":
-        write_probe_calibration(work / examples.CALIBRATION, tank)
+        write_probe_calibration(work / CALIBRATION, tank)
     rig = partial(demo_rig, kind, tank, disc, console=console)
     async with running_demo(tank, rig, work) as processes, Client(processes.stack.address) as client:
         say(f"Any of these may be killed, and is started again: {processes}.")

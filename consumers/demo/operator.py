@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wakesurvey.consumers.commissioning import examples
-from wakesurvey.consumers.commissioning.example_probes import SETUPS, SHEETS, Disc, Kind
+from wakesurvey.consumers.commissioning.example_probes import EXAMPLES, SETUPS, SHEETS, Disc, Kind
 from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.demo.attendant import Attendant
 from wakesurvey.consumers.demo.camera import CAMERA
@@ -86,7 +86,7 @@ class Operator(Attendant):
             await self._tank("model", fitted=False)
             await self._calibration_run("free-stream", _FREE_STREAM)
             await self._tank("model", fitted=True)
-        outcome = await self._run("demo", examples.survey_grid(self.kind), tables)
+        outcome = await self._run("demo", EXAMPLES[self.kind].grid, tables)
         if self.kind in CLOSES_WITH_PASSES:
             await self._at_rest()
             await self._tank("model", fitted=False)

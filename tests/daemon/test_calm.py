@@ -7,7 +7,7 @@ from support.carriage import TOWING, Carriage
 from support.day import Day, plan
 from support.records import PITOT, opened
 from support.towing_tank import survey
-from wakesurvey.consumers.cli.survey.sign import sign_for
+from wakesurvey.consumers.cli.survey.ready import sign_for
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.state import restored
 from wakesurvey.daemon.survey.tank_settings import Towing

@@ -19,7 +19,7 @@ from support.audit import wake_table
 from support.day import Day, merged, plan
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.commissioning import examples
-from wakesurvey.consumers.commissioning.example_probes import Kind
+from wakesurvey.consumers.commissioning.example_probes import CALIBRATION, Kind
 from wakesurvey.consumers.runner import run_consumer
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.daemon.bus import Client
@@ -63,7 +63,7 @@ class ExampleDay(Day):
         sim = self._spawn(
             "sim", "sim", self.rig, *(f"--set={k}={json.dumps(v)}" for k, v in settings.items())
         )
-        write_probe_calibration(self.folder / examples.CALIBRATION, self.tank)
+        write_probe_calibration(self.folder / CALIBRATION, self.tank)
         self.ports = (await sim.announcement())["ports"]
         await self.start("daemon")
         self.client = await self._stack.enter_async_context(Client(self.address))

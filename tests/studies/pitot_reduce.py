@@ -3,8 +3,6 @@
 python tests/studies pitot_reduce [SEEDS] [FIRST]
 """
 
-import contextlib
-import io
 import sys
 import tempfile
 from pathlib import Path
@@ -13,7 +11,7 @@ import numpy as np
 
 from support.pitot.sphere import direction, pressures, sweep
 from wakesurvey.consumers.calibration.five_hole import fit_probe
-from wakesurvey.consumers.cli.pitot.reduce import Conditions, reduce_file
+from wakesurvey.consumers.probes.pitot.pressure_table import Conditions, reduce_file
 
 RUNS, ROWS = 10, 6
 USUAL_SD = 0.001 * 2500 / 1.96
@@ -43,8 +41,7 @@ def trial(folder, seed, noise, drift, scatter):
     titles = "p_centre,p_top,p_bottom,p_port,p_starboard,speed"
     np.savetxt(folder / "data.csv", np.c_[read, 2.0 * moving], delimiter=",", header=titles, comments="")
     files = (folder / name for name in ("cal.json", "data.csv", "out.csv"))
-    with contextlib.redirect_stdout(io.StringIO()):
-        reduce_file(*files, None, "", "", None, Conditions(None, 0.0, 1000.0, None, None, None), False)
+    reduce_file(*files, None, "", "", None, Conditions(None, 0.0, 1000.0, None, None, None))
     rows = np.genfromtxt(folder / "out.csv", delimiter=",", names=True)[moving]
     found, u95 = (np.column_stack([rows[f"{kind}v{axis}"] for axis in "xyz"]) for kind in ("", "u95_"))
     return found - true[moving], u95

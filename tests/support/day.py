@@ -12,6 +12,7 @@ import tomli_w
 
 from support import until
 from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.example_probes import CALIBRATION
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.daemon.bus import Client, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.control.keyring import Keyring
@@ -103,7 +104,7 @@ class Day:
         tables = merged(tables | {"facility": self.tank.facility}, changes)
         self.rig.write_text(tomli_w.dumps(tables))
         if self.probe == "pitot":
-            write_probe_calibration(self.folder / examples.CALIBRATION, self.tank)
+            write_probe_calibration(self.folder / CALIBRATION, self.tank)
         await self.start("daemon")
         if "keys" in tables["service"]:
             self.key = Keyring(self.folder / tables["service"]["keys"]).local_key

@@ -1,1 +1,1 @@
-"""`calibrate`: the guided calibrations."""
+"""Guided calibrations, each to a dated record."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import Job, read_record
+from wakesurvey.consumers.cli.calibrate.job import Job, guided, read_record
 from wakesurvey.consumers.cli.calibrate.live_ldv import Live, Seconds, live_channel
 from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
 from wakesurvey.consumers.formats.typed import Quantity
@@ -26,6 +26,7 @@ _WAVELENGTH = Quantity("--wavelength", LENGTH, 350e-9, 900e-9)
 _VARIATION = Quantity("--variation", FRACTION, 0, 0.2)
 
 
+@guided
 def frequency(
     job: Job,
     u95_generator: Annotated[str, typer.Option(help="The generator's own uncertainty.")] = "10ppm",
@@ -72,6 +73,7 @@ def frequency(
     )
 
 
+@guided
 def fringe_disk(
     job: Job,
     diameter: Annotated[str, typer.Option(help="The disk's, such as 150mm.")],
@@ -135,6 +137,7 @@ def fringe_disk(
     )
 
 
+@guided
 def fringe_wall(
     job: Job,
     wavelength: Wavelength,
@@ -172,6 +175,7 @@ def fringe_wall(
     )
 
 
+@guided
 def on_axis(
     job: Job,
     streamwise: Annotated[Path, typer.Argument(metavar="RECORD", help="The streamwise fringe spacing's.")],

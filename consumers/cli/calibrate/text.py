@@ -8,6 +8,7 @@ from pathlib import Path
 from wakesurvey.consumers.calibration.records import Calibration, Readings, TransducerCalibration
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
 from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.report.layout.text import table_lines
 from wakesurvey.devices.units import ANGLE, FREQUENCY, LENGTH, SPEED, per_si
 
 # By kind: the unit of most columns, and those of the others.
@@ -112,7 +113,5 @@ def _table(rows: Readings, usual: str, units: Mapping[str, str]) -> Iterator[str
         most = 3 if name.startswith("residual") or unit in ("mm", "Pa") else 6
         decimals = max(len(f"{value or 0:.{most}f}".rstrip("0").partition(".")[2]) for value in values)
         cells = [NOT_MEASURED if value is None else fixed(value, decimals) for value in values]
-        cells = [name, f"[{unit}]" if unit else "", *cells]
-        width = max(map(len, cells)) + 2
-        columns.append([cell.rjust(width) for cell in cells])
-    yield from map("".join, zip(*columns, strict=True))
+        columns.append([name, f"[{unit}]" if unit else "", *cells])
+    return table_lines(list(zip(*columns, strict=True)), left=0)

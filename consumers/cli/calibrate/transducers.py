@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import Job
+from wakesurvey.consumers.cli.calibrate.job import Job, guided
 from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
@@ -26,6 +26,7 @@ _MOST_CHANNELS = 128
 _HIGHEST_PA = 1e6
 
 
+@guided
 def transducers(
     job: Job,
     scanner: Annotated[str, typer.Argument(help="The rig's name for the pressure device.")],

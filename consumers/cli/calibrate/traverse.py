@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import Job, tell
+from wakesurvey.consumers.cli.calibrate.job import Job, guided, tell
 from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.survey.motion import Axis, Triple
@@ -24,6 +24,7 @@ _ENCODER = [Quantity(axis, LENGTH, -10, 10) for axis in "xyz"]
 _TARGET = [Quantity(f"target_{axis}", LENGTH, -2, 2) for axis in "xyz"]
 
 
+@guided
 def bending(
     job: Job,
     hinge: Annotated[
@@ -73,6 +74,7 @@ def bending(
     job.finish(job.gather("bending", steps, [*_ENCODER, *columns], fit))
 
 
+@guided
 def target(
     job: Job,
     volume_length: Annotated[str, typer.Option(help="The measuring volume's, such as 5mm.")],

@@ -1,1 +1,1 @@
-"""`ldv`: tools for burst files and signals."""
+"""Work with an LDV processor's burst files, and plan a test."""

@@ -1,1 +1,1 @@
-"""`pitot`: tools for five-hole calibrations and pressure tables."""
+"""Calibrate a five-hole probe, and reduce its pressures."""

@@ -1,143 +1,107 @@
-"""The work of `pitot fit`."""
+"""`pitot fit`."""
 
 import datetime
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
-import numpy as np
+import typer
 
-from wakesurvey.consumers.analysis.pitot.angles import CONVENTIONS, angle_between, direction
-from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number
-from wakesurvey.consumers.calibration.five_hole import (
-    KIND,
-    ProbeCalibration,
-    fit_table,
-    is_calibration_file,
-    parse_probe_calibration,
-)
-from wakesurvey.consumers.cli.options import print_json
-from wakesurvey.consumers.cli.pitot.options import mapped_columns, replaces
-from wakesurvey.consumers.folder.files import write_whole
-from wakesurvey.consumers.formats.pitot.aeroprobe import is_aeroprobe, parse_aeroprobe
-from wakesurvey.consumers.formats.pitot.calibration import Readings
+from wakesurvey.consumers.cli.options import AsJson, positive_speed, print_json
+from wakesurvey.consumers.cli.outputs import replaces
+from wakesurvey.consumers.cli.pitot.options import METHODS, ColumnMap, Salinity, Temperature, Unit, Viscosity
 from wakesurvey.consumers.formats.terminal import printable
-from wakesurvey.consumers.probes.pitot.calibration_page.page import (
-    PAGE_TITLE,
-    error_text,
-    probe_facts,
-    render_probe_page,
-)
-from wakesurvey.devices.files.text import read_text
+from wakesurvey.consumers.formats.typed import quantity
+from wakesurvey.devices.units import LENGTH
 
-_MOST_STRAYS_SHOWN = 40
+_WIDEST_HEAD_M = 0.2
 
 
-@dataclass(frozen=True)
-class Source:
-    """What a file and the flags say together."""
+def fit(
+    file: Annotated[
+        Path, typer.Argument(metavar="CAL.csv", help="A table, an Aeroprobe .pcf, or a CAL.json.")
+    ],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", help="The calibration. Its plots go beside it, as .html.")
+    ],
+    method: Annotated[str | None, typer.Option(help=f"One of {METHODS}; the first by default.")] = None,
+    convention: Annotated[
+        str | None, typer.Option(help="Which angle the rig sets first: pitch-yaw (the default) or yaw-pitch.")
+    ] = None,
+    columns: ColumnMap = "",
+    unit: Unit = "",
+    serial: Annotated[str | None, typer.Option(help="The probe's serial number.")] = None,
+    date: Annotated[
+        str | None, typer.Option(help="When it was calibrated, as 2026-03-31; else today.")
+    ] = None,
+    due: Annotated[str | None, typer.Option(help="When it must be calibrated again, as 2027-03-31.")] = None,
+    author: Annotated[str | None, typer.Option(help="Who calibrated it.")] = None,
+    head_diameter: Annotated[str | None, typer.Option(help="Such as 6mm.")] = None,
+    hole_diameter: Annotated[str | None, typer.Option(help="Such as 0.6mm.")] = None,
+    speed: Annotated[
+        str | None, typer.Option(help="The calibration's speed, for its Reynolds number.")
+    ] = None,
+    temperature: Temperature = None,
+    salinity: Salinity = 0.0,
+    viscosity: Viscosity = None,
+    density: Annotated[
+        float | None, typer.Option(help="In kg/m³, for a table that has a speed and no q.")
+    ] = None,
+    reynolds: Annotated[
+        float | None, typer.Option(help="The head's Reynolds number, in place of --speed.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a probe's calibration from pressures at known angles, and say how well it fits.
 
-    file: Path
-    readings: Readings
-    label: dict[str, Any]
-    """The keywords of `fit_probe`."""
-    checks: Readings | None = None
+    The columns are yaw and pitch in degrees, then p_centre, p_top, p_bottom, p_port, p_starboard,
+    q (or speed and density) and optionally p_static.
 
+    Example: wakesurvey pitot fit cal.csv -o cal.json --serial P7 --due 2027-03-31
+    """
+    from wakesurvey.consumers.calibration.five_hole import KIND
+    from wakesurvey.consumers.probes.pitot import calibration_table
+    from wakesurvey.consumers.probes.pitot.calibration_page.page import PAGE_TITLE
+    from wakesurvey.consumers.probes.pitot.pressure_table import checked_density, kinematic_viscosity
 
-def read_source(
-    file: Path, column_map: str, unit: str, flags: Mapping[str, object], density: float | None = None
-) -> Source:
-    """A flag that is not None overrules the file."""
-    text = read_text(file)
-    given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
-    convention = given.get("convention", CONVENTIONS[0])
-    if is_calibration_file(text):
-        earlier = parse_probe_calibration(text, str(file))
-        return Source(file, Readings(earlier.readings, []), earlier.label | given)
-    if not column_map and (is_aeroprobe(text) or file.suffix.casefold() == ".pcf"):
-        maker = parse_aeroprobe(text, str(file), convention)
-        return Source(
-            file, maker.readings, {"serial": maker.serial, "date": maker.date} | given, maker.checks
-        )
-    readings = mapped_columns(text, file, column_map, unit).readings(convention, density)
-    today = datetime.date.today()
-    # A calibration that is overdue already was not made today.
-    return Source(file, readings, {"date": today if given.get("due", today) >= today else None} | given)
-
-
-def at_speed(source: Source, speed: float | None, viscosity: float | None, reynolds: float | None) -> Source:
-    """Add the Reynolds number that follows from the flags."""
-    if speed is None and viscosity is None:
-        return source
-    head = source.label.get("head_diameter")
-    if reynolds is not None or speed is None or viscosity is None or head is None:
-        raise ValueError(
-            "for the Reynolds number give --reynolds, or else all of --speed, --head-diameter "
-            "and one of --temperature and --viscosity"
-        )
-    return replace(source, label=source.label | {"reynolds": reynolds_number(speed, head, viscosity)})
-
-
-def fit_and_write(source: Source, out: Path, as_json: bool) -> None:
+    label = {
+        "method": method,
+        "convention": convention,
+        "serial": serial,
+        "date": _iso_date("--date", date),
+        "due": _iso_date("--due", due),
+        "author": author,
+        "head_diameter": _diameter("--head-diameter", head_diameter),
+        "hole_diameter": _diameter("--hole-diameter", hole_diameter),
+        "reynolds": reynolds,
+    }
+    source = calibration_table.read_source(file, columns, unit, label, checked_density(density))
+    fluid = kinematic_viscosity(viscosity, temperature, salinity)
+    source = calibration_table.at_speed(source, positive_speed(speed), fluid, reynolds)
     existed = replaces(out, f'"kind": "{KIND}"', "a probe's calibration")
     page = out.with_suffix(".html")
     if page == out:
         raise ValueError(f"--out: {out} is the name for the plots; end the calibration's in .json")
     replaces(page, PAGE_TITLE, "a page of a probe's plots")
-    try:
-        calibration = fit_table(source.readings.values, **source.label)
-    except ValueError as error:
-        raise ValueError(f"{source.file}: {error}") from None
-    content = calibration.to_json().encode()
-    plots = render_probe_page({calibration.serial or source.file.name: calibration})
-    kept = None
-    if existed and (earlier := out.read_bytes()) != content:
-        # It may hold the only copy of a day's readings.
-        kept = next(path for n in count(1) if not (path := out.with_name(f"{out.name}.{n}")).exists())
-        write_whole(kept, earlier)
-    write_whole(out, content)
-    write_whole(page, plots.encode(errors="replace"))
-
-    check = _check(calibration, source.checks)
+    calibration, kept = calibration_table.fit_and_write(source, out, page, existed)
+    check = calibration_table.check_errors(calibration, source.checks)
     if as_json:
         files = {"file": str(out), "plots": str(page), "earlier_file": kept and str(kept)}
         print_json(calibration.summary() | {"check": check} | files)
         return
-    for line in _lines(calibration, source, check):
-        print(printable(line))
-    print(
-        printable(f"Wrote {out} and {page}." + (f" The earlier calibration is now {kept}." if kept else ""))
-    )
+    ending = f"Wrote {out} and {page}." + (f" The earlier calibration is now {kept}." if kept else "")
+    print(printable("\n".join([*calibration_table.summary_lines(calibration, source, check), ending])))
 
 
-def _check(calibration: ProbeCalibration, checks: Readings | None) -> dict[str, float] | None:
-    """Return the rms errors on a maker's test points."""
-    if checks is None:
+def _iso_date(flag: str, text: str | None) -> datetime.date | None:
+    try:
+        return None if text is None else datetime.date.fromisoformat(text)
+    except ValueError:
+        raise ValueError(f"{flag}: {text!r} is not a date such as 2027-03-31") from None
+
+
+def _diameter(flag: str, text: str | None) -> float | None:
+    if text is None:
         return None
-    rows = checks.values
-    flow = calibration.reduction().solve(rows[:, 2:7], rows[:, 8])
-    if not flow.valid.any():
-        return None
-    angle = angle_between(flow.direction, direction(rows[:, :2], calibration.convention))
-    angle_deg, speed = np.sqrt(
-        np.nanmean([angle**2, (np.sqrt(flow.q / rows[:, 7]) - 1) ** 2], axis=1)
-    ).tolist()
-    return {"points": len(rows), "answered": int(flow.valid.sum()), "angle_deg": angle_deg, "speed": speed}
-
-
-def _lines(calibration: ProbeCalibration, source: Source, check: dict[str, float] | None) -> Iterator[str]:
-    for name, value in probe_facts(calibration):
-        yield f"{name:<18}{value}"
-    if check:
-        error = error_text(check["angle_deg"], check["speed"])
-        yield f"{'Test points':<18}{error}, on {check['answered']} of the maker's {check['points']}"
-    for row, why in list(calibration.rows.strays.items())[:_MOST_STRAYS_SHOWN]:
-        where = f"line {source.readings.lines[row]}" if source.readings.lines else f"row {row}"
-        yaw, pitch = calibration.readings[row, :2]
-        yield f"Left out: {where}, yaw {yaw:zg}°, pitch {pitch:zg}°: {why}"
-    if (more := len(calibration.stray_rows) - _MOST_STRAYS_SHOWN) > 0:
-        yield f"Left out: {more} more rows, which the file lists"
-    for warning in calibration.warnings:
-        yield f"Warning: {warning}"
+    if not 0 < (value := quantity(flag, text, LENGTH)) <= _WIDEST_HEAD_M:
+        raise ValueError(f"{flag}: {text} is {value:g} m; give up to {_WIDEST_HEAD_M} m, as in 6mm")
+    return value

@@ -1,263 +1,66 @@
-"""The work of `pitot reduce`."""
+"""`pitot reduce`."""
 
-import datetime
-import math
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-import numpy as np
+import typer
 
-from wakesurvey.consumers.analysis import water
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.agreement import Agreement, agreement
-from wakesurvey.consumers.analysis.pitot.angles import Mask
-from wakesurvey.consumers.analysis.pitot.clipping import clipped
-from wakesurvey.consumers.analysis.pitot.coefficients import CONTRASTS, HOLES
-from wakesurvey.consumers.analysis.pitot.mean import linearised, spread, u95_calibration
-from wakesurvey.consumers.analysis.pitot.methods import DEFAULT_METHOD
-from wakesurvey.consumers.analysis.pitot.reduction import Reduction
-from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings, u95_reynolds
-from wakesurvey.consumers.analysis.pitot.spline import SplineReduction
-from wakesurvey.consumers.calibration.five_hole import ProbeCalibration, parse_probe_calibration
-from wakesurvey.consumers.cli.options import print_json
-from wakesurvey.consumers.cli.pitot.options import (
-    checked_density,
-    kinematic_viscosity,
-    mapped_columns,
-    replaces,
-)
-from wakesurvey.consumers.folder.files import drafting
-from wakesurvey.consumers.formats.pitot.calibration import Columns
-from wakesurvey.consumers.formats.pitot.flow import TITLES, write_flow
-from wakesurvey.consumers.formats.pitot.zeros import find_zeros
+from wakesurvey.consumers.cli.options import AsJson, positive_speed, print_json
+from wakesurvey.consumers.cli.outputs import replaces
+from wakesurvey.consumers.cli.pitot.options import METHODS, ColumnMap, Salinity, Temperature, Unit, Viscosity
 from wakesurvey.consumers.formats.terminal import printable
-from wakesurvey.devices.files.text import read_text
-
-_STANDARD_C = 15.0
-_LIGHTEST_WATER = 990.0
-_CHUNK = 10_000
-_MOST_LINES = 8
-_THREE_TRANSDUCERS = np.array([[1, 0, 0, 0, 0], [0, -0.5, 0.5, 0, 0], [0, 0, 0, 0.5, -0.5]])
 
 
-@dataclass(frozen=True)
-class Conditions:
-    """The flags, in SI but for °C and g/kg."""
-
-    temperature: float | None
-    salinity: float
-    density: float | None
-    viscosity: float | None
-    speed: float | None
-    pressure_u95: float | None
-
-    def __post_init__(self) -> None:
-        checked_density(self.density)
-        if self.pressure_u95 is not None and not 0 <= self.pressure_u95 < math.inf:
-            raise ValueError(f"--pressure-u95: must be 0 Pa or more, not {self.pressure_u95:g}")
-
-
-def reduce_file(
-    calibration_file: Path,
-    data: Path,
-    out: Path,
-    method: str | None,
-    column_map: str,
-    unit: str,
-    zeros_choice: str | None,
-    conditions: Conditions,
-    as_json: bool,
+def reduce(
+    calibration: Annotated[Path, typer.Argument(metavar="CAL.json", help="From `pitot fit`.")],
+    data: Annotated[Path, typer.Argument(metavar="DATA.csv", help="A row for each mean reading.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="The table to write.")],
+    method: Annotated[str | None, typer.Option(help=f"One of {METHODS}; else the calibration's.")] = None,
+    columns: ColumnMap = "",
+    unit: Unit = "",
+    temperature: Temperature = None,
+    salinity: Salinity = 0.0,
+    density: Annotated[float | None, typer.Option(help="In kg/m³, in place of the water's.")] = None,
+    viscosity: Viscosity = None,
+    speed: Annotated[
+        str | None, typer.Option(help="The towing speed, for the Reynolds number; else the rows' median.")
+    ] = None,
+    pressure_u95: Annotated[
+        float | None,
+        typer.Option(help="The least 95 % uncertainty of each pressure, in Pa; else 0.1 % of the largest."),
+    ] = None,
+    zeros: Annotated[
+        str | None,
+        typer.Option(help="If no speed shows the rows at rest: their lines (2,33), quiet, or removed."),
+    ] = None,
+    as_json: AsJson = False,
 ) -> None:
+    """Turn a five-hole probe's pressures into angles, q, static pressure and velocities in m/s.
+
+    The columns are p_centre, p_top, p_bottom, p_port and p_starboard; the modified method needs
+    p_static too. A row outside the calibrated range gets valid 0 and no figures. Rows with a
+    carriage speed of 0 give the zeros, which are taken from the others.
+
+    Example: wakesurvey pitot reduce cal.json run12.csv -o flow.csv --temperature 17.5
+    """
+    from wakesurvey.consumers.formats.pitot.flow import TITLES
+    from wakesurvey.consumers.probes.pitot.pressure_table import Conditions, reduce_file
+
+    conditions = Conditions(temperature, salinity, density, viscosity, positive_speed(speed), pressure_u95)
     existed = replaces(out, TITLES, "a table from `pitot reduce`")
-    calibration = parse_probe_calibration(read_text(calibration_file), str(calibration_file))
-    reduction = calibration.reduction(method)
-    columns = mapped_columns(read_text(data), data, column_map, unit)
-    if not len(columns.table):
-        raise ValueError(f"{data}: has no rows")
-    pressures, static = columns.pressures(required=False)
-    _check_plumbing(reduction, columns, pressures, static)
-    pressures[~columns.accepted()] = np.nan
-    read = pressures if static is None else np.column_stack([pressures, static])
-    if zeros := find_zeros(columns, read, zeros_choice):
-        read[zeros.at_rest] = np.nan
-    at_rest = int(zeros.at_rest.sum()) if zeros else 0
-    density, viscosity, warnings = _fluid(columns, conditions)
-    stuck = clipped(read[:, : 6 if reduction.needs_static else 5], columns.three_differences)
-    for name, rows_stuck in zip((*HOLES, "static"), stuck.T, strict=False):
-        if rows_stuck.any():
-            where = _lines(columns, rows_stuck)
-            warnings.append(f"the {name} pressure stands at one extreme value, so it is clipped, in {where}")
-    read[stuck.any(axis=1)] = np.nan
-    read -= zeros.levels if zeros else 0.0
-    pressures, static = read[:, :5], None if static is None else read[:, 5]
-
-    flow = reduction.solve(pressures, static)
-    found = agreement(
-        None if columns.three_differences else _spline(calibration),
-        pressures,
-        flow,
-        conditions.pressure_u95,
-        zeros.drift[:, :5] if zeros else None,
-        may_be_offset=zeros_choice != "removed",
-    )
-    if found.offset and not zeros:
-        _refuse_zeros_left_in(columns, pressures, found)
-    if found.centre_fault.any():
-        where = _lines(columns, found.centre_fault)
-        warnings.append(f"the pressures disagree as they would if the centre hole leaked, in {where}")
-    if (refused := flow.valid & (found.centre_fault | found.fits_no_flow)).any():
-        flow, pressures[refused] = flow.without(refused), np.nan
-    velocity = flow.velocity(density)
-    parts = {"calibration": u95_calibration(reduction, flow, density)}
-    above = pressures - static[:, None] if reduction.needs_static and static is not None else pressures
-    if zeros and zeros.drift.any():
-        drift = zeros.drift[:, :5, None] * np.eye(5)
-        parts["the zeros' drift"] = _u95_pressure(reduction, above, density, drift)
-    warnings += _remarks(found, conditions.pressure_u95)
-    if found.u95:
-        errors = found.u95 * (_THREE_TRANSDUCERS if columns.three_differences else np.eye(5))
-        parts["pressures"] = _u95_pressure(reduction, above, density, errors)
-    if flow.valid.any() and viscosity and calibration.head_diameter:
-        speed = conditions.speed or float(np.median(np.linalg.norm(velocity[flow.valid], axis=1)))
-        head = reynolds_number(speed, calibration.head_diameter, viscosity)
-        hole = calibration.hole_diameter and reynolds_number(speed, calibration.hole_diameter, viscosity)
-        warnings += reynolds_warnings(head, hole, calibration.reynolds)
-        if calibration.reynolds:
-            parts["Reynolds number"] = spread(velocity, *u95_reynolds(head, calibration.reynolds))
-    if calibration.due and calibration.due < datetime.date.today():
-        warnings.append(f"the probe's calibration was due on {calibration.due}")
-    u95, causes = np.linalg.norm(list(parts.values()), axis=0), list(parts)
-    if (odd := found.is_odd & flow.valid).any():
-        # It is a bound, so it is added whole.
-        u95[odd] += found.side_hole_bound(reduction, above, density, odd)
-        causes.append("a row's own misfit")
-    with drafting(out) as draft:
-        write_flow(draft, flow, velocity, u95, columns.table.lines)
-
-    rows, valid = len(pressures), int(flow.valid.sum())
+    found, title = reduce_file(calibration, data, out, method, columns, unit, zeros, conditions)
     if as_json:
-        counts = {
-            "rows": rows,
-            "valid": valid,
-            "at_rest": at_rest,
-            "u95_includes": causes,
-            "warnings": warnings,
-        }
-        print_json(
-            {"file": str(out), "method": reduction.method, "convention": reduction.convention} | counts
-        )
+        print_json({"file": str(out), **found})
         return
-    print(f"Reduced {valid:,} of {rows:,} rows by {reduction.title}.")
+    rows, valid, at_rest = found["rows"], found["valid"], found["at_rest"]
+    print(f"Reduced {valid:,} of {rows:,} rows by {title}.")
     if at_rest:
         print(f"{at_rest:,} were read at rest, and have valid 0. Their zeros were taken from the others.")
     if lost := rows - valid - at_rest:
         print(
             f"{lost:,} have valid 0: outside the calibrated range, reversed, flagged, faulty, or incomplete."
         )
-    print(f"The u95 columns allow for: {', '.join(causes)}.")
-    for warning in warnings:
+    print(f"The u95 columns allow for: {', '.join(found['u95_includes'])}.")
+    for warning in found["warnings"]:
         print(f"Warning: {warning}")
     print(printable(f"{'Replaced' if existed else 'Wrote'} {out}."))
-
-
-def _spline(calibration: ProbeCalibration) -> SplineReduction | None:
-    """The procedure's methods leave the spare equation unused. A cross of angles has none."""
-    try:
-        spline = None if calibration.rows.three_differences else calibration.reduction(DEFAULT_METHOD)
-    except ValueError:
-        return None
-    return spline if isinstance(spline, SplineReduction) else None
-
-
-def _refuse_zeros_left_in(columns: Columns, pressures: Floats, found: Agreement) -> None:
-    table, quietest = columns.table, int(np.nanargmin(np.ptp(pressures, axis=1)))
-    advice = "Take them off, or give the lines that were read at rest, as in --zeros 2,33"
-    if found.is_zero(pressures, quietest):
-        line = table.lines[quietest]
-        advice = f"Line {line} would explain it: give --zeros {line} if that was read at rest"
-    raise ValueError(
-        f"{table.name}: the five pressures disagree by about {found.offset:.3g} Pa, in a way that all the "
-        f"rows share, as when they still hold their zeros or a hole is faulty. {advice}. "
-        "If the zeros are off, give --zeros removed"
-    )
-
-
-def _remarks(found: Agreement, stated: float | None) -> list[str]:
-    if found.offset:
-        return [
-            f"the five pressures disagree by about {found.offset:.3g} Pa, in a way that all the rows share, "
-            f"as when a zero has moved. So each is taken as good only to ± {found.u95:.0f} Pa; "
-            "give --pressure-u95 if you know how far it can have moved"
-        ]
-    good_to = f"each pressure is taken as good to ± {found.u95:.2g} Pa"
-    if found.u95 > found.assumed:
-        return [f"{good_to}, since the five agree no better"]
-    return [f"{good_to}; give --pressure-u95"] if stated is None and found.u95 else []
-
-
-def _lines(columns: Columns, rows: Mask) -> str:
-    lines = [str(columns.table.lines[row]) for row in np.flatnonzero(rows)[:_MOST_LINES]]
-    more = f" and {rows.sum() - len(lines):,} more" * int(rows.sum() > len(lines))
-    return f"line{'s' * (len(lines) > 1)} {', '.join(lines)}{more}"
-
-
-def _check_plumbing(reduction: Reduction, columns: Columns, pressures: Floats, static: Floats | None) -> None:
-    name = columns.table.name
-    # Five columns may hold three differences too, each shared between its two holes.
-    shared = not (np.abs(pressures @ CONTRASTS[3]) > 1e-3 * np.ptp(pressures, axis=1)).any()
-    if reduction.needs_static:
-        if static is None:
-            raise ValueError(
-                f"{name}: has no p_static, which the {reduction.method} method needs. "
-                "If the pressures are read from static, add that column with zeros"
-            )
-    elif not shared if reduction.rows.three_differences else columns.three_differences:
-        raise ValueError(
-            f"{name}: the readings and the calibration are plumbed differently, one for five pressures "
-            "and one for three differences (p_ns, p_bt, p_ps): use --method modified"
-        )
-
-
-def _fluid(columns: Columns, given: Conditions) -> tuple[Floats, float | None, list[str]]:
-    """Return each row's density, the viscosity if it is known, and what was assumed."""
-    table, assumed = columns.table, []
-    if given.density is not None:
-        viscosity = kinematic_viscosity(given.viscosity, given.temperature, given.salinity)
-        return np.full(len(table), given.density), viscosity, []
-    if given.temperature is None and columns.has("density"):
-        stated = columns.numbers("density")
-        if (wrong := ~(stated > 0)).any():
-            raise ValueError(f"{table.name}, line {table.lines[wrong.argmax()]}: the density must be above 0")
-        if not columns.has("temperature") or stated.min() < _LIGHTEST_WATER:
-            return stated, kinematic_viscosity(given.viscosity, None, given.salinity), []
-        usual = float(np.nanmedian(columns.numbers("temperature")))
-        return stated, kinematic_viscosity(given.viscosity, usual, given.salinity), []
-    if given.temperature is None and columns.has("temperature"):
-        temperatures = columns.numbers("temperature")
-    else:
-        temperatures = np.full(len(table), _STANDARD_C if given.temperature is None else given.temperature)
-        if given.temperature is None:
-            assumed = [f"velocities are for water at {_STANDARD_C:g} °C; give --temperature or --density"]
-    levels, first, level = np.unique(temperatures.round(2), return_index=True, return_inverse=True)
-    densities = np.empty(len(levels))
-    for index, temperature in enumerate(levels):
-        try:
-            densities[index] = water.density(temperature, given.salinity)
-        except ValueError as error:
-            from_file = given.temperature is None and not assumed
-            where = f"{table.name}, line {table.lines[first[index]]}: " if from_file else ""
-            raise ValueError(f"{where}{error}") from None
-    viscosity = kinematic_viscosity(given.viscosity, float(np.median(temperatures)), given.salinity)
-    return densities[level], viscosity, assumed
-
-
-def _u95_pressure(reduction: Reduction, pressures: Floats, density: Floats, errors: Floats) -> Floats:
-    """`errors` has a row of five for each independent error, and may have such a table for each reading."""
-    errors = np.broadcast_to(errors, (len(pressures), *errors.shape[-2:]))
-    parts = (slice(start, start + _CHUNK) for start in range(0, len(pressures), _CHUNK))
-    return np.concatenate(
-        [
-            np.linalg.norm(linearised(reduction, pressures[part], density[part])[1] @ errors[part].mT, axis=2)
-            for part in parts
-        ]
-    )

@@ -1,1 +1,1 @@
-"""`piv`: tools for image pairs, vector maps and campaigns."""
+"""Vectors from particle images, and a wake field from many."""

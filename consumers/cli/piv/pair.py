@@ -1,102 +1,122 @@
-"""The work of `piv pair`."""
+"""`piv pair`."""
 
-import dataclasses
 import math
-import sys
+import re
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
+import typer
 
-from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate, masked_windows
-from wakesurvey.consumers.analysis.piv.validation import noise
-from wakesurvey.consumers.analysis.piv.vectors import VectorMap
-from wakesurvey.consumers.cli.options import print_json
-from wakesurvey.consumers.cli.pitot.options import replaces
-from wakesurvey.consumers.folder.files import drafting
-from wakesurvey.consumers.formats.images.frames import read_pair
-from wakesurvey.consumers.formats.images.masks import read_mask
+from wakesurvey.consumers.cli.options import AsJson, print_json, warn
+from wakesurvey.consumers.cli.outputs import PLOT_SUFFIXES, replaces
 from wakesurvey.consumers.formats.terminal import printable
 
-TITLES = "x,y,u,v,valid"
-_PLOT_MARK = "wakesurvey piv pair"
-_PLOT_KINDS = (".png", ".svg", ".pdf")
-_FEW_VALID = 0.8
+if TYPE_CHECKING:
+    from wakesurvey.consumers.analysis.piv.correlation import Correlation
 
 
-def evaluate_files(
-    a: Path,
-    b: Path | None,
-    stacked: bool,
-    mask_file: Path | None,
-    settings: Correlation,
-    out: Path,
-    plot: Path | None,
-    as_json: bool,
+def _flag(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Correlation")
+
+
+def pair(
+    a: Annotated[Path, typer.Argument(metavar="A", help="The first frame: TIFF, BMP or PNG.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="The table to write.")],
+    b: Annotated[
+        Path | None, typer.Argument(metavar="B", help="The second frame, unless A is a two-page TIFF.")
+    ] = None,
+    stacked: Annotated[
+        bool, typer.Option("--stacked", help="A holds the first frame above the second, on one page.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the vectors over the first frame, as .png, .svg or .pdf.")
+    ] = None,
+    window: Annotated[int | None, _flag("The last pass's window in px; 32 by default.")] = None,
+    overlap: Annotated[float | None, _flag("Of neighbouring windows, as a fraction; 0.5 by default.")] = None,
+    passes: Annotated[
+        int | None, _flag("2 by default. The first of several has windows twice as large; the rest deform.")
+    ] = None,
+    offset: Annotated[
+        str | None, _flag("The expected displacement in whole px, right and down, such as 8,0.", "U,V")
+    ] = None,
+    weighting: Annotated[
+        str | None, _flag("The window function: none (the default), or gaussian, which helps a single pass.")
+    ] = None,
+    background: Annotated[
+        int | None, _flag("Remove what is smooth over this many px; 32 by default, 0 for only the mean.")
+    ] = None,
+    peak_ratio: Annotated[
+        float | None, _flag("The least ratio of the highest peak to the next; 1.2 by default, 1 for no test.")
+    ] = None,
+    median_threshold: Annotated[
+        float | None, _flag("Of the normalised median test; 2 by default, 0 for no test.")
+    ] = None,
+    mask: Annotated[
+        Path | None,
+        _flag("What to leave out: an image that is white there, or a table of polygon,x,y in px."),
+    ] = None,
+    as_json: AsJson = False,
 ) -> None:
+    """Find the displacements between two particle images.
+
+    The columns are x, y, u, v in pixels, with y and v down the image, and valid. A vector that is
+    masked or fails validation has valid 0, and nan for u and v.
+
+    Example: wakesurvey piv pair 0001_a.tif 0001_b.tif -o vectors.csv --plot vectors.png
+    """
+    from wakesurvey.consumers.probes.piv.image_pair import PLOT_MARK, TITLES, evaluate_files
+
+    settings = _correlation(
+        window=window,
+        overlap=overlap,
+        passes=passes,
+        offset=offset,
+        weighting=weighting,
+        background=background,
+        peak_ratio=peak_ratio,
+        median_threshold=median_threshold,
+    )
     replaces(out, TITLES, "a table from `piv pair`")
     if plot:
-        _check_plot(plot, out)
-    frames = read_pair(a, b, stacked=stacked)
-    mask = read_mask(mask_file, frames[0].shape) if mask_file else None
-    try:
-        found = correlate(*frames, settings, mask)
-    except ValueError as error:
-        raise ValueError(f"{a}: {error}") from None
-    masked = (
-        np.zeros_like(found.valid)
-        if mask is None
-        else masked_windows(mask, found.x, found.y, settings.window)
-    )
-    _write(found, out)
-    if plot:
-        from wakesurvey.consumers.cli.piv.plot import pair_figure
-
-        figure = pair_figure(frames[0], found, mask, masked, printable(a.name))
-        with drafting(plot) as draft:
-            figure.savefig(draft, format=plot.suffix[1:].lower(), dpi=150, metadata={"Creator": _PLOT_MARK})
-
-    valid, unmasked = int(found.valid.sum()), int((~masked).sum())
-    u, v = (float(np.median(each[found.valid])) if valid else math.nan for each in (found.u, found.v))
-    u95 = 2 * noise(found, settings.window)
-    warnings = []
-    if valid < _FEW_VALID * unmasked or not valid:
-        warnings.append(
-            "few vectors are valid, so distrust those too. Check that the frames are a pair; mask what has "
-            "no particles; give --offset for a large displacement, or a larger --window for sparse seeding"
-        )
-    if np.array_equal(*frames):
-        warnings.append("the two frames are the same image")
+        _check_plot(plot, out, PLOT_MARK)
+    found = evaluate_files(a, b, stacked, mask, settings, out, plot)
     if as_json:
-        counts = {"vectors": found.valid.size, "valid": valid, "masked": int(masked.sum())}
-        print_json(
-            {"out": str(out), "columns": found.x.size, "rows": found.y.size, **counts, "unit": "px"}
-            | {"median_u": u, "median_v": v, "u95_random": u95}
-            | {"settings": dataclasses.asdict(settings), "warnings": warnings}
-        )
+        print_json(found)
         return
+    valid, unmasked, u95 = found["valid"], found["vectors"] - found["masked"], found["u95_random"]
     print(
-        f"{found.x.size} × {found.y.size} vectors, {settings.step} px apart: {valid} valid "
+        f"{found['columns']} × {found['rows']} vectors, {settings.step} px apart: {valid} valid "
         f"({100 * valid / max(unmasked, 1):.1f} % of those not masked), {unmasked - valid} rejected, "
-        f"{masked.sum()} masked"
+        f"{found['masked']} masked"
     )
     if valid:
+        u, v = found["median_u"], found["median_v"]
         spread = f"about ± {u95:.2g} px (95 %)" if math.isfinite(u95) else "unknown, with so few vectors"
         print(f"median u {u:z.2f} px (right), v {v:z.2f} px (down); one vector's random error is {spread}")
     print(printable(f"wrote {out}" + (f" and {plot}" if plot else "")))
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    warn(*found["warnings"])
 
 
-def _check_plot(plot: Path, out: Path) -> None:
-    """A frame or a mask can be a .png too, and must not be drawn over."""
-    if plot.suffix.lower() not in _PLOT_KINDS or plot.resolve() == out.resolve():
-        raise ValueError(f"--plot: {plot} must be a file of its own, ending in {', '.join(_PLOT_KINDS)}")
-    if plot.suffix.lower() == ".pdf" and plot.is_file() and _PLOT_MARK.encode() in plot.read_bytes():
+def _correlation(**flags: Any) -> "Correlation":
+    """Return the defaults, changed by the flags that were given. They have its fields' names."""
+    from wakesurvey.consumers.analysis.piv.correlation import Correlation
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    if "offset" in given:
+        if not (match := re.fullmatch(r"\s*([+-]?\d{1,9})\s*,\s*([+-]?\d{1,9})\s*", given["offset"])):
+            raise ValueError(f"--offset: {given['offset']!r} is not two whole numbers of px, such as 8,0")
+        given["offset"] = int(match[1]), int(match[2])
+    try:
+        return Correlation(**given)
+    except ValueError as error:
+        name, cause = str(error).split(":", 1)
+        raise ValueError(f"--{name.replace('_', '-')}:{cause}") from None
+
+
+def _check_plot(plot: Path, out: Path, mark: str) -> None:
+    """Refuse any file but an earlier plot: a frame or a mask can be a .png too."""
+    if plot.suffix.lower() not in PLOT_SUFFIXES or plot.resolve() == out.resolve():
+        raise ValueError(f"--plot: {plot} must be a file of its own, ending in {', '.join(PLOT_SUFFIXES)}")
+    if plot.suffix.lower() == ".pdf" and plot.is_file() and mark.encode() in plot.read_bytes():
         return  # a PDF names its maker at the end
-    replaces(plot, _PLOT_MARK, "a plot from `piv pair`")
-
-
-def _write(found: VectorMap, out: Path) -> None:
-    columns = [each.ravel() for each in (*np.meshgrid(found.x, found.y), found.u, found.v, found.valid)]
-    with drafting(out) as draft:
-        np.savetxt(draft, np.column_stack(columns), "%.1f,%.1f,%.4f,%.4f,%d", header=TITLES, comments="")
+    replaces(plot, mark, "a plot from `piv pair`")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from wakesurvey.consumers.cli.outputs import check_target
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
@@ -84,17 +85,3 @@ def _ratios(text: str | None) -> tuple[float, ...]:
     if any(inner >= outer for inner, outer in pairwise((0, *ratios))):
         raise ValueError(f"--ratios: {text!r} must be values of r/R above 0 that rise, such as 0.3,0.5,0.7")
     return ratios
-
-
-def check_target(out: Path, source: Path, overwrite: bool) -> None:
-    if not out.parent.is_dir():
-        raise ValueError(f"{out}: the folder {out.parent} does not exist")
-    if not out.exists():
-        return
-    read = source / "wake.nc" if source.is_dir() else source
-    if read.exists() and out.samefile(read):
-        raise ValueError(f"{out} is the source itself; nothing was written, so choose another name")
-    if not out.is_file():
-        raise ValueError(f"{out} exists and is not a plain file; nothing was written, so choose another name")
-    if not overwrite:
-        raise ValueError(f"{out} exists; nothing was written, so choose another name or give --overwrite")

@@ -1,6 +1,5 @@
 """`import`."""
 
-import sys
 from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.options import AsJson, print_json, warn
 from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, quantity
@@ -134,8 +133,7 @@ def import_(
     if as_json:
         print_json({**summary, "files": files, "windows": windows, "passed_over": imported.passed_over})
     else:
-        for warning in summary["warnings"]:
-            print(printable(f"warning: {warning}"), file=sys.stderr)
+        warn(*summary["warnings"])
         print_outcome(summary)
     if summary["faults"]:
         raise ValueError("\n".join(summary["faults"]))

@@ -1,7 +1,6 @@
 """`report` and `verify`."""
 
 import gc
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,7 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli.job_progress import shown_job
-from wakesurvey.consumers.cli.options import AsJson, FolderArgument, print_json
+from wakesurvey.consumers.cli.options import AsJson, FolderArgument, print_json, warn
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import Map
@@ -83,8 +82,7 @@ def print_summary(summary: Map, as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:
-        for warning in summary["warnings"]:
-            print(printable(f"warning: {warning}"), file=sys.stderr)
+        warn(*summary["warnings"])
         if "conditions" in summary:
             for number, each in enumerate(summary["conditions"], 1):
                 print(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli.results.reporting import print_outcome
-from wakesurvey.consumers.cli.setup.rigging import ProbeKind, Setups, example_kind
+from wakesurvey.consumers.cli.setup.init import ProbeKind, Setups, example_kind
 from wakesurvey.consumers.formats.typed import length
 
 

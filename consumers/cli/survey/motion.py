@@ -12,7 +12,7 @@ from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.keyboard import PolledKeyboard
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
 from wakesurvey.consumers.cli.survey.watch import where
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, length, position
 from wakesurvey.consumers.operations.wording import hand_move_text
 from wakesurvey.daemon.bus import BlockingClient, RequestRefused
@@ -166,7 +166,7 @@ def align(
         result = request_confirmed(daemon, "align", yes, **asked)
     print(f"Datum set: {Datum(**result['datum'])}. {result['change']}".strip())
     if result["warning"]:
-        print(printable(f"warning: {result['warning']}"), file=sys.stderr)
+        say(f"warning: {result['warning']}")
 
 
 def _act(daemon: BlockingClient, command: str, yes: bool | None = None, **arguments: object) -> Map:
@@ -189,12 +189,12 @@ def _put_to_operator(
         if keyboard:
             keyboard.ask(prompt["text"])
         else:
-            print(printable(f"Please {hand_move_text(prompt)}."), file=sys.stderr, flush=True)
+            say(f"Please {hand_move_text(prompt)}.")
     elif keyboard and keyboard.typed.is_set():
         try:
             daemon.request("confirm", number=prompt["number"])
         except RequestRefused as refusal:
-            print(printable(f"Not confirmed: {refusal}."), file=sys.stderr)
+            say(f"Not confirmed: {refusal}.")
             return None
     return prompt
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
-from wakesurvey.consumers.cli.survey.sign import sign_for
+from wakesurvey.consumers.cli.survey.ready import sign_for
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.operations.wording import forecast_text, hand_move_text
 from wakesurvey.daemon.bus import Message

@@ -1,1 +1,1 @@
-"""`wake`: analysis, comparison and scaling of wake files."""
+"""Figures of any wake file, comparisons and scaling."""

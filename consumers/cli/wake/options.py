@@ -1,11 +1,11 @@
 """The flags that say how to read a wake file, for every command that reads one.
 
     @with_reading_flags
-    def analyse(file: WakeArgument, options: WakeOptions, as_json: AsJson = False) -> None:
+    def analyse(file: Path, options: WakeOptions, as_json: AsJson = False) -> None:
         wake = load_wake(file, options)
 
 A command that reads two files takes `a_options` and `b_options` instead. Then `--radius` holds for
-both files, and `--a-radius` or `--b-radius` for one; its help should say so, with `EACH_FILE`.
+both files, and `--a-radius` or `--b-radius` for one; its help should say so.
 """
 
 import inspect
@@ -19,15 +19,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
+from wakesurvey.consumers.cli.options import positive_speed
 from wakesurvey.consumers.formats.typed import angle, quantity
-from wakesurvey.devices.units import LENGTH, SPEED
+from wakesurvey.devices.units import LENGTH
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.convention import AngleConvention
     from wakesurvey.consumers.formats.wakes.reading import Reading, WakeFile
 
-WakeArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A wake file, or a survey folder.")]
-EACH_FILE = "A reading flag holds for both files; as `--a-radius` or `--b-radius` it holds for one."
 
 _Word = TypeVar("_Word", bound=str)
 _HELP = {
@@ -146,9 +145,7 @@ def _reading(typed: WakeOptions) -> "Reading":
     hub = _size("--hub", typed.hub, {**LENGTH, "R": 1.0})
     if (radius := _size("--radius", typed.radius, LENGTH)) == 0:
         raise ValueError("--radius: must be above 0 m")
-    speed = quantity("--speed", typed.speed, SPEED) if typed.speed else None
-    if speed is not None and speed <= 0:
-        raise ValueError(f"--speed: must be above 0 m/s, not {typed.speed}")
+    speed = positive_speed(typed.speed)
     centre = tuple(quantity("--centre", part, LENGTH) for part in _parts(typed.centre))
     if len(centre) not in (0, 2, 3):
         raise ValueError(f"--centre: {typed.centre!r} is not y,z or x,y,z, such as 0,-235mm")

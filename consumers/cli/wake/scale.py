@@ -1,4 +1,4 @@
-"""`wake scale`, and `wake tunnel` from its own file."""
+"""`wake scale`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.outputs import check_target
 from wakesurvey.consumers.cli.wake.numbers import CONTRACTED, hub_ratio, number
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.consumers.cli.wake.tunnel import tunnel
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.devices.units import LENGTH, SPEED
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
     from wakesurvey.consumers.formats.wakes.reading import WakeFile
 
-__all__ = ["scale", "tunnel"]
 
 _SEA = (15.0, 35.16504)
 """The ITTC's standard sea water: °C and g/kg."""
@@ -138,7 +137,6 @@ def scale(
 
 
 def _check_outputs(file: Path | None, output: Path | None, overwrite: bool, page: Path | None) -> None:
-    from wakesurvey.consumers.cli.results.exporting import check_target
     from wakesurvey.consumers.report.studies.study import check_page
 
     if page:

@@ -10,7 +10,6 @@ import filelock
 from wakesurvey.consumers.calibration.cited import Texts, read_record
 from wakesurvey.consumers.commissioning.check.finding import Finding
 from wakesurvey.consumers.commissioning.check.instruments import build_drivers, try_instruments
-from wakesurvey.consumers.commissioning.check.outlook import draw, price_text
 from wakesurvey.consumers.commissioning.check.path import check_path, unguarded
 from wakesurvey.consumers.commissioning.loading import checked_rig, load_plan, local_access
 from wakesurvey.consumers.formats.terminal import printable
@@ -88,6 +87,8 @@ def _check_plan(
     drawing: Path | None,
 ) -> Iterator[Finding]:
     """A plan that has points is forecast and drawn, whatever else is wrong."""
+    from wakesurvey.consumers.report.plan.drawing import plan_figure
+
     try:
         probe = rig.file.probes[probe_named(plan, rig.file.probes)]
         points = grid_points(plan, probe)
@@ -114,16 +115,24 @@ def _check_plan(
     yield Finding("forecast", True, forecast_text(figures), figures)
     yield from (Finding("assuming", True, text) for text in forecast.assumptions)
     yield from (
-        Finding("price", True, price_text(each, plan), each) for each in prices(plan, points, setting)
+        Finding("price", True, _price_text(each, plan), each) for each in prices(plan, points, setting)
     )
     picture = drawing or path.with_name(f"{path.stem}-grid.png")
+    title = f"{printable(path.name)}\n{forecast_text(figures)}"
     try:
-        draw(picture, plan, points, probe, f"{printable(path.name)}\n{forecast_text(figures)}")
+        plan_figure(plan, points, probe, title).savefig(picture, dpi=130)
         yield Finding("drawing", True, str(picture), {"file": str(picture)})
     except OSError as error:
         # A plan on a read-only share is no worse a plan.
         cause = f"{picture}: {error.strerror}; choose another with --drawing"
         yield Finding("drawing", drawing is None, "WARNING: " * (drawing is None) + cause)
+
+
+def _price_text(price: Map, plan: Plan) -> str:
+    own = " (the plan's)" * (abs(price["tolerance"] - (plan.dwell.tolerance or 0)) < 1e-9)
+    short = f"; {price['points_short']:,} points would not reach it in {plan.dwell.longest:g} s"
+    tolerance = f"± {100 * price['tolerance']:.3g} % of U"
+    return f"{tolerance}{own}: {forecast_text(price)}{short * bool(price['points_short'])}"
 
 
 def plan_warnings(rig: Rig, plan: Plan, points: Sequence[Point]) -> list[str]:

@@ -1,17 +1,14 @@
 """Averages a scanner's pressures as they come from the daemon, to calibrate its transducers."""
 
-import asyncio
 import re
 from collections.abc import Sequence
-from contextlib import aclosing
 
 import numpy as np
 
 from wakesurvey.consumers.analysis.transducers import wander
+from wakesurvey.consumers.operations.listening import SILENCE_S, next_samples
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.topics import Map
-
-_SILENCE_S = 10.0
 
 
 async def read_pressures(
@@ -22,19 +19,12 @@ async def read_pressures(
     Raises ValueError if one moves by more than `tolerance` [Pa] beyond its noise.
     """
     status = await client.request("status")
-    topic, start, blocks = scanner_topic(status, scanner), status["time"], []
+    topic = scanner_topic(status, scanner)
     try:
-        async with aclosing(client.subscribe(topic)) as messages, asyncio.timeout(_SILENCE_S) as silence:
-            async for message in messages:
-                # What was measured before the head was set may still be on its way.
-                if message.has_samples and (block := message.samples[message.samples["time"] >= start]).size:
-                    silence.reschedule(asyncio.get_running_loop().time() + _SILENCE_S)
-                    blocks.append(block)
-                    if block["time"][-1] - blocks[0]["time"][0] >= seconds * 1e9:
-                        break
+        # What was measured before the head was set may still be on its way.
+        samples = await next_samples(client, topic, status["time"], seconds)
     except TimeoutError:
-        raise ValueError(f"{topic} sent nothing for {_SILENCE_S:g} s; see `wakesurvey status`") from None
-    samples = np.concatenate(blocks)
+        raise ValueError(f"{topic} sent nothing for {SILENCE_S:g} s; see `wakesurvey status`") from None
     present = channel_numbers(samples.dtype.names or ())
     means = {}
     for number in channels or present:

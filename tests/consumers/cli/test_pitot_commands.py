@@ -9,7 +9,7 @@ from support.pitot.tables import FAULTS, reduce_table, table
 from wakesurvey.consumers.bench.pitot import measure
 from wakesurvey.consumers.calibration.five_hole import fit_probe
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.cli.pitot import fit
+from wakesurvey.consumers.probes.pitot import calibration_table
 from wakesurvey.consumers.probes.pitot.calibration_page.page import CAPTIONS, PAGE_TITLE, probe_figures
 
 HOLES = "p_centre,p_top,p_bottom,p_port,p_starboard"
@@ -58,7 +58,7 @@ def test_fit_writes_the_file_and_its_plots(folder):
 
 
 def test_fitting_again_keeps_the_label_and_the_earlier_file(folder, calibrated, monkeypatch):
-    monkeypatch.setattr(fit, "render_probe_page", lambda _: PAGE_TITLE)
+    monkeypatch.setattr(calibration_table, "render_probe_page", lambda _: PAGE_TITLE)
     before = (folder / "cal.json").read_text()
     said = json.loads(pitot("fit", "cal.json", "-o", "cal.json", "--method", "omni", "--json"))
     assert (said["method"], said["due"], said["earlier_file"]) == ("omni", "2020-01-01", "cal.json.1")

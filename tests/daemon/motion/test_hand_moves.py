@@ -20,7 +20,7 @@ from support.cranking import CRANKS, crank, figures, next_prompt, obey
 from support.day import Day, plan
 from support.length import long
 from support.records import grid
-from wakesurvey.consumers.cli.survey.sign import sign_for
+from wakesurvey.consumers.cli.survey.ready import sign_for
 from wakesurvey.consumers.commissioning.example_probes import Disc, head_file
 from wakesurvey.consumers.operations.following import follow_survey
 from wakesurvey.daemon.bus import Cursor, RequestRefused

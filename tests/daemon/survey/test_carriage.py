@@ -6,7 +6,7 @@ import pytest
 
 from support.carriage import Carriage
 from support.records import PITOT, S, opened
-from wakesurvey.consumers.cli.survey.sign import sign_for
+from wakesurvey.consumers.cli.survey.ready import sign_for
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.still_water import complaint

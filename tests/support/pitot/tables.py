@@ -1,7 +1,6 @@
 """Tables of readings from a sphere, with the faults that `pitot reduce` must refuse or cover."""
 
 import contextlib
-import io
 import tempfile
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from support.pitot.sphere import direction, pressures, sweep
 from wakesurvey.consumers.calibration.five_hole import fit_probe
-from wakesurvey.consumers.cli.pitot.reduce import Conditions, reduce_file
+from wakesurvey.consumers.probes.pitot.pressure_table import Conditions, reduce_file
 
 HOLES = "p_centre,p_top,p_bottom,p_port,p_starboard"
 ROWS = 30
@@ -71,7 +70,6 @@ def reduce_table(folder, rows, titles=HOLES, zeros=None, method=None):
     """Return the velocities and their u95."""
     np.savetxt(folder / "data.csv", rows, "%.3f", ",", header=titles, comments="")
     files = (folder / name for name in ("cal.json", "data.csv", "out.csv"))
-    with contextlib.redirect_stdout(io.StringIO()):
-        reduce_file(*files, method, "", "", zeros, Conditions(None, 0.0, 1000.0, None, None, None), False)
+    reduce_file(*files, method, "", "", zeros, Conditions(None, 0.0, 1000.0, None, None, None))
     out = np.genfromtxt(folder / "out.csv", delimiter=",", names=True, ndmin=1)
     return [np.column_stack([out[f"{kind}v{axis}"] for axis in "xyz"]) for kind in ("", "u95_")]

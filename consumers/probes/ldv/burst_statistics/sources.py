@@ -48,19 +48,8 @@ class Source:
         return replace(found, channels=channels, warnings=[*found.warnings, *self.warnings])
 
 
-def read_sources(
-    paths: Sequence[Path], columns: Sequence[str] | None, points: Sequence[int]
-) -> Iterator[Source]:
-    if points and not any(path.is_dir() for path in paths):
-        raise ValueError(f"--point: goes with a survey folder, and {paths[0]} is not one")
-    for path in paths:
-        if path.is_dir():
-            # The reduction takes a while to import, and a file has no use for it.
-            from wakesurvey.consumers.cli.ldv.points import point_sources
-
-            yield from point_sources(path, points)
-            continue
-        runs = read_runs(path, columns)
-        for label, run in zip(run_labels(runs), runs, strict=True):
-            channels = [Bursts(c.name, c.arrival, c.velocity, c.transit, c.angle) for c in run.channels]
-            yield Source(About(path, {"run": label} if label else {}), channels)
+def file_sources(path: Path, columns: Sequence[str] | None) -> Iterator[Source]:
+    runs = read_runs(path, columns)
+    for label, run in zip(run_labels(runs), runs, strict=True):
+        channels = [Bursts(c.name, c.arrival, c.velocity, c.transit, c.angle) for c in run.channels]
+        yield Source(About(path, {"run": label} if label else {}), channels)

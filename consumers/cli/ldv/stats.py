@@ -1,29 +1,24 @@
 """`ldv stats`."""
 
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.ldv.budget import budget
-from wakesurvey.consumers.cli.ldv.bursts import bursts
 from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.outputs import PLOT_SUFFIXES
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import SHORT_DURATION, SPEED
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.ldv.summary import Summary
-    from wakesurvey.consumers.cli.ldv.sources import About
+    from wakesurvey.consumers.probes.ldv.burst_statistics.sources import About, Source
 
 _LONGEST_WINDOW_S = 0.1
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_PLOTTED_CHANNELS = 12
-
-ldv = typer.Typer(no_args_is_help=True, help="Work with an LDV processor's burst files, and plan a test.")
-ldv.command()(budget)
-ldv.command()(bursts)
 
 
 class Weight(StrEnum):
@@ -39,7 +34,6 @@ class Outliers(StrEnum):
     robust = "robust"
 
 
-@ldv.command()
 def stats(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Burst files, or a survey folder.")],
     point: Annotated[
@@ -72,7 +66,6 @@ def stats(
 
     Example: wakesurvey ldv stats run.000001.txt --weight transit --plot run.png
     """
-    from wakesurvey.consumers.cli.ldv.sources import read_sources
     from wakesurvey.consumers.probes.ldv.burst_statistics.tables import summary_lines, summary_map
 
     names = [name.strip() for name in columns.split(",")] if columns else None
@@ -85,7 +78,7 @@ def stats(
 
     found = [
         (source.about, source.summary(weight or source.about.weight, outliers.value, window, shaft_bins))
-        for source in read_sources(files, names, point or ())
+        for source in _sources(files, names, point or ())
     ]
     if plot:
         _draw(found, plot)
@@ -98,6 +91,21 @@ def stats(
         print(printable(f"{about.path}{about.within} (weights: {weight or about.weight}; ± is 95 %)"))
         for line in summary_lines(each, reference or about.speed, outliers != Outliers.none):
             print(printable(f"  {line}"))
+
+
+def _sources(paths: Sequence[Path], columns: list[str] | None, points: Sequence[int]) -> Iterator["Source"]:
+    from wakesurvey.consumers.probes.ldv.burst_statistics.sources import file_sources
+
+    if points and not any(path.is_dir() for path in paths):
+        raise ValueError(f"--point: goes with a survey folder, and {paths[0]} is not one")
+    for path in paths:
+        if path.is_dir():
+            # The reduction takes a while to import, and a file has no use for it.
+            from wakesurvey.consumers.probes.ldv.burst_statistics.stored_points import point_sources
+
+            yield from point_sources(path, points)
+        else:
+            yield from file_sources(path, columns)
 
 
 def _window(text: str) -> float:
@@ -117,8 +125,8 @@ def _speed(text: str) -> float:
 
 
 def _check_plot(path: Path) -> None:
-    if path.suffix.lower() not in _PLOT_SUFFIXES:
-        raise ValueError(f"--plot: {path} should end in one of {', '.join(_PLOT_SUFFIXES)}")
+    if path.suffix.lower() not in PLOT_SUFFIXES:
+        raise ValueError(f"--plot: {path} should end in one of {', '.join(PLOT_SUFFIXES)}")
     if not path.parent.is_dir():
         raise ValueError(f"--plot: there is no folder {path.parent}")
     if path.exists():

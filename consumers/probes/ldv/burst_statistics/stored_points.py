@@ -10,10 +10,10 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.moments import UNKNOWN, Estimate
 from wakesurvey.consumers.analysis.ldv.summary import Bursts
-from wakesurvey.consumers.cli.ldv.sources import About, Source
 from wakesurvey.consumers.folder import Survey, open_survey
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.probes.ldv.beams import Beam, beams_of
+from wakesurvey.consumers.probes.ldv.burst_statistics.sources import About, Source
 from wakesurvey.consumers.reduction.point import stream_direction
 from wakesurvey.consumers.reduction.segments import Segment, segments_of
 from wakesurvey.daemon.domain.probes import LdvProbe
@@ -27,7 +27,7 @@ _SQUARE = math.sin(math.radians(3))
 def point_sources(folder: Path, points: Sequence[int]) -> Iterator[Source]:
     survey = open_survey(folder)
     record, probe = survey.record, survey.record.opened.probe
-    if probe.kind != "ldv":
+    if not isinstance(probe, LdvProbe):
         raise ValueError(f"{folder}: is a Pitot survey, which has no bursts")
     if not points or not record.points.keys() >= set(points):
         raise ValueError(f"{folder}: is a survey; give --point, from 1 to {len(record.points)}")

@@ -1,11 +1,11 @@
-"""The report: one HTML page that needs no other file and no network."""
+"""A survey's report: its facts, and the order of its sections."""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,24 @@ from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, WakeAnalysis
 from wakesurvey.consumers.formats.rounding import fixed, with_uncertainty
 from wakesurvey.consumers.report.layout.html import to_html
-from wakesurvey.consumers.report.layout.model import (
-    Banner,
-    Block,
-    Headline,
-    Page,
-    Requirement,
-    Section,
-    Table,
-)
+from wakesurvey.consumers.report.layout.model import Banner, Block, Headline, Page, Section, Table
 from wakesurvey.consumers.report.style import Choices
+from wakesurvey.consumers.report.survey.conformity import Requirement
 from wakesurvey.consumers.report.wake import tables
 from wakesurvey.consumers.report.wake.sections import grid_section, uncertainty_parts, wake_sections
 from wakesurvey.consumers.report.wording import SIMULATED
 
 _VERDICTS = {True: "met", False: "not met", None: "not recorded"}
 _LONGEST_RUNNING = 72
+
+
+class Extent(NamedTuple):
+    """How much of a survey was measured, in the summary's words."""
+
+    progress: str
+    """Such as `12 of 14 planned zones`."""
+    points: str
+    samples: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,15 +41,14 @@ class ReportFacts:
     survey_id: str
     simulated: bool
     complete: bool
-    points_planned: int
     radius: float
-    """Of the propeller [m]."""
+    """The propeller's radius [m]."""
     hub: float
     """The hub's radius [m]."""
     reference_speed: float
-    """[m/s]; NaN if not known."""
+    """U [m/s]; NaN if not known."""
     reference_speed_u95: float
-    passes: int
+    passes: int = 0
     software: str
     particulars: Sequence[tuple[str, str]] = ()
     setup: Sequence[tuple[str, str]] = ()
@@ -55,29 +56,30 @@ class ReportFacts:
     """What `u95` does and does not include."""
     warnings: Sequence[str] = ()
     excluded: Sequence[tuple[str, str]] = ()
-    """What, and why."""
+    """What was left out, and why."""
     logbook: Sequence[tuple[str, str, str]] = ()
-    """Time, author and text."""
+    """Each entry's time, author and text."""
     unconverged: Collection[int] = ()
-    """Point ids."""
+    """Ids of the points that did not converge."""
     conformity: Sequence[Requirement] = ()
     sections: Sequence[Section] = ()
-    """About the instruments: set-up, calibrations and error budget."""
+    """The sections on the instruments: set-up, calibrations and error budget."""
     checksums: Sequence[tuple[str, str]] = ()
-    """What, and its SHA-256."""
+    """The name of each input, and its SHA-256."""
     procedure: str = ""
     """The procedure that the survey follows, by number and title."""
     shaft_offset: float = 0.0
-    """Of the shaft from the centreplane, to starboard [m]."""
+    """The shaft's distance from the centreplane, to starboard [m]."""
     rotation: Literal["right", "left"] | None = None
     """The propeller's hand."""
     folder: str = ""
-    """Its name alone, which tells conditions apart that have one title."""
+    """The folder's name, which tells conditions apart that have one title."""
     basis: str = ""
-    """What the conformity table is judged against, if that is no procedure."""
-    zones_measured: int | None = None
-    """For PIV, whose `points_planned` are zones, each of which gives many of the field's points."""
-    maps: int = 0
+    """What the conformity table is judged against, if there is no procedure."""
+    rms_note: str = ""
+    """What the interval of an rms leaves out."""
+    extent: Extent | None = None
+    """How much was measured, if the field's rows are not what was planned."""
 
 
 @dataclass(frozen=True)
@@ -85,14 +87,21 @@ class Condition:
     """One survey, ready to be reported."""
 
     field: WakeField
-    """As measured."""
+    """The field as measured, without a mirror image."""
     wake: WakeAnalysis
-    """In the report's angle convention."""
+    """Its analysis, in the report's angle convention."""
     facts: ReportFacts
 
     @property
-    def points_measured(self) -> int:
-        return int(np.isfinite(self.field.velocity).any(axis=1).sum())
+    def extent(self) -> Extent:
+        """How much was measured: as the probe's kind tells it, or else in the field's points."""
+        if self.facts.extent:
+            return self.facts.extent
+        field = self.field
+        planned = f"{np.isfinite(field.velocity).any(axis=1).sum()} of {len(field.point)} planned"
+        short = len(set(self.facts.unconverged).intersection(field.point.tolist()))
+        points = planned + (f"; {short} did not converge" if short else "")
+        return Extent(f"{planned} points", points, f"{field.n.sum():,}")
 
 
 def render_report(condition: Condition, choices: Choices, scaling: Sequence[Section] = ()) -> str:
@@ -107,14 +116,14 @@ def render_report(condition: Condition, choices: Choices, scaling: Sequence[Sect
     meaning = (
         fraction.reason or f"This is one minus the area mean of Vx/U from hub to tip. {fraction.filling}"
     )
-    main = Table("The main figures.", (), [row for row in main_figures(condition).items() if row[1]])
+    main = Table("The main figures.", (), [row for row in main_results(condition).items() if row[1]])
     issues = [[each.name, str(each.date)] for each in choices.settings.revisions]
     sections = [
         Section("Summary", [result, meaning, main, frame_note(wake.convention), warning_box(facts.warnings)]),
         _conformity(facts),
         Section("Model and conditions", [Table("Particulars, as given.", (), facts.particulars, False)]),
         Section("Set-up", [Table("The facility and the plan.", (), facts.setup, False)]),
-        grid_section(field, wake, facts.unconverged, facts.zones_measured is not None),
+        grid_section(field, wake, facts.unconverged, facts.rms_note),
         *wake_sections(wake),
         *scaling,
         Section("Uncertainty budget", [" ".join(facts.uncertainty_notes), *uncertainty_parts(field, wake)]),
@@ -127,7 +136,7 @@ def render_report(condition: Condition, choices: Choices, scaling: Sequence[Sect
             "Software and data",
             [
                 f"Made by {facts.software}. The wake fraction, means and harmonics are "
-                f"{'defined as in' if facts.basis else 'those of'} ITTC 7.5-02-03-02.4, section 4.6.",
+                f"{'those of' if facts.procedure else 'defined as in'} ITTC 7.5-02-03-02.4, section 4.6.",
                 Table("Checksums of the data.", ("data", "SHA-256"), facts.checksums),
                 Table("Revisions of this report.", ("revision", "date"), issues),
             ],
@@ -167,40 +176,31 @@ def banners(condition: Condition) -> Iterator[Banner]:
     if facts.simulated:
         yield Banner("Simulated survey.", SIMULATED)
     if not facts.complete:
-        counts = f"{condition.points_measured} of {facts.points_planned} planned points"
-        if facts.zones_measured is not None:
-            counts = f"{facts.zones_measured} of {facts.points_planned} planned zones"
-        yield Banner("Partial survey.", f"It was not finished: {counts} have a result.")
+        yield Banner("Partial survey.", f"It was not finished: {condition.extent.progress} have a result.")
     if condition.wake.is_mirrored:
         yield Banner(
             "Mirrored.", "One side was not measured. It is the other's image, which assumes a symmetric flow."
         )
 
 
-def main_figures(condition: Condition) -> dict[str, str]:
+def main_results(condition: Condition) -> dict[str, str]:
     """Return the summary's rows. One that does not apply is empty."""
     field, wake, facts = condition.field, condition.wake, condition.facts
     speed = f"{with_uncertainty(facts.reference_speed, facts.reference_speed_u95)} m/s"
-    short = len(set(facts.unconverged).intersection(field.point.tolist()))
+    extent = condition.extent
     verdicts = Counter(each.met for each in facts.conformity)
-    rows = {
+    return {
         "Reference speed U": speed if math.isfinite(facts.reference_speed) else "not known",
         "Propeller radius R": f"{fixed(1000 * facts.radius, 1)} mm (as given)",
         "Hub radius": f"{fixed(1000 * facts.hub, 1)} mm (as given)",
         "Lowest Vx/U measured in the disc": tables.slowest(field, facts.radius, facts.hub, wake.convention),
-        "Points with a result": f"{condition.points_measured} of {facts.points_planned} planned"
-        + (f"; {short} did not converge" if short else ""),
+        "Points with a result": extent.points,
         "Passes used": str(facts.passes or ""),
-        "Samples used": f"{field.n.sum():,}",
-        "Checks against published practice" if facts.basis else "The procedure's requirements": ", ".join(
+        "Samples used": extent.samples,
+        "The procedure's requirements" if facts.procedure else "Checks against published practice": ", ".join(
             f"{verdicts[met]} {word}" for met, word in _VERDICTS.items() if verdicts[met]
         ),
     }
-    if facts.zones_measured is not None:
-        zones = f"{facts.zones_measured} of {facts.points_planned} planned zones"
-        rows["Points with a result"] = f"{condition.points_measured:,}, from {zones}"
-        rows["Samples used"] = f"{facts.maps:,} vector maps"
-    return rows
 
 
 def frame_note(convention: AngleConvention) -> str:
@@ -220,15 +220,15 @@ def _conformity(facts: ReportFacts) -> Section:
         procedure, _, clause = each.clause.partition(", ")
         is_in_caption = clause and procedure in facts.procedure
         rows.append([clause if is_in_caption else each.clause, each.wanted, each.found, _VERDICTS[each.met]])
-    if facts.basis:
+    if not facts.procedure:
         titles = ("section", "practice", "found", "verdict")
         return Section("Conformity", [facts.basis, Table("The checks.", titles, rows, False)])
-    caption = f"The requirements of {facts.procedure or 'the procedure'}."
+    caption = f"The requirements of {facts.procedure}."
     return Section("Conformity", [Table(caption, ("clause", "requirement", "found", "verdict"), rows, False)])
 
 
 def _in_convention(section: Section, convention: AngleConvention) -> Section:
-    """An instrument's section knows only our own θ, so any column of it is converted here."""
+    """Return the section with its columns of θ converted. An instrument's section knows only our own θ."""
 
     def turned(title: str, cell: str) -> str:
         is_angle = title == "θ, °" and re.fullmatch(r"\d+(\.\d+)?", cell)

@@ -12,7 +12,7 @@ from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis, analyse
 from wakesurvey.consumers.folder.reader import Survey, open_survey
 from wakesurvey.consumers.folder.verify import Verdict, verify
 from wakesurvey.consumers.reduction.reduced import Reduced
-from wakesurvey.consumers.reduction.reducer import Job
+from wakesurvey.consumers.reduction.reducer import Job, reducer_for
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.reduction.wake_files import replace_files, write_wake_files
 from wakesurvey.consumers.report.calibration_run import calibration_files
@@ -186,7 +186,7 @@ def _warnings(condition: Condition, damage: list[str]) -> list[str]:
 def _write_records(survey: Survey, verdict: Verdict) -> Map:
     """Write the records that a calibration or free-stream run gives in place of a wake."""
     record, folder = survey.record, survey.folder
-    files, records = calibration_files(survey)
+    files, records = calibration_files(record.opened, reducer_for(record).records(survey))
     writers = {name: partial(Path.write_text, data=text, encoding="utf-8") for name, text in files.items()}
     blocked = replace_files(folder, writers)
     missing = len(record.points) - len(record.done)

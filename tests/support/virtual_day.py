@@ -20,6 +20,7 @@ from wakesurvey.consumers.demo.day import demo_rig, demo_tank
 from wakesurvey.consumers.demo.operator import CLOSES_WITH_PASSES, Operator, cite_closing_passes
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.writer import FolderWriter
+from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.report.calibration_run import calibration_files
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
@@ -212,7 +213,8 @@ class VirtualOperator(Operator):
             writer.close()
         if opened.plan.purpose == "survey":
             return {}
-        files, names = calibration_files(open_survey(folder))
+        survey = open_survey(folder)
+        files, names = calibration_files(survey.record.opened, reducer_for(survey.record).records(survey))
         for name in names.values():
             (folder / name).write_text(files[name], encoding="utf-8")
         return {"records": {key: folder / name for key, name in names.items()}}

@@ -22,4 +22,4 @@ def write_campaign_results(path: Path, out: Path, style: Path | None, job: Job) 
         raise ValueError(f"{path}: none of its files can be used. The first is {found.outcome.faults[0]}")
     left_out = [*file.unpaired, *found.outcome.faults]
     reduced = as_reduced(found, file.path.stem, len(file.campaign.stations), len(found.cuts), left_out)
-    return publish(out, reduced, lambda: file_facts(file, found), choices, {}, [])
+    return publish(out, reduced, lambda: file_facts(file, reduced), choices, {}, [])

@@ -1,136 +1,140 @@
-"""Everything that the report says of a PIV campaign, from a survey folder or from a campaign file."""
+"""PIV's part in the report, of a survey folder or of a campaign file."""
 
-import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from importlib.metadata import version
+from typing import cast
 
 import numpy as np
 
 from wakesurvey.consumers.analysis.piv.series import FEWEST_VECTORS
-from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.folder.verify import Verdict, number_ranges
+from wakesurvey.consumers.probes.piv.campaign import Station
 from wakesurvey.consumers.probes.piv.from_files import CampaignFile
 from wakesurvey.consumers.probes.piv.from_survey import SETTINGS
 from wakesurvey.consumers.probes.piv.reduction import PivReduced
-from wakesurvey.consumers.probes.piv.sections.budget import budget_section, no_interval, uncertainty_notes
+from wakesurvey.consumers.probes.piv.sections.budget import no_interval, uncertainty_notes
 from wakesurvey.consumers.probes.piv.sections.conformity import BASIS, piv_conformity
 from wakesurvey.consumers.probes.piv.sections.system import fates_of, maps_per_zone, piv_sections
-from wakesurvey.consumers.report.document import ReportFacts
-from wakesurvey.consumers.report.survey import warnings as shortfalls
-from wakesurvey.consumers.report.survey.checksums import of_text, record_checksums
-from wakesurvey.consumers.report.survey.day_sections import day_sections
-from wakesurvey.consumers.report.survey.facts import particulars_of
-from wakesurvey.consumers.report.survey.logbook import logbook
-from wakesurvey.consumers.report.survey.slow_section import slow_section, temperature_text
-from wakesurvey.consumers.report.wording import counted, listed, stated, steady_cut, when
+from wakesurvey.consumers.reduction.reduced import Reduced
+from wakesurvey.consumers.report.document import Extent, ReportFacts
+from wakesurvey.consumers.report.layout.model import Section
+from wakesurvey.consumers.report.probe_report import Pairs, ProbeReport
+from wakesurvey.consumers.report.survey.checksums import of_files, of_text
+from wakesurvey.consumers.report.survey.conformity import Requirement
+from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
+from wakesurvey.consumers.report.survey.facts import reduction_facts
+from wakesurvey.consumers.report.survey.setup import origin, timing
+from wakesurvey.consumers.report.survey.warnings import set_aside, unlike_a_wake
+from wakesurvey.consumers.report.wording import counted, listed, stated
+from wakesurvey.daemon.domain.probes import PivProbe
 
 _MOST_NAMED, _MOST_LISTED = 5, 500
 _FARTHEST_RADII = 10
 _WIDEST_MAP = 1.25
-"""Over the set-up's view. A map that its program has corrected for perspective is a little wider."""
+"""The widest map, over the set-up's view. One that was corrected for perspective is a little wider."""
 _STORED = re.compile(r"[0-9a-f]{64}")
-"""A stored recording is named by its checksum."""
+"""The name of a stored recording, which is its checksum."""
 
 
-def survey_facts(survey: Survey, reduced: PivReduced, verdict: Verdict) -> ReportFacts:
-    record, opened = survey.record, survey.record.opened
-    points = {int(station.name.partition(".")[0]) for station in reduced.cuts}
-    # The verdict has named those whose checksum fails.
-    named = {found for each in verdict.faults for found in _STORED.findall(each)}
-    faults = [each for each in reduced.outcome.faults if named.isdisjoint(_STORED.findall(each))]
-    facts = _facts(reduced, opened.survey, len(points), len(record.points), faults)
-    mounting, dwell = record.plan.particulars.traverse_mounting, record.plan.dwell
+class Report(ProbeReport[PivProbe]):
+    """A point of the plan is a whole zone, which gives many of the field's points."""
+
+    basis = BASIS
+
+    def setup(self, evidence: Evidence) -> Pairs:
+        dwell = evidence.plan.dwell
+        yield from origin(evidence)
+        yield from _system_rows(findings_of(evidence))
+        yield "Dwell", f"{'up to ' * bool(dwell.tolerance)}{dwell.longest:g} s in each zone"
+        yield "Numbering", "in the passes, the excluded data and the logbook, a point is a whole zone"
+        yield from timing(evidence)
+        if (evidence.survey.folder / SETTINGS).exists():
+            yield "Settings", f"the rig's, as changed by the folder's {SETTINGS}"
+
+    def sections(self, evidence: Evidence) -> list[Section]:
+        return piv_sections(findings_of(evidence))
+
+    def uncertainty_notes(self, evidence: Evidence) -> Iterator[str]:
+        return uncertainty_notes(findings_of(evidence))
+
+    def requirements(self, evidence: Evidence) -> list[Requirement]:
+        return piv_conformity(findings_of(evidence))
+
+    def warnings(self, evidence: Evidence, verdict: Verdict) -> Iterator[str]:
+        record, zones = evidence.record, findings_of(evidence)
+        # The verdict has named those whose checksum fails.
+        named = {found for each in verdict.faults for found in _STORED.findall(each)}
+        faults = [each for each in zones.outcome.faults if named.isdisjoint(_STORED.findall(each))]
+        yield from _warnings(zones, faults)
+        if doubted := number_ranges(record.doubted_points):
+            yield f"A position check failed, so zones {doubted} may not be where stated: see the logbook."
+        if empty := number_ranges(record.done.keys() - _points(zones.campaign.stations)):
+            yield f"No recording counts in zones {empty}, though they were finished: redo them."
+
+    def excluded(self, evidence: Evidence) -> Pairs:
+        return *set_aside(evidence.record), *_left_out(findings_of(evidence).outcome.faults)
+
+    def checksums(self, evidence: Evidence) -> Pairs:
+        yield from super().checksums(evidence)
+        if (settings := evidence.survey.folder / SETTINGS).exists():
+            yield SETTINGS, of_files([settings])
+
+    def points_used(self, evidence: Evidence) -> set[int]:
+        return _points(findings_of(evidence).cuts)
+
+    def extent(self, evidence: Evidence) -> Extent:
+        return _extent(findings_of(evidence), len(self.points_used(evidence)), len(evidence.points))
+
+    def plan_warnings(self, prepared: Preparation) -> list[str]:
+        """Return none: overlaps can stand in for a reference point, and `planning` judges that."""
+        return []
+
+
+def file_facts(file: CampaignFile, reduced: Reduced[PivReduced]) -> ReportFacts:
+    """Return the facts of a campaign file, which has no survey folder."""
+    zones = reduced.findings
+    faults = [*file.unpaired, *zones.outcome.faults]
     setup = [
-        ("Opened", f"{when(opened.time)} by {opened.author}"),
-        ("Facility", "towing tank" if opened.facility == "towed" else "tunnel or circulating channel"),
-        ("Traverse", f"fixed to the {mounting}" if mounting else ""),
-        *facts.setup,
-        ("Dwell", f"{'up to ' * bool(dwell.tolerance)}{dwell.longest:g} s in each zone"),
-        ("Numbering", "in the passes, the excluded data and the logbook, a point is a whole zone"),
-        ("Steady", steady_cut(record.steady)),
-        ("Times", "are the simulated tank's, which may run far ahead of the calendar" * opened.simulated),
-    ]
-    checksums, warnings = list(record_checksums(survey)), [*verdict.faults, *facts.warnings]
-    if (settings := survey.folder / SETTINGS).exists():
-        setup.append(("Settings", f"the rig's, as changed by the folder's {SETTINGS}"))
-        checksums.append((SETTINGS, hashlib.sha256(settings.read_bytes()).hexdigest()))
-    if doubted := number_ranges(record.doubted_points):
-        warnings.append(
-            f"A position check failed, so zones {doubted} may not be where stated: see the logbook."
-        )
-    measured = {int(station.name.partition(".")[0]) for station in reduced.campaign.stations}
-    if empty := number_ranges(record.done.keys() - measured):
-        warnings.append(f"No recording counts in zones {empty}, though they were finished: redo them.")
-    used = {window.opened.pass_id for point in points for window in record.windows_of(point)}
-    return replace(
-        facts,
-        simulated=opened.simulated,
-        complete=record.next_point is None and not record.unsealed and record.done.keys() <= points,
-        passes=len(used - {None}),
-        particulars=[
-            row for row in particulars_of(record.plan.particulars, temperature_text(record)) if row[1]
-        ],
-        setup=[row for row in setup if row[1]],
-        warnings=[*warnings, *shortfalls.outages(verdict)],
-        excluded=[*shortfalls.set_aside(record), *_left_out(reduced.outcome.faults)],
-        logbook=list(logbook(survey.history)),
-        sections=[*facts.sections, slow_section(survey), *day_sections(survey)],
-        checksums=checksums,
-        folder=survey.folder.resolve().name,
-    )
-
-
-def file_facts(file: CampaignFile, reduced: PivReduced) -> ReportFacts:
-    faults, planned = [*file.unpaired, *reduced.outcome.faults], len(file.campaign.stations)
-    facts = _facts(reduced, file.path.stem, len(reduced.cuts), planned, faults)
-    origin = [
         ("Described by", file.path.name),
         ("As stated, not recorded", "each run's place and speed. Nothing shows that the speed was steady"),
+        *_system_rows(zones),
     ]
+    name = f"{file.path.name}, with Unix line ends; not the files that it lists"
     return replace(
-        facts,
-        setup=[*origin, *facts.setup],
-        excluded=list(_left_out(faults)),
-        checksums=[
-            (f"{file.path.name}, with Unix line ends; not the files that it lists", of_text(file.text))
-        ],
-    )
-
-
-def _facts(reduced: PivReduced, name: str, measured: int, planned: int, faults: list[str]) -> ReportFacts:
-    campaign, given = reduced.campaign, reduced.campaign.particulars
-    kinds = listed(each.cut for each in campaign.setups.values())
-    setup = [
-        ("Probe", f"two-component PIV, in {counted(len(campaign.setups), 'set-up')}: {kinds} light sheets"),
-        ("Seeding", given.seeding),
-        ("Maps in a zone", maps_per_zone(reduced) if reduced.cuts else ""),
-    ]
-    return ReportFacts(
-        title=", ".join(filter(None, [given.model, given.condition])) or name,
-        survey_id=name,
-        simulated=False,
-        complete=measured == planned,
-        points_planned=planned,
-        zones_measured=measured,
-        maps=reduced.maps,
-        radius=given.propeller_radius,
-        hub=given.hub_radius,
-        reference_speed=reduced.speed,
-        reference_speed_u95=reduced.speed * campaign.speed_u95,
-        passes=0,
-        software=f"wakesurvey {version('wakesurvey')}",
-        particulars=[row for row in particulars_of(given, stated(given.water_temperature, "°C")) if row[1]],
-        setup=[row for row in setup if row[1]],
-        uncertainty_notes=list(uncertainty_notes(reduced)),
-        warnings=list(_warnings(reduced, faults)),
-        conformity=piv_conformity(reduced),
+        reduction_facts(
+            reduced, file.campaign.speed_u95, stated(reduced.particulars.water_temperature, "°C"), setup
+        ),
+        extent=_extent(zones, len(zones.cuts), len(file.campaign.stations)),
         basis=BASIS,
-        sections=[*piv_sections(reduced), budget_section(reduced)],
-        shaft_offset=given.shaft_offset,
-        rotation=given.rotation,
+        conformity=piv_conformity(zones),
+        uncertainty_notes=list(uncertainty_notes(zones)),
+        warnings=list(_warnings(zones, faults)),
+        excluded=list(_left_out(faults)),
+        sections=piv_sections(zones),
+        checksums=[(name, of_text(file.text))],
     )
+
+
+def findings_of(evidence: Evidence) -> PivReduced:
+    return cast(PivReduced, evidence.reduced.findings)
+
+
+def _points(stations: Iterable[Station]) -> set[int]:
+    return {int(station.name.partition(".")[0]) for station in stations}
+
+
+def _extent(reduced: PivReduced, measured: int, planned: int) -> Extent:
+    zones, points = f"{measured} of {planned} planned zones", np.isfinite(reduced.field.velocity).any(axis=1)
+    return Extent(zones, f"{points.sum():,}, from {zones}", f"{reduced.maps:,} vector maps")
+
+
+def _system_rows(reduced: PivReduced) -> Pairs:
+    setups = reduced.campaign.setups
+    kinds = listed(each.cut for each in setups.values())
+    yield "Probe", f"two-component PIV, in {counted(len(setups), 'set-up')}: {kinds} light sheets"
+    yield "Seeding", reduced.campaign.particulars.seeding
+    yield "Maps in a zone", maps_per_zone(reduced) if reduced.cuts else ""
 
 
 def _warnings(reduced: PivReduced, faults: list[str]) -> Iterator[str]:
@@ -142,7 +146,7 @@ def _warnings(reduced: PivReduced, faults: list[str]) -> Iterator[str]:
             f"Zone{'s' * (len(blank) > 1)} {listed(blank)}: no valid vectors in the plane x = "
             f"{1000 * reduced.campaign.plane:g} mm. Is it in view, and lit and seeded there?"
         )
-    yield from shortfalls.unlike_a_wake(reduced.field, reduced.campaign.particulars.propeller_radius)
+    yield from unlike_a_wake(reduced.field, reduced.campaign.particulars.propeller_radius)
     farthest = _FARTHEST_RADII * reduced.campaign.particulars.propeller_radius
     if far := [each.name for each in reduced.cuts if np.hypot(*each.centre[1:]) > farthest]:
         yield (

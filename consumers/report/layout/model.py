@@ -85,15 +85,3 @@ class Page:
     """How many sections come before the list of contents; 0 for no list."""
     generator: str = "wakesurvey report"
     """The command that made the page, by which that command may know a page that it can replace."""
-
-
-@dataclass(frozen=True)
-class Requirement:
-    """One line of the conformity table."""
-
-    clause: str
-    """Such as `7.5-02-03-02.3, 3.2.2`."""
-    wanted: str
-    found: str
-    met: bool | None
-    """None if the record does not say."""

@@ -24,10 +24,10 @@ _MOST_SETUPS, _MOST_COLUMNS = 6, 4
 
 
 def plan_figure(plan: Plan, points: Sequence[Point], probe: Probe, title: str) -> Figure:
-    """Seen from astern. A calibration's is of its angles."""
+    """Return the plan's points as seen from astern, or a calibration's angles."""
     by_setup: dict[str, list[list[Point]]] = {}
     for point in points:
-        name = (point.part or "") if probe.kind != "pitot" else ""
+        name = point.part if point.part and point.part in probe.mountings else ""
         levels = by_setup.setdefault(name, [[]])
         in_hand = next((each.level for each in reversed(levels[-1]) if each.level), None)
         if point.level and in_hand and point.level != in_hand:
@@ -101,7 +101,7 @@ def _draw(axes: Axes, plan: Plan, probe: Probe, level: Sequence[Point], earlier:
 
 
 def _leg(plan: Plan, start: Point, end: Point) -> Floats:
-    """Straight, but for a rake's heads, which swing round the shaft."""
+    """Return the line of one move: straight, but for a rake's heads, which swing round the shaft."""
     ends = _places(plan, [start, end])
     if plan.purpose == "calibration" or not (start.angles and end.angles):
         return ends

@@ -12,7 +12,7 @@ from wakesurvey.consumers.report.document import (
     banners,
     frame_note,
     in_house_style,
-    main_figures,
+    main_results,
     warning_box,
 )
 from wakesurvey.consumers.report.layout.html import to_html
@@ -73,7 +73,7 @@ def _summary(condition: Condition) -> dict[str, str]:
     return (
         first
         | {"Nominal wake fraction": with_uncertainty(fraction.value, fraction.u95) + filled}
-        | main_figures(condition)
+        | main_results(condition)
     )
 
 

@@ -1,9 +1,10 @@
-"""The requirements that the LDV's and the Pitot's procedures share. docs/conformity.md gives each rule.
+"""The requirements that several procedures share. docs/conformity.md gives each rule.
 
 A check returns what was found and whether that meets the requirement, or None if the record does not say.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,23 +13,41 @@ from wakesurvey.consumers.analysis.wake.harmonics import round_circle
 from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.calibration.records import months_after
-from wakesurvey.consumers.report.layout.model import Requirement
 from wakesurvey.consumers.report.survey import statements
-from wakesurvey.consumers.report.survey.evidence import Evidence
+from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import counted, listed, percent
 
 Finding = tuple[str, bool | None]
+Line = tuple[str, str, Finding]
+"""A clause of a procedure, what it asks for, and the finding."""
 NOTHING: Finding = "no point has a result", False
 _UNDUE_MONTHS = 12
-"""For how long a record with no due date is taken to hold."""
+"""How long a record with no due date is taken to hold."""
 _RATIOS = np.arange(2, 11) / 10
 
 
-def requirements(procedure: str, lines: Iterable[tuple[str, str, Finding]]) -> list[Requirement]:
-    """Each line is a section of the procedure, what it asks for, and the finding."""
+@dataclass(frozen=True)
+class Requirement:
+    """One line of the conformity table."""
+
+    clause: str
+    """Such as `7.5-02-03-02.3, 3.2.2`."""
+    wanted: str
+    found: str
+    met: bool | None
+    """None if the record does not say."""
+
+
+def requirements(procedure: str, lines: Iterable[Line]) -> list[Requirement]:
+    """Return the lines as requirements. `procedure` is the number that goes before each clause, if any."""
     return [
-        Requirement(f"{procedure}, {section}", wanted, found, None if met is None else bool(met))
-        for section, wanted, (found, met) in lines
+        Requirement(
+            f"{procedure}, {clause}" if procedure else clause,
+            wanted,
+            found,
+            None if met is None else bool(met),
+        )
+        for clause, wanted, (found, met) in lines
     ]
 
 
@@ -36,8 +55,8 @@ def not_given(key: str) -> Finding:
     return f"the plan gives no particulars.{key}", None
 
 
-def stimulators(evidence: Evidence) -> Finding:
-    text = evidence.record.plan.particulars.stimulators.strip()
+def stimulators(prepared: Preparation) -> Finding:
+    text = prepared.plan.particulars.stimulators.strip()
     if not text:
         return not_given("stimulators")
     if (fitted := statements.affirms(text, statements.STIMULATORS)) is None:
@@ -45,15 +64,15 @@ def stimulators(evidence: Evidence) -> Finding:
     return f"{text}, as stated", fitted
 
 
-def calibrated(evidence: Evidence, keys: Sequence[str]) -> Finding:
-    """Each of the rig's `keys` cites a record, and none was overdue."""
-    cited = {key: evidence.records[key] for key in keys if key in evidence.records}
-    if overdue := [f"{key} was due on {cited[key].due}" for key in cited if evidence.is_overdue(key)]:
+def calibrated(prepared: Preparation, keys: Sequence[str]) -> Finding:
+    """Check that each of the rig's `keys` cites a record, and that none was overdue."""
+    cited = {key: prepared.records[key] for key in keys if key in prepared.records}
+    if overdue := [f"{key} was due on {cited[key].due}" for key in cited if prepared.is_overdue(key)]:
         return "; ".join(overdue), False
     if missing := [key for key in keys if key not in cited]:
         return f"no record is cited as {listed(missing)}", None
     # Imported files have no dates, so they may be of any day up to the import.
-    last = evidence.days[1] if evidence.days else evidence.opened_on
+    last = prepared.days[1] if prepared.days else prepared.opened_on
     for key, record in cited.items():
         if record.date and record.date > months_after(last, _UNDUE_MONTHS):
             return f"{key} is dated {record.date}, over a year after the survey", None
@@ -69,9 +88,9 @@ def calibrated(evidence: Evidence, keys: Sequence[str]) -> Finding:
     return f"{counted(len(cited), 'record')} of {listed(dates)}", True
 
 
-def whole_circles(evidence: Evidence, to_the_twelfth: bool) -> Finding:
-    """Judged by the analysis that gives the report its harmonics, on the circles outside the hub."""
-    given, field = evidence.record.plan.particulars, evidence.reduced.field
+def whole_circles(prepared: Preparation, to_the_twelfth: bool) -> Finding:
+    """Check that the points cover each circle outside the hub, as the harmonics need."""
+    given, field = prepared.plan.particulars, prepared.field
     if not np.isfinite(field.velocity).any(axis=0).all():
         return "not all three components were measured", False
     ratios = _RATIOS[given.hub_radius / given.propeller_radius - ON_THE_RING <= _RATIOS]
@@ -88,8 +107,8 @@ def whole_circles(evidence: Evidence, to_the_twelfth: bool) -> Finding:
 
 
 def uncertainty_found(evidence: Evidence, assumed: Sequence[str]) -> Finding:
-    """`assumed` names the instrument's errors that rest on a default, and not on a record."""
-    field = evidence.reduced.field
+    """Check that every point has its uncertainty. `assumed` names the errors that rest on a default."""
+    field = evidence.field
     if not evidence.measured.any():
         return NOTHING
     if unknown := int((np.isfinite(field.velocity) & np.isnan(field.u95)).any(axis=1).sum()):

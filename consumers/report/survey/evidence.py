@@ -1,5 +1,6 @@
-"""A survey and its reduction, with what several parts of the report need to know of them."""
+"""What a report is judged on: the preparation before any towing, and then the survey and its reduction."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import cached_property
@@ -8,28 +9,66 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.consumers.calibration import records as calibrations
+from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.calibration.cited import read_record
+from wakesurvey.consumers.calibration.records import Record as Calibrated
 from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.reduced import Reduced
-from wakesurvey.daemon.domain.record import Record
+from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW
+from wakesurvey.daemon.domain.events import Point
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import NS, Map
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
 
-_FEWEST_TO_DRAW = 20
 
+@dataclass
+class Preparation:
+    """A plan with its probe and calibration records, which is all that some requirements need."""
 
-@dataclass(frozen=True)
-class Evidence:
-    survey: Survey
-    reduced: Reduced[Any]
+    plan: Plan
+    probe: Probe
+    points: Mapping[int, Point]
+    calibrations: Mapping[str, str]
+    """The text of each record, by the rig's key."""
+    field: WakeField
+    """As measured; before any towing, a uniform flow at the planned places."""
+
+    @cached_property
+    def days(self) -> tuple[date, date] | None:
+        """The first and last day of measuring, if they are known. A plan is judged for today."""
+        return date.today(), date.today()
 
     @property
-    def record(self) -> Record:
-        return self.survey.record
+    def opened_on(self) -> date:
+        return date.today()
+
+    @cached_property
+    def measured(self) -> NDArray[np.bool_]:
+        """Which rows of the field have a velocity."""
+        return np.asarray(np.isfinite(self.field.velocity).any(axis=1))
+
+    @cached_property
+    def records(self) -> "dict[str, Calibrated | ProbeCalibration]":
+        """The calibrations in use, by the rig's keys."""
+        texts = self.calibrations
+        return {key: read_record(key, texts[key]) for key in self.probe.cited() if key in texts}
+
+    def is_overdue(self, key: str) -> bool:
+        due = self.records[key].due
+        return bool(due and self.days and due < self.days[1])
+
+
+class Evidence(Preparation):
+    """A survey and its reduction, with what several parts of the report need to know of them."""
+
+    def __init__(self, survey: Survey, reduced: Reduced[Any]) -> None:
+        self.survey, self.record, self.reduced = survey, survey.record, reduced
+        record = survey.record
+        super().__init__(record.plan, record.opened.probe, record.points, record.calibrations, reduced.field)
 
     @cached_property
     def imported(self) -> Map | None:
@@ -38,33 +77,19 @@ class Evidence:
 
     @property
     def has_rig(self) -> bool:
-        """An import that was given none has only a comment in its place."""
+        """Whether a rig describes the probe. An import that was given none has only a comment there."""
         lines = self.record.opened.rig.splitlines()
         return not self.imported or any(line.strip() and not line.startswith("#") for line in lines)
 
-    @cached_property
-    def speed(self) -> float:
-        """The mean reference speed [m/s]; NaN if nothing was measured."""
-        results = self.reduced.results.values()
-        if not results:
-            return np.nan
-        return float(np.average([each.speed for each in results], weights=[each.dwell for each in results]))
-
-    @cached_property
-    def measured(self) -> NDArray[np.bool_]:
-        """Which rows of the field have a velocity."""
-        return np.asarray(np.isfinite(self.reduced.field.velocity).any(axis=1))
-
     @property
     def is_worth_drawing(self) -> bool:
-        """A distribution or a map of a few points shows nothing, and takes as long to draw."""
-        return int(self.measured.sum()) >= _FEWEST_TO_DRAW
+        """Whether there are enough points for a distribution or a map to show anything."""
+        return int(self.measured.sum()) >= FEWEST_TO_DRAW
 
     @cached_property
     def blank(self) -> dict[int, PointResult]:
         """The points that were measured, yet lack a component that they should have."""
-        probe = self.record.opened.probe
-        axes = {part: probe.measured_axes(part) for part in probe.parts}
+        axes = {part: self.probe.measured_axes(part) for part in self.probe.parts}
         return {
             point: each
             for point, each in sorted(self.reduced.results.items())
@@ -85,13 +110,3 @@ class Evidence:
     @property
     def opened_on(self) -> date:
         return datetime.fromtimestamp(self.record.opened.time // NS, UTC).date()
-
-    @cached_property
-    def records(self) -> "dict[str, calibrations.Record | ProbeCalibration]":
-        """The calibrations in use, by the rig's keys."""
-        texts = self.record.calibrations
-        return {key: read_record(key, texts[key]) for key in self.record.opened.probe.cited() if key in texts}
-
-    def is_overdue(self, key: str) -> bool:
-        due = self.records[key].due
-        return bool(due and self.days and due < self.days[1])

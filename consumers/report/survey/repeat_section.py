@@ -1,6 +1,6 @@
 """The report's section on what was measured twice: the reference point, and where set-ups overlap."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -8,23 +8,27 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.layout.model import Picture, Section, Table
-from wakesurvey.consumers.report.plots import budget_figures, drift_figures
+from wakesurvey.consumers.report.plots import drift_figures
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, percent
 
 _FEWEST_VISITS_DRAWN = 4
 
 
-def repeat_section(evidence: Evidence) -> Section:
-    return Section("Repeatability", [*_reference(evidence), *_overlaps(evidence)])
+Plotter = Callable[[Mapping[str, Floats]], Picture]
 
 
-def _reference(evidence: Evidence) -> Iterator[Table | Picture]:
-    repeats, probe = evidence.reduced.repeats, evidence.record.opened.probe
+def repeat_section(evidence: Evidence, beside: Plotter | None = None) -> Section:
+    """Return the section. `beside` draws the visits' differences, by component, next to their history."""
+    return Section("Repeatability", [*_reference(evidence, beside), *_overlaps(evidence)])
+
+
+def _reference(evidence: Evidence, beside: Plotter | None) -> Iterator[Table | Picture]:
+    repeats, part = evidence.reduced.repeats, evidence.probe.part_noun
     if not repeats:
         return
-    is_rake = probe.kind == "pitot" and bool(probe.heads)
-    names = [f"{name} of a head's own axes" if is_rake else name for name in COMPONENTS]
+    has_many = bool(evidence.probe.simultaneous_parts)
+    names = [f"{name} of a {part}'s own axes" if has_many else name for name in COMPONENTS]
     rows = [
         (names[axis], str(each.deviations.size), percent(np.abs(each.deviations).max()), percent(each.u95))
         for axis, each in repeats.items()
@@ -44,20 +48,14 @@ def _reference(evidence: Evidence) -> Iterator[Table | Picture]:
         or max(each.deviations.size for each in repeats.values()) < _FEWEST_VISITS_DRAWN
     ):
         return
-    over_time = drift_figures.reference_figure(visits(evidence, is_rake), evidence.record.opened.time)
-    heads = " Only the head in the calmest flow is shown." * is_rake
+    over_time = drift_figures.reference_figure(visits(evidence, has_many), evidence.record.opened.time)
+    shown = f" Only the {part} in the calmest flow is shown." * has_many
     yield Picture(
-        f"The reference point through the survey. The bars are 95 % intervals for sampling.{heads}",
-        drift_figures.paired(over_time) if probe.kind == "ldv" else over_time,
+        f"The reference point through the survey. The bars are 95 % intervals for sampling.{shown}",
+        drift_figures.paired(over_time) if beside else over_time,
     )
-    if probe.kind == "ldv":
-        figure = budget_figures.repeatability_figure(
-            {names[at]: each.deviations for at, each in repeats.items()}
-        )
-        yield Picture(
-            "Distribution of the differences between visits to the reference point.",
-            drift_figures.paired(figure),
-        )
+    if beside:
+        yield beside({names[at]: each.deviations for at, each in repeats.items()})
 
 
 def visits(evidence: Evidence, calmest_only: bool = False) -> dict[str, Floats]:

@@ -24,8 +24,10 @@ BANDS = "The bands are 95 % intervals."
 BARS = "The bars are 95 % intervals."
 
 
-def grid_section(field: WakeField, wake: WakeAnalysis, unconverged: Collection[int], is_piv: bool) -> Section:
-    """`field` is as measured, without a mirror image."""
+def grid_section(
+    field: WakeField, wake: WakeAnalysis, unconverged: Collection[int], rms_note: str
+) -> Section:
+    """Return the section on the points. `field` is as measured, without a mirror image."""
     disc = field, wake.radius, wake.hub
     parts: list[Block] = []
     if len(field.point) >= FEWEST_TO_DRAW:
@@ -34,7 +36,7 @@ def grid_section(field: WakeField, wake: WakeAnalysis, unconverged: Collection[i
     if field.n.any():
         population = figures.dot_figure(*disc, np.where(field.n > 0, field.n, np.nan), "n")
         parts.append(Picture("Population: the samples of each point's sparsest component.", population))
-    table = tables.points(field, wake.radius, wake.convention, set(unconverged), is_piv)
+    table = tables.points(field, wake.radius, wake.convention, set(unconverged), rms_note)
     return Section("Grid and population", [*parts, table])
 
 

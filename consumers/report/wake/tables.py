@@ -144,7 +144,7 @@ def points(
     radius: float,
     convention: AngleConvention,
     unconverged: Collection[int],
-    is_piv: bool = False,
+    rms_note: str = "",
 ) -> Table:
     """Return the table of every point as measured, with no interpolation and no mirror image."""
     polar, shown = polar_field(field, radius), np.argsort(field.point)[:_MOST_POINTS]
@@ -172,8 +172,8 @@ def points(
         caption += " A value marked {} {}.".format(*_MARKS[Status.FILLED])
     if unconverged:
         caption += " A point marked † did not converge."
-    if np.isfinite(field.rms[:, 0]).any() and not is_piv:
-        caption += " For an LDV, the interval of an rms leaves out the errors of calibration."
+    if np.isfinite(field.rms[:, 0]).any() and rms_note:
+        caption += f" {rms_note}"
     if len(rows) < len(field.point):
         caption += f" These are the first {len(rows)} of {len(field.point)} points; wake.csv has them all."
     titles = ["point", "y, mm", "z, mm", "r/R", "θ, °", "Vx/U", "Vy/U", "Vz/U", *NAMES[1:], "rms Vx/U", "n"]

@@ -13,10 +13,11 @@ from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, Estimat
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.report.document import Condition, ReportFacts, render_report
 from wakesurvey.consumers.report.figures import wake_figure
-from wakesurvey.consumers.report.layout.model import Requirement, Section, Table
+from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.plots.curves import Curve, against_angle
 from wakesurvey.consumers.report.studies.conditions import render_conditions
 from wakesurvey.consumers.report.style import Choices, Settings
+from wakesurvey.consumers.report.survey.conformity import Requirement
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -26,7 +27,6 @@ FACTS = ReportFacts(
     survey_id="survey-1",
     simulated=False,
     complete=True,
-    points_planned=len(GRID),
     radius=RADIUS,
     hub=HUB,
     reference_speed=2.0,

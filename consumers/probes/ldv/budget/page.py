@@ -12,10 +12,9 @@ from wakesurvey.consumers.analysis.ldv.budget.errors import fringes_crossed
 from wakesurvey.consumers.analysis.ldv.budget.forecast import Forecast
 from wakesurvey.consumers.analysis.ldv.budget.maps import error_map, measurable_map
 from wakesurvey.consumers.analysis.ldv.budget.setup import Setup
-from wakesurvey.consumers.probes.ldv.budget import text
+from wakesurvey.consumers.probes.ldv.budget import plots, text
 from wakesurvey.consumers.report.layout.html import to_html
 from wakesurvey.consumers.report.layout.model import Banner, Blocks, Bullets, Page, Picture, Section, Table
-from wakesurvey.consumers.report.plots import budget_figures
 
 _GENERATOR = "wakesurvey ldv budget"
 _SOURCE = (
@@ -71,8 +70,8 @@ def _labels(setup: Setup, name: str) -> tuple[str, str]:
 
 def _contours(setup: Setup, name: str) -> Figure:
     found = error_map(setup, name, _CONTOUR_STEPS)
-    measurable = measurable_map(setup, name, budget_figures.EDGE_STEPS)
-    return budget_figures.contour_figure(found.x, found.y, found.total, measurable, _labels(setup, name))
+    measurable = measurable_map(setup, name, plots.EDGE_STEPS)
+    return plots.contour_figure(found.x, found.y, found.total, measurable, _labels(setup, name))
 
 
 def _regions(setup: Setup, forecast: Forecast) -> Figure:
@@ -97,6 +96,6 @@ def _regions(setup: Setup, forecast: Forecast) -> Figure:
         if not spare or (len(spare) < _SHIFTS_DRAWN and fringes.min() < 0 < fringes.max()):
             spare[shift] = fringes.reshape(len(y), len(x))
     named = {text.hertz(shift): spare[shift] for shift in sorted(spare)}
-    return budget_figures.region_figure(
+    return plots.region_figure(
         x, y, named, text.hertz(channel.shift), (x_range, y_range), _labels(setup, name)
     )

@@ -5,11 +5,12 @@ from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.ldv.weights import LEAST_MEMORY
 from wakesurvey.consumers.probes.ldv.sections.instrument import WEIGHTS, data_rates
+from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import findings_of
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.report.layout.model import Requirement
+from wakesurvey.consumers.report.plan.conformity import long_dwells
 from wakesurvey.consumers.report.survey import conformity, statements
-from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, not_given
-from wakesurvey.consumers.report.survey.evidence import Evidence
+from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, Requirement, not_given
+from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent, point_numbers
 from wakesurvey.daemon.domain.probes import LdvProbe
 
@@ -29,7 +30,7 @@ _NEGLIGIBLE_BIAS = 0.002
 
 
 def ldv_conformity(evidence: Evidence, probe: LdvProbe) -> list[Requirement]:
-    given, plan = evidence.record.plan.particulars, evidence.record.plan
+    given, plan = evidence.plan.particulars, evidence.plan
     # A plan may ask for more than the usual limit, but cannot pass by asking for less.
     limit, rate = min(plan.dwell.tolerance or _CONVERGED, _CONVERGED), _data_rate(evidence)
     rms_limit = min((plan.dwell.tolerance and plan.dwell.rms_tolerance) or limit, _CONVERGED)
@@ -73,6 +74,51 @@ def ldv_conformity(evidence: Evidence, probe: LdvProbe) -> list[Requirement]:
     return conformity.requirements(NUMBER, lines)
 
 
+def plan_conformity(prepared: Preparation, has_transit: bool) -> list[Requirement]:
+    """Return the requirements that a plan settles, in the words of its keys."""
+    plan, given, count = prepared.plan, prepared.plan.particulars, len(prepared.field.position)
+    names = [channel.name for channel in prepared.probe.all_channels]
+    frequency, fringe = (
+        conformity.calibrated(prepared, [f"optics.{name}.{role}" for name in names])
+        for role in ("frequency", "fringe")
+    )
+    rate = min(plan.expected.data_rate, plan.expected.core_data_rate)
+    is_weighted = plan.weight != "none" if plan.weight else has_transit
+    accuracy = f"a particulars.traverse_accuracy of {1000 * _TRAVERSE_ACCURACY_M:g} mm"
+    lines = [
+        ("3.1.1", "particulars.stimulators", conformity.stimulators(prepared)),
+        ("3.1.1", "particulars.blackened", _blackened(given.blackened)),
+        ("3.1.2", f"a particulars.focal_ratio of {_LEAST_FOCAL_RATIO} or more", _focal(given.focal_ratio)),
+        ("3.1.3", accuracy, _traverse(given.traverse_accuracy)),
+        ("3.1.4", "each channel's frequency record", frequency),
+        ("3.1.4", "each channel's fringe record", fringe),
+        ("3.2.1", "a locked particulars.restraint", _locked(given.restraint)),
+        ("3.2.2", f"a grid out to r/R = {_REACH}", _reach(prepared)),
+        ("3.2.2", f"more than {_USUAL_POINTS} points", (f"the plan has {count}", count > _USUAL_POINTS)),
+        ("3.2.3", "all three components", _planned_components(prepared)),
+        (
+            "3.2.4",
+            f"{_LEAST_RATE_HZ} samples a second",
+            (f"the plan expects {rate:g}", rate >= _LEAST_RATE_HZ),
+        ),
+        ("3.2.5", "particulars.seeding", _seeded(given.seeding, ("", True))),
+        ("4", "convergence to be shown where turbulence is highest", long_dwells(prepared, 1)),
+        ("4.1", "weights against velocity bias", ("the bursts get none; set `weight`", is_weighted)),
+        ("4.3", "12 harmonics at r/R = 0.2 to 1.0", conformity.whole_circles(prepared, to_the_twelfth=True)),
+    ]
+    return conformity.requirements(NUMBER, lines)
+
+
+def _planned_components(prepared: Preparation) -> Finding:
+    axes = {part: prepared.probe.measured_axes(part) for part in prepared.probe.parts}
+    by_row: dict[int, set[int]] = {}
+    for point in prepared.points.values():
+        by_row.setdefault(point.row or point.id, set()).update(axes[point.part or ""])
+    lacking = [each for each in by_row.values() if len(each) < len(COMPONENTS)]
+    names = listed(name for axis, name in enumerate(COMPONENTS) if any(axis not in each for each in lacking))
+    return f"{counted(len(lacking), 'place')} would lack {names}", not lacking
+
+
 def _blackened(painted: bool | None) -> Finding:
     if painted is None:
         return not_given("blackened")
@@ -86,7 +132,7 @@ def _focal(ratio: float | None) -> Finding:
 
 
 def _traverse(accuracy: float | None) -> Finding:
-    """Encoders that reach their targets show nothing of the screws and slides, so it must be stated."""
+    """Check the stated accuracy. Encoders that reach their targets show nothing of the screws and slides."""
     if accuracy is None:
         return not_given("traverse_accuracy")
     return f"{1000 * accuracy:g} mm, as stated", round(accuracy, 9) <= _TRAVERSE_ACCURACY_M
@@ -104,11 +150,11 @@ def _seeded(seeding: str, rate: Finding) -> Finding:
     return f"{seeding}, as stated", rate[1] and seeded
 
 
-def _reach(evidence: Evidence) -> Finding:
-    places = evidence.reduced.field.position[evidence.measured]
+def _reach(prepared: Preparation) -> Finding:
+    places = prepared.field.position[prepared.measured]
     if not len(places):
         return NOTHING
-    ratios = np.hypot(places[:, 1], places[:, 2]) / evidence.record.plan.particulars.propeller_radius
+    ratios = np.hypot(places[:, 1], places[:, 2]) / prepared.plan.particulars.propeller_radius
     found, rim = (
         f"the outermost point is at r/R = {ratios.max():.2f}",
         places[ratios >= _REACH - _REACH_SLACK],
@@ -121,7 +167,7 @@ def _reach(evidence: Evidence) -> Finding:
 
 
 def _points(evidence: Evidence) -> Finding:
-    places = evidence.reduced.field.position[evidence.measured]
+    places = evidence.field.position[evidence.measured]
     found = f"{counted(len(places), 'point')} with a result"
     if len(places) > 1:
         nearest = np.asarray(KDTree(places).query(places, k=2)[0])[:, 1]
@@ -130,7 +176,7 @@ def _points(evidence: Evidence) -> Finding:
 
 
 def _components(evidence: Evidence) -> Finding:
-    known = np.isfinite(evidence.reduced.field.velocity[evidence.measured])
+    known = np.isfinite(evidence.field.velocity[evidence.measured])
     if not len(known):
         return NOTHING
     if known.all():
@@ -140,7 +186,7 @@ def _components(evidence: Evidence) -> Finding:
 
 
 def _aligned(evidence: Evidence) -> Finding:
-    """Only an alignment on a target gives a datum an uncertainty of its own."""
+    """Check that each datum has an uncertainty of its own, which only an alignment on a target gives."""
     record = evidence.record
     used = {window.opened.datum for point in evidence.reduced.results for window in record.windows_of(point)}
     if not used:
@@ -214,6 +260,6 @@ def _stays_biased(result: PointResult) -> bool:
 def _assumed(evidence: Evidence) -> list[str]:
     is_scaled = all(
         f"optics.{view.beam.channel.name}.fringe" in evidence.records or view.beam.response
-        for view in evidence.reduced.findings.views
+        for view in findings_of(evidence).views
     )
     return ["the fringe spacing"] * (not is_scaled) + ["the datum"] * (not _aligned(evidence)[1])

@@ -7,11 +7,11 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.merge import PAIRS
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, with_uncertainty
-from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import fringe_counts
+from wakesurvey.consumers.probes.ldv.budget import plots
+from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import findings_of, fringe_counts
 from wakesurvey.consumers.probes.ldv.signal_errors import ChannelView
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
-from wakesurvey.consumers.report.plots import budget_figures
 from wakesurvey.consumers.report.plots.drift_figures import PAIRED_IN, paired
 from wakesurvey.consumers.report.plots.plane import SIGNED, Plane
 from wakesurvey.consumers.report.survey.evidence import Evidence
@@ -46,7 +46,7 @@ def data_rates(evidence: Evidence, result: PointResult) -> dict[str, float]:
     """Return each channel's bursts a second, by its name. A lone burst counts for a second at least."""
     given = {each["source"]: each for each in result.channels}
     rates = {}
-    for name in (beam.channel.name for beam in evidence.reduced.findings.beams[result.point].values()):
+    for name in (beam.channel.name for beam in findings_of(evidence).beams[result.point].values()):
         each = given.get(name, {"rate_hz": 0.0})
         rates[name] = (
             each["rate_hz"] if math.isfinite(each["rate_hz"]) else each["n"] / max(result.dwell, 1.0)
@@ -85,7 +85,7 @@ def _optics(evidence: Evidence, probe: LdvProbe) -> Iterator[str | Table]:
         for title, key, factor in _OPTICS
         if any(getattr(each, key) for each in given.values())
     ]
-    lengths = {view.beam.channel.name: view.beam.volume_length for view in evidence.reduced.findings.views}
+    lengths = {view.beam.channel.name: view.beam.volume_length for view in findings_of(evidence).views}
     if any(lengths.values()):
         cells = (f"{1000 * lengths[name]:.2g}" if lengths.get(name) else NOT_MEASURED for name in given)
         rows.append(("length of the volume, mm", *cells))
@@ -115,23 +115,21 @@ def _bursts(evidence: Evidence) -> Iterator[Table]:
         "median rate, 1/s",
     )
     if rows:
-        yield Table(f"The bursts. {OUTLIERS[evidence.record.plan.outliers]}", titles, rows)
+        yield Table(f"The bursts. {OUTLIERS[evidence.plan.outliers]}", titles, rows)
 
 
 def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
     """It is empty for a survey of a few points."""
     if not evidence.is_worth_drawing:
         return Section("", [])
-    rms = dict(zip(COMPONENTS, evidence.reduced.field.rms.T, strict=True))
+    rms = dict(zip(COMPONENTS, evidence.field.rms.T, strict=True))
     parts: list[Block] = [
         *_over_contours(evidence, probe),
-        Picture(
-            "Distribution of the fluctuation over the points.", paired(budget_figures.fluctuation_figure(rms))
-        ),
+        Picture("Distribution of the fluctuation over the points.", paired(plots.fluctuation_figure(rms))),
     ]
     if counts := fringe_counts(evidence):
         timed = {probe.optics[name].fringes_timed for name in counts}
-        figure = budget_figures.fringe_count_figure(counts, timed.pop() if len(timed) == 1 else None)
+        figure = plots.fringe_count_figure(counts, timed.pop() if len(timed) == 1 else None)
         caption = "Fringes in a burst: frequency times transit time, at points spread through the survey."
         parts.append(Picture(caption, paired(figure)))
     else:
@@ -144,18 +142,18 @@ def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
 def _over_contours(evidence: Evidence, probe: LdvProbe) -> Iterator[Picture]:
     """Set-ups that look along the same axis give a channel the same contours, and share a figure."""
     alike: dict[tuple[str, int, bool], list[ChannelView]] = {}
-    for view in evidence.reduced.findings.views:
+    for view in findings_of(evidence).views:
         on_axis = bool(view.channel and view.channel.on_axis)
         alike.setdefault((view.beam.channel.name, probe.parts[view.part].looks_along, on_axis), []).append(
             view
         )
     for (name, _, _), views in alike.items():
         samples = float(np.median([view.samples for view in views]))
-        figure = budget_figures.measured_figure(
+        figure = plots.measured_figure(
             views[0].channel,
             np.vstack([view.mean for view in views]),
             np.vstack([view.rms for view in views]),
-            evidence.speed,
+            evidence.reduced.speed,
             samples,
             max(view.bias_left for view in views),
             f"channel {name}".replace("$", r"\$"),
@@ -172,7 +170,7 @@ def _over_contours(evidence: Evidence, probe: LdvProbe) -> Iterator[Picture]:
 
 
 def stress_section(evidence: Evidence) -> Section:
-    field, given = evidence.reduced.field, evidence.record.plan.particulars
+    field, given = evidence.field, evidence.plan.particulars
     stress = np.full_like(field.rms, np.nan) if field.stress is None else field.stress
     names = {at: f"v{'xyz'[i]}′v{'xyz'[j]}′" for at, (i, j) in enumerate(PAIRS)}
     known = [at for at in names if np.isfinite(stress[:, at]).any()]

@@ -14,18 +14,18 @@ from wakesurvey.consumers.probes.pitot.heads import head_reynolds
 from wakesurvey.consumers.probes.pitot.pressures import transducers_of
 from wakesurvey.consumers.probes.pitot.sections.instrument import Head, heads_of
 from wakesurvey.consumers.probes.pitot.whole_survey import WITHHELD
-from wakesurvey.consumers.report.layout.model import Requirement
+from wakesurvey.consumers.report.plan.conformity import LONG_DWELL_S, certain_dwells, long_dwells
 from wakesurvey.consumers.report.survey import conformity
-from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding
-from wakesurvey.consumers.report.survey.evidence import Evidence
+from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, Requirement
+from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import counted, listed, span
+from wakesurvey.daemon.domain.plan import RakeGrid
 from wakesurvey.daemon.domain.probes import PitotProbe
 
 NUMBER = "7.5-02-03-02.4"
-PROCEDURE = f"ITTC {NUMBER}, Nominal Wake Measurement by a 5-Hole Pitot Tube"
 _MONTHS = 3
 _RANGE_DEG, _CALIBRATION_STEP_DEG, _STEP_DEG = 30, 5, 10
-_DWELL_S, _LONG_DWELL_S, _LONG_POINTS = 5, 30, 2
+_DWELL_S, _LONG_POINTS = 5, 2
 # The procedure gives no figure for these.
 _ANGLE_SLACK_DEG = 0.1
 _SAME_PLACE_M = 0.001
@@ -64,7 +64,7 @@ def pitot_conformity(evidence: Evidence, probe: PitotProbe) -> list[Requirement]
         ("4.5", "The probe's tip in the propeller plane", _in_the_plane(evidence)),
         ("4.5", f"A point every {_STEP_DEG}° or less, all round", _steps(evidence)),
         ("4.5", f"Typically {_DWELL_S} to 10 s at each point", _dwell(evidence)),
-        ("4.5", f"{_LONG_DWELL_S} s at a couple of points", _long_dwell(evidence)),
+        ("4.5", f"{LONG_DWELL_S} s at a couple of points", _long_dwell(evidence)),
         (
             "4.6",
             "Means and harmonics possible from hub to tip",
@@ -75,15 +75,34 @@ def pitot_conformity(evidence: Evidence, probe: PitotProbe) -> list[Requirement]
     return conformity.requirements(NUMBER, lines)
 
 
+def plan_conformity(prepared: Preparation, probe: PitotProbe) -> list[Requirement]:
+    """Return the requirements that a plan settles, in the words of its keys."""
+    heads, least = heads_of(prepared, probe), min(certain_dwells(prepared))
+    # `grid_warnings` speaks of a rake's steps.
+    steps = [] if isinstance(prepared.plan.grid, RakeGrid) else [_steps(prepared)]
+    lines = [
+        ("3.1", "particulars.stimulators", conformity.stimulators(prepared)),
+        ("3.4", "a transducers record from the last three months", _transducers(prepared, probe)),
+        ("4.3", "the probe's method to be one of its three", _method(heads)),
+        ("4.3.1", f"a calibration over ±{_RANGE_DEG}° in steps of {_CALIBRATION_STEP_DEG}°", _range(heads)),
+        ("4.5", "the tip in the propeller plane", _in_the_plane(prepared)),
+        *(("4.5", f"a point every {_STEP_DEG}° or less", each) for each in steps),
+        ("4.5", f"{_DWELL_S} s at each point", (f"some may get {least:g} s", least >= _DWELL_S)),
+        ("4.5", f"{LONG_DWELL_S} s at a couple of points", long_dwells(prepared, _LONG_POINTS)),
+        ("4.6", "whole circles from hub to tip", conformity.whole_circles(prepared, to_the_twelfth=False)),
+    ]
+    return conformity.requirements(NUMBER, lines)
+
+
 def _reynolds(evidence: Evidence, probe: PitotProbe, heads: Heads, key: str, lowest: float) -> Finding:
-    """At the towing speed, as in the procedure's own example."""
+    """Check the Reynolds number at the towing speed, as the procedure's own example does."""
     if not evidence.measured.any():
         return NOTHING
     sizes = [getattr(probe, key) or getattr(head.calibration, key) for head in heads.values()]
-    number = head_reynolds(evidence.record, min(sizes) if all(sizes) else None, evidence.speed)
+    number = head_reynolds(evidence.record, min(sizes) if all(sizes) else None, evidence.reduced.speed)
     if number is None:
         return f"the rig gives no {key}", None
-    slowest = np.nanmin(np.linalg.norm(evidence.reduced.field.velocity, axis=1))
+    slowest = np.nanmin(np.linalg.norm(evidence.field.velocity, axis=1))
     return (
         f"{number:,.0f} at the towing speed, and {number * slowest:,.0f} in the slowest flow",
         number > lowest,
@@ -91,10 +110,10 @@ def _reynolds(evidence: Evidence, probe: PitotProbe, heads: Heads, key: str, low
 
 
 def _capacity(evidence: Evidence, probe: PitotProbe) -> Finding:
-    """Against the rig's range, or else the span over which each transducer was calibrated."""
+    """Check the pressures against the rig's range, or else the span of each transducer's calibration."""
     read, spare = [], []
     for result in evidence.reduced.results.values():
-        record = transducers_of(probe, result.part, evidence.record.calibrations)
+        record = transducers_of(probe, result.part, evidence.calibrations)
         for at, channel in enumerate(result.channels):
             if math.isfinite(mean := channel["mean"]):
                 read.append(mean)
@@ -112,14 +131,14 @@ def _capacity(evidence: Evidence, probe: PitotProbe) -> Finding:
     return f"{found}{', past the span calibrated' * bool(spare)}; the rig gives no pressure_range", None
 
 
-def _transducers(evidence: Evidence, probe: PitotProbe) -> Finding:
+def _transducers(prepared: Preparation, probe: PitotProbe) -> Finding:
     own = {part for part, head in probe.heads.items() if head.scanner}
     keys = list(dict.fromkeys(probe.key(part if part in own else "", "transducers") for part in probe.parts))
-    found, met = conformity.calibrated(evidence, keys)
-    dates = [date for key in keys if key in evidence.records and (date := evidence.records[key].date)]
-    if not dates or not evidence.days:
+    found, met = conformity.calibrated(prepared, keys)
+    dates = [date for key in keys if key in prepared.records and (date := prepared.records[key].date)]
+    if not dates or not prepared.days:
         return found, None
-    first, last = evidence.days
+    first, last = prepared.days
     if months_after(min(dates), _MONTHS) < last:
         return f"calibrated on {min(dates)}, {(last - min(dates)).days} days before the survey ended", False
     # A record has the local date, and the survey UTC's.
@@ -134,7 +153,7 @@ def _calibration_speed(evidence: Evidence, probe: PitotProbe, heads: Heads) -> F
     ratios = []
     for head in heads.values():
         diameter = probe.head_diameter or head.calibration.head_diameter
-        here = head_reynolds(evidence.record, diameter, evidence.speed)
+        here = head_reynolds(evidence.record, diameter, evidence.reduced.speed)
         if not here or not head.calibration.reynolds:
             return "the Reynolds number of the calibration or the survey is not known", None
         ratios.append(here / head.calibration.reynolds)
@@ -201,24 +220,24 @@ def _within(evidence: Evidence) -> Finding:
     return (f"{read} of {counted(read, 'measurement')}", True) if read else NOTHING
 
 
-def _in_the_plane(evidence: Evidence) -> Finding:
-    x = evidence.reduced.field.position[evidence.measured, 0]
+def _in_the_plane(prepared: Preparation) -> Finding:
+    x = prepared.field.position[prepared.measured, 0]
     if not x.size:
         return NOTHING
     return f"x = {span(1000 * x, 1)} mm from the datum", np.abs(x).max() <= _SAME_PLACE_M
 
 
-def _steps(evidence: Evidence) -> Finding:
-    """By the plan's places, which lie on circles whatever the datum has since become."""
-    record, ids = evidence.record, evidence.reduced.field.point[evidence.measured]
-    places = np.reshape([record.points[point].position for point in ids.tolist()], (-1, 3))
+def _steps(prepared: Preparation) -> Finding:
+    """Check the steps of angle by the plan's places, which lie on circles whatever the datum became."""
+    ids = prepared.field.point[prepared.measured]
+    places = np.reshape([prepared.points[point].position for point in ids.tolist()], (-1, 3))
     radii = np.hypot(places[:, 1], places[:, 2])
     order = np.argsort(radii)[np.sum(radii < _SAME_PLACE_M) :]
     if not order.size:
         return NOTHING
     circles = np.split(places[order], np.flatnonzero(np.diff(radii[order]) > _SAME_PLACE_M / 2) + 1)
     scattered = len(circles) > max(len(order) / _FEWEST_ON_A_CIRCLE, 1)
-    if record.plan.grid.kind == "cartesian" or (record.plan.grid.kind == "listed" and scattered):
+    if prepared.plan.grid.kind == "cartesian" or (prepared.plan.grid.kind == "listed" and scattered):
         return "the points do not lie on circles, so they have no step of angle", None
     widest = max(map(conformity.widest_gap_deg, circles))
     found = f"the widest step is {widest:.3g}°, on {counted(len(circles), 'circle')}"
@@ -226,12 +245,12 @@ def _steps(evidence: Evidence) -> Finding:
 
 
 def _dwell(evidence: Evidence) -> Finding:
-    dwell = evidence.reduced.field.dwell[evidence.measured].round(1)
+    dwell = evidence.field.dwell[evidence.measured].round(1)
     if not dwell.size:
         return NOTHING
     return f"{span(dwell, 1)} s, with a median of {np.median(dwell):.1f} s", dwell.min() >= _DWELL_S
 
 
 def _long_dwell(evidence: Evidence) -> Finding:
-    count = int(np.sum(evidence.reduced.field.dwell[evidence.measured].round(1) >= _LONG_DWELL_S))
+    count = int(np.sum(evidence.field.dwell[evidence.measured].round(1) >= LONG_DWELL_S))
     return f"at {counted(count, 'point')}, all visits together", count >= _LONG_POINTS

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from wakesurvey.consumers.formats.rounding import fixed
 from wakesurvey.consumers.probes.pitot.calibration_page.page import HEAD_TITLES, head_cells
 from wakesurvey.consumers.probes.pitot.free_stream import stream_of
 from wakesurvey.consumers.probes.pitot.heads import calibration_of, reduction_of
+from wakesurvey.consumers.probes.pitot.proofs import FITS_NO_FLOW
+from wakesurvey.consumers.probes.pitot.reduction import PitotFindings
 from wakesurvey.consumers.probes.pitot.whole_survey import DOUBTED, WITHHELD
+from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
 from wakesurvey.consumers.report.plots import drift_figures
-from wakesurvey.consumers.report.survey.evidence import Evidence
-from wakesurvey.consumers.report.survey.warnings import refusal
+from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import counted, listed, point_numbers, stated, when
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.probes import PitotProbe
@@ -37,8 +39,12 @@ class Head(NamedTuple):
     reduction: Reduction
 
 
-def heads_of(evidence: Evidence, probe: PitotProbe) -> dict[str, Head]:
-    texts = evidence.record.calibrations
+def findings_of(evidence: Evidence) -> PitotFindings:
+    return cast(PitotFindings, evidence.reduced.findings)
+
+
+def heads_of(prepared: Preparation, probe: PitotProbe) -> dict[str, Head]:
+    texts = prepared.calibrations
     return {
         part: Head(calibration_of(probe, part, texts), reduction_of(probe, part, texts))
         for part in probe.parts
@@ -47,7 +53,7 @@ def heads_of(evidence: Evidence, probe: PitotProbe) -> dict[str, Head]:
 
 
 def instrument_section(evidence: Evidence, probe: PitotProbe) -> Section:
-    settle = evidence.record.plan.dwell.settle
+    settle = evidence.plan.dwell.settle
     pairs = [
         ("Diameter of a head", stated(probe.head_diameter, "mm", 1000)),
         ("Diameter of its holes", stated(probe.hole_diameter, "mm", 1000)),
@@ -58,7 +64,7 @@ def instrument_section(evidence: Evidence, probe: PitotProbe) -> Section:
         ("Lag of the tubes", stated(probe.tube_lag, "s") if probe.tube_lag else "not stated"),
         ("Settling after a move", f"at least {max(settle, probe.settling_s):g} s"),
     ]
-    radius = evidence.record.plan.particulars.propeller_radius
+    radius = evidence.plan.particulars.propeller_radius
     rows = []
     for part in probe.parts:
         channels = ", ".join(str(number) for number in probe.taps_of(part).values())
@@ -100,6 +106,17 @@ def reduction_section(evidence: Evidence, probe: PitotProbe) -> Section:
     return Section("Reduction of the pressures", [text, table, *strays, *_refusals(evidence)])
 
 
+def refusal(result: PointResult) -> str:
+    """Say why a point has no velocity. Five pressures cannot tell steep flow from reversed."""
+    if not result.figures.n:
+        return "no pressures came"
+    if WITHHELD in result.details:
+        return str(result.details[WITHHELD])
+    if result.details.get("misfit", 0.0) > FITS_NO_FLOW:
+        return "the five pressures fit no flow, as in steep shear or reversed flow"
+    return "the flow was outside the probe's calibration, or reversed"
+
+
 def _refusals(evidence: Evidence) -> Iterator[Table]:
     record, rows = evidence.record, []
     for point, result in list(evidence.blank.items())[:_MOST_REFUSALS]:
@@ -116,7 +133,7 @@ def _refusals(evidence: Evidence) -> Iterator[Table]:
 
 
 def zero_section(evidence: Evidence, probe: PitotProbe) -> Section:
-    zeros = evidence.reduced.findings.zeros
+    zeros = findings_of(evidence).zeros
     purges = f"The tubes were purged at {listed(map(when, zeros.purges))}; no zero holds across a purge."
     parts: list[Block] = [purges if zeros.purges else "No purge of the tubes was recorded."]
     if not zeros.taken:
@@ -144,7 +161,7 @@ def proof_section(evidence: Evidence, probe: PitotProbe) -> Section:
     record, reduced, rows = evidence.record, evidence.reduced, []
     for part in probe.parts:
         own = {point: each for point, each in reduced.results.items() if each.part == part}
-        stream, level = stream_of(part, record.calibrations), reduced.findings.levels.get(part)
+        stream, level = stream_of(part, record.calibrations), findings_of(evidence).levels.get(part)
         shares = stream.speed if stream else math.nan, level.share if level else math.nan
         visits = sum(record.points[point].repeat for point in own)
         withheld = sum(WITHHELD in each.details for each in own.values())

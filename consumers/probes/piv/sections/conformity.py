@@ -8,8 +8,7 @@ from wakesurvey.consumers.probes.piv.campaign import LIMITS
 from wakesurvey.consumers.probes.piv.reduction import PivReduced
 from wakesurvey.consumers.probes.piv.sections.budget import guessed_keys
 from wakesurvey.consumers.probes.piv.sections.system import KINDS, fates_of, has_images, maps_per_zone
-from wakesurvey.consumers.report.layout.model import Requirement
-from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding
+from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, Requirement, requirements
 from wakesurvey.consumers.report.wording import counted, listed, percent, span
 
 BASIS = (
@@ -40,13 +39,10 @@ def piv_conformity(reduced: PivReduced) -> list[Requirement]:
             _repeats,
         ),
     )
-    findings = (
-        (clause, wanted, check(reduced) if reduced.cuts else NOTHING) for clause, wanted, check in checks
+    return requirements(
+        "",
+        ((clause, wanted, check(reduced) if reduced.cuts else NOTHING) for clause, wanted, check in checks),
     )
-    return [
-        Requirement(clause, wanted, found, None if met is None else bool(met))
-        for clause, wanted, (found, met) in findings
-    ]
 
 
 def _both_kinds(reduced: PivReduced) -> Finding:

@@ -8,19 +8,20 @@ import numpy as np
 from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.plane import STRESSES
-from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
+from wakesurvey.consumers.formats.rounding import fixed, with_uncertainty
 from wakesurvey.consumers.probes.piv.campaign import Campaign, Setup
 from wakesurvey.consumers.probes.piv.job.batches import is_images
 from wakesurvey.consumers.probes.piv.job.zones import FATES
 from wakesurvey.consumers.probes.piv.reduction import PivReduced
 from wakesurvey.consumers.probes.piv.sections import figures
+from wakesurvey.consumers.probes.piv.sections.budget import budget_section
 from wakesurvey.consumers.report import figures as maps
 from wakesurvey.consumers.report.layout.model import Blocks, Picture, Section, Table
-from wakesurvey.consumers.report.plots.plane import HIGH_IS_DARK, SIGNED
+from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW, HIGH_IS_DARK, SIGNED
+from wakesurvey.consumers.report.wake.tables import across
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, percent, span
 
 KINDS = {2: "vertical", 1: "horizontal"}
-_FEWEST_TO_DRAW = 20
 _FEWEST_STAGES = 3
 
 
@@ -33,7 +34,7 @@ def piv_sections(reduced: PivReduced) -> list[Section]:
         "Reynolds stresses": _stresses,
         "Overlaps": _overlaps,
     }
-    return [Section(title, list(make(reduced))) for title, make in makers.items()]
+    return [*(Section(title, list(make(reduced))) for title, make in makers.items()), budget_section(reduced)]
 
 
 def has_images(campaign: Campaign, name: str) -> bool:
@@ -49,15 +50,10 @@ def fates_of(reduced: PivReduced, name: str | None = None) -> Counter[str]:
 
 def _system(reduced: PivReduced) -> Blocks:
     campaign = reduced.campaign
-    columns = [dict(_described(each, has_images(campaign, name))) for name, each in campaign.setups.items()]
-    titles = dict.fromkeys(title for column in columns for title in column)
-    rows = [[title, *(column.get(title, NOT_MEASURED) for column in columns)] for title in titles]
-    yield Table(
-        "The PIV system's set-ups. Each ± is a bias limit, as given or by default.",
-        ["", *campaign.setups],
-        rows,
-        False,
-    )
+    columns = {
+        name: dict(_described(each, has_images(campaign, name))) for name, each in campaign.setups.items()
+    }
+    yield across("The PIV system's set-ups. Each ± is a bias limit, as given or by default.", columns)
 
 
 def _described(setup: Setup, from_images: bool) -> Iterator[tuple[str, str]]:
@@ -190,7 +186,7 @@ def _stresses(reduced: PivReduced) -> Blocks:
         peak = int(np.nanargmax(np.abs(values)))
         place = (fixed(1000 * length, 1) for length in plane.field.position[peak, 1:])
         rows.append([name, fixed(values[peak], 2), *place])
-        if np.isfinite(values).sum() >= _FEWEST_TO_DRAW:
+        if np.isfinite(values).sum() >= FEWEST_TO_DRAW:
             kind, colours = ("Normal", HIGH_IS_DARK) if at < 3 else ("Shear", SIGNED)
             disc = plane.field, given.propeller_radius, given.hub_radius
             yield Picture(f"{kind} stress {name}.", maps.map_figure(*disc, values, "10⁻³ U²", colours))

@@ -9,9 +9,9 @@ from support.length import long
 from support.records import PITOT, RAKE, Bus, began, done, grid, opened, window
 from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration
+from wakesurvey.consumers.probes.pitot.sections.instrument import refusal
 from wakesurvey.consumers.probes.pitot.whole_survey import DOUBTED
 from wakesurvey.consumers.reduction.reducer import check_records
-from wakesurvey.consumers.report.survey.warnings import refusal
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.statistics import PointStatistics

@@ -21,7 +21,7 @@ from wakesurvey.consumers.probes.piv.from_survey import campaign_of
 from wakesurvey.consumers.probes.piv.job import cache
 from wakesurvey.consumers.probes.piv.job.cluster import on_cluster
 from wakesurvey.consumers.probes.piv.job.workers import on_cores
-from wakesurvey.consumers.probes.piv.reduction import reduce_campaign
+from wakesurvey.consumers.probes.piv.reduction import as_reduced, reduce_campaign
 from wakesurvey.consumers.probes.piv.report import file_facts
 from wakesurvey.consumers.reduction.reducer import Job
 from wakesurvey.daemon.domain import events
@@ -155,7 +155,8 @@ def test_a_cached_array_with_a_damaged_header_counts_as_absent(tmp_path, damaged
 def test_the_report_warns_of_intervals_that_are_lacking_and_of_slips(tmp_path):
     def warnings():
         file = read_campaign(path, tmp_path / "out")
-        return " ".join(file_facts(file, reduce_campaign(file.campaign, ALONE)).warnings)
+        reduced = as_reduced(reduce_campaign(file.campaign, ALONE), "", 0, 0, [])
+        return " ".join(file_facts(file, reduced).warnings)
 
     path = map_campaign(tmp_path, [("vertical", (0, y, 0)) for y in (0.009, 9 * 0.001, 50)], maps=3)
     edit(path, "maps =", "mask = [[[500, 0], [600, 0], [600, 90]]]\nmaps =")

@@ -1,14 +1,14 @@
 """What every consumer process does: find the daemon, keep checking in, and carry on after any break."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import aclosing, suppress
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import structlog
 
-from wakesurvey.daemon.bus import Client, CursorLost, DaemonUnreachable, Message, RequestRefused
+from wakesurvey.daemon.bus import Client, Cursor, CursorLost, DaemonUnreachable, Message, RequestRefused
 from wakesurvey.daemon.domain.topics import SURVEY, Map
 
 INSTRUMENTS = ("ldv", "pressure", "camera")
@@ -54,16 +54,23 @@ class Session:
         self.saved = (await self.client.request("hello"))["index"]
         await self.client.request("check_in", name=name, journal=self.journal, saved=self.saved)
 
-    async def survey_so_far(self, through: int) -> list[Message]:
-        """Return the `survey` messages up to an index, from the last opening before it."""
-        found: list[Message] = []
-        async with aclosing(self.client.history(SURVEY)) as messages:
+    async def history(
+        self, *topics: str, through: int, start: Cursor | None = None
+    ) -> AsyncIterator[Message]:
+        """Yield the journal's messages on these topics, after `start` and up to an index."""
+        async with aclosing(self.client.history(*topics, start=start or "beginning")) as messages:
             async for message in messages:
                 if message.header["index"] > through:
                     break
-                if message.event["type"] in ("opened", "reopened"):
-                    found.clear()
-                found.append(message)
+                yield message
+
+    async def survey_so_far(self, through: int) -> list[Message]:
+        """Return the `survey` messages up to an index, from the last opening before it."""
+        found: list[Message] = []
+        async for message in self.history(SURVEY, through=through):
+            if message.event["type"] in ("opened", "reopened"):
+                found.clear()
+            found.append(message)
         return found
 
 

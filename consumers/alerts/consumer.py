@@ -1,13 +1,12 @@
 """The alerts process: watches the bus, and hands the daemon its alerts, and each pass's verdict."""
 
-from collections.abc import AsyncIterator
 from contextlib import aclosing, suppress
 
 import structlog
 
 from wakesurvey.consumers.alerts.watch import TOPICS, Watch
 from wakesurvey.consumers.runner import Session, report_stale
-from wakesurvey.daemon.bus import Cursor, CursorLost, DaemonUnreachable, Message, RequestRefused
+from wakesurvey.daemon.bus import Cursor, CursorLost, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.domain.alert import Alert
 from wakesurvey.daemon.domain.events import parse_event
 from wakesurvey.daemon.domain.record import fold_all
@@ -71,21 +70,12 @@ async def _watch_at(session: Session, index: int) -> Watch:
     if not record or record.closed:
         return watch
     if began := [message for message in so_far if message.event["type"] == "pass_began"]:
-        last_pass = [began[-1]]
         with suppress(CursorLost):  # Its speeds have been pruned, so its wait is long over.
-            last_pass += [each async for each in _history(session, began[-1], index, SURVEY, SPEED)]
-            watch.recall_pass(last_pass)
-    async for message in _history(session, so_far[0], index, STATISTICS, VERDICTS):
+            since = session.history(SURVEY, SPEED, start=began[-1].cursor, through=index)
+            watch.recall_pass([began[-1], *[each async for each in since]])
+    async for message in session.history(STATISTICS, VERDICTS, start=so_far[0].cursor, through=index):
         if message.topic == STATISTICS:
             watch.recall(message.event)
         else:
             watch.recall_verdict(Verdict.model_validate(message.event, extra="ignore"))
     return watch
-
-
-async def _history(session: Session, after: Message, through: int, *topics: str) -> AsyncIterator[Message]:
-    async with aclosing(session.client.history(*topics, start=after.cursor)) as messages:
-        async for message in messages:
-            if message.header["index"] > through:
-                break
-            yield message

@@ -92,7 +92,8 @@ class Progress(Check):
 
     def _judge_cut(self, record: Record, window: Window) -> None:
         """Raise an alert if a recorder's dwell fits no pass. It cannot be split, so would recur for ever."""
-        if not window.points or set(record.opened.topics).isdisjoint(self._board.settings["late"]):
+        is_recorded = not set(record.opened.topics).isdisjoint(self._board.settings["late"])
+        if window.opened.kind == "zero" or not is_recorded:
             return
         self._cuts = [*(each for each in self._cuts if each.points == window.points), window]
         # The first cut is usual: the point began late in a pass.

@@ -49,7 +49,7 @@ class _Finding(NamedTuple):
 
 
 def windows_in(record: Record, run: Pass) -> list[Window]:
-    return [each for each in record.windows if each.opened.pass_id == run.id and each.points]
+    return [each for each in record.windows if each.opened.pass_id == run.id and each.opened.kind != "zero"]
 
 
 def done_in(record: Record, run: Pass) -> list[int]:

@@ -123,34 +123,28 @@ class Console:
 
     async def _recall(self, session: Session, head: Cursor) -> None:
         """Build a view model from the journal and swap it in whole, so that no page sees the replay."""
-        client, view = session.client, ViewModel()
+        view = ViewModel()
         first_seen: dict[str, Cursor] = {}
         latest: list[Message] = []
         reports: list[Message] = []
-        async with aclosing(client.history(SURVEY, STORAGE)) as messages:
-            async for message in messages:
-                if message.cursor.index > head.index:
-                    break
-                if message.topic == STORAGE:
-                    reports.append(message)
-                elif message.event["type"] in ("opened", "reopened"):
-                    opened = message.event.get("history", [message.event])[0]
-                    first_seen.setdefault(opened["survey"], message.cursor)
-                    latest = [message]
-                else:
-                    latest.append(message)
+        async for message in session.history(SURVEY, STORAGE, through=head.index):
+            if message.topic == STORAGE:
+                reports.append(message)
+            elif message.event["type"] in ("opened", "reopened"):
+                opened = message.event.get("history", [message.event])[0]
+                first_seen.setdefault(opened["survey"], message.cursor)
+                latest = [message]
+            else:
+                latest.append(message)
         await self._on_worker(partial(self._take, reports))
         await asyncio.to_thread(self._replay, view, latest)
         if view.record:
             start, results = first_seen[view.record.opened.survey], []
-            async with aclosing(client.history(STATISTICS, VERDICTS, start=start)) as messages:
-                async for message in messages:
-                    if message.cursor.index > head.index:
-                        break
-                    results.append(message)
-                    if len(results) == _BATCH:
-                        await asyncio.to_thread(self._replay, view, results)
-                        results = []
+            async for message in session.history(STATISTICS, VERDICTS, start=start, through=head.index):
+                results.append(message)
+                if len(results) == _BATCH:
+                    await asyncio.to_thread(self._replay, view, results)
+                    results = []
             await asyncio.to_thread(self._replay, view, results)
         await view.write_logbook()
         self.view = view

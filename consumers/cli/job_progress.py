@@ -15,7 +15,7 @@ _STEADY_OVER_S = 300
 
 @contextmanager
 def shown_job(workers: int | None = None, scheduler: str | None = None) -> Iterator["Job"]:
-    """Nothing is shown until the job has work to do."""
+    """Yield a job whose progress is shown once it has work to do."""
     from rich import progress
     from rich.console import Console
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from wakesurvey.consumers.formats.terminal import say
 
 _BOUNCE_S = 0.3
-"""Before a request is shown, for a doubled Enter to arrive and be dropped."""
+"""The wait before a request is shown, in which a doubled Enter arrives and is dropped."""
 
 
 def _watch_for_enter(typed: Callable[[], object]) -> threading.Thread:
@@ -31,7 +31,7 @@ def _show(request: str) -> None:
 
 
 class Keyboard:
-    """It reads all the time, so that an Enter typed before a request cannot confirm it."""
+    """Waits for Enter. It reads all the time, so that one typed before a request cannot confirm it."""
 
     def __init__(self) -> None:
         self._typed = asyncio.Event()
@@ -48,7 +48,7 @@ class Keyboard:
 
 
 class PolledKeyboard:
-    """The same for a command with no event loop, which looks at `typed` while it does other things."""
+    """A `Keyboard` for a command with no event loop, which looks at `typed` between other things."""
 
     def __init__(self) -> None:
         self.typed = threading.Event()

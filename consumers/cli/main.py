@@ -48,7 +48,7 @@ _GROUPS = {
 
 
 def build_app(wanted: str = "") -> typer.Typer:
-    """If `wanted` is a command, only that one is loaded: `stop` must not wait for the others."""
+    """Return the app, with only the `wanted` command if it is one: `stop` must not wait for the others."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,

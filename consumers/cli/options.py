@@ -1,4 +1,4 @@
-"""Options that several commands take, and how typed values are read."""
+"""The options that several commands take, and the printing that they share."""
 
 import json
 import math

@@ -26,7 +26,7 @@ def table(
     without: Collection[str] = (),
     brief: bool = False,
 ) -> str:
-    """A `brief` one has only its values, since one like it has been explained."""
+    """Return a table's TOML. A `brief` one has only its values, since one like it has been explained."""
     lines = [heading] if heading else []
     for key, field in model.model_fields.items():
         if key in without or (only and key not in only) or (brief and key not in values):

@@ -52,22 +52,22 @@ class Disc:
 
     @property
     def pixel(self) -> float:
-        """[m]. Two zones of an image then span the disc."""
+        """A pixel's size [m], at which two zones of an image span the disc."""
         return round(0.0048 * self.radius, 9)
 
     @property
     def interval(self) -> float:
-        """[s] in which the free stream moves 5 px."""
+        """The time [s] between frames, in which the free stream moves 5 px."""
         return round(2.5 * self.pixel, 9)
 
     @property
     def camera_distance(self) -> float:
-        """[m]"""
+        """The distance [m] from the light sheet to the camera."""
         return round(4 * self.radius, 9)
 
     @property
     def heads(self) -> dict[str, tuple[float, float]]:
-        """Radius [m] and arm [°]. Neighbours are on opposite arms, so that one does not shade the next."""
+        """Each head's radius [m] and arm [°]. Neighbours are on opposite arms, lest one shade the next."""
         return {
             f"r{number + 1}": (round(ratio * self.radius, 6), _ARMS_DEG[number % len(_ARMS_DEG)])
             for number, ratio in enumerate(self.ratios)

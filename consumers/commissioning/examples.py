@@ -112,7 +112,7 @@ def _traverse(port: int) -> str:
 
 
 def plan_text(disc: Disc | None = None, grid: str = "polar", tables: Tables | None = None) -> str:
-    """`tables` gives values for `grid`, `reference`, `dwell`, `steady` or `zero`."""
+    """Return a commented plan. `tables` gives values for `grid`, `reference`, `dwell`, `steady` or `zero`."""
     disc, given = disc or Disc(), tables or {}
     particulars = {
         "model": "Simulated single-screw ship",

@@ -28,8 +28,8 @@ def checked_rig(path: Path) -> Rig:
 
 
 def _check_records(probe: Probe, texts: Mapping[str, str], names: Mapping[str, str]) -> None:
-    """Run `check_records`, imported only for a rig that cites any, since it brings scipy."""
-    from wakesurvey.consumers.calibration.cited import check_records
+    """Run `check_records`, which is imported only for a rig that cites any, since it brings scipy."""
+    from wakesurvey.consumers.reduction.reducer import check_records
 
     check_records(probe, texts, names)
 

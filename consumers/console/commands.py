@@ -26,7 +26,7 @@ _QUICK = (*_UNCHECKED, "take", "ack")
 _NEED_CONTROL = (*_UNCHECKED, "home", "move", "align", "run", "condition", "resume", "amend")
 _NEED_AN_OPERATOR = ("take", "ack", "preview", "suggest")
 _NO_SEAT = "none"
-"""Asks who has control, and renews nobody's."""
+"""The seat that asks who has control, and renews nobody's."""
 _OVERTAKEN = "a stop overtook this command"
 
 Connect = Callable[[str, str | None, float], Client]
@@ -37,11 +37,13 @@ class _Command(Model):
     id: int
     command: Annotated[str, StringConstraints(max_length=64)]
     tick: float
-    """Of the last frame that the page had when its user acted."""
+    """The time of the last frame that the page had when its user acted."""
     arguments: Map = Field(default_factory=dict)
 
 
 class Desk:
+    """Where every page's commands are admitted and carried out."""
+
     def __init__(
         self, console: Console, connect: Connect, root: Path, warnings: surveys.PlanWarnings
     ) -> None:
@@ -51,7 +53,7 @@ class Desk:
         self._unfinished: set[asyncio.Task[Map]] = set()
 
     async def stop(self, seat: Seat) -> None:
-        """Anyone who may watch may stop. It has a connection of its own, and waits for nothing."""
+        """Stop, as anyone who may watch may. It has a connection of its own, and waits for nothing."""
         self._stopped = time.monotonic()
         for task in self._unfinished:
             task.cancel()
@@ -59,7 +61,7 @@ class Desk:
             await client.request("stop")
 
     async def carry_out(self, seat: Seat, message: Map) -> Map:
-        """Raises ValueError or a BusError, whose text is for the page's user."""
+        """Return a command's result, or raise a ValueError or BusError whose text is for the page's user."""
         try:
             asked = _Command.model_validate(message)
         except ValidationError as error:

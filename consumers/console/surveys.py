@@ -24,7 +24,7 @@ PlanWarnings = Callable[[Plan, Sequence[Point]], list[str]]
 
 class PlanFile(Model):
     file: Line
-    """Its name, which is never opened."""
+    """The file's name, which is never opened."""
     text: str
 
 
@@ -51,7 +51,7 @@ class Condition(_Answered):
 
 class Resume(_Answered):
     survey: SurveyId
-    """The one that the page was showing."""
+    """The survey that the page was showing."""
     reopen: bool = False
     new_datum: bool = False
 

@@ -122,7 +122,7 @@ class Attendant:
             await self._home_once()
 
     async def _ask(self, command: str, /, **arguments: object) -> Map:
-        """For a command that may be carried out twice."""
+        """Persist in a command that may safely be carried out twice."""
         return await self._persist(partial(self._request, command, **arguments))
 
     async def _request(self, command: str, /, **arguments: object) -> Map:

@@ -12,16 +12,16 @@ from wakesurvey.devices.sim.physics.particles import SHEETS, Particles
 from wakesurvey.devices.sim.settings import TankSettings
 
 CAMERA = "camera_main"
-"""Its name in the simulated tank."""
+"""The camera's name in the simulated tank."""
 _RATE_HZ = 10.0
 _SLOWEST, _FASTEST = 2, 14
 _RENDERING_SHARE = 0.35
-"""Of a core. The rest is for writing the images, and for the daemon and storage to read them."""
+"""The share of a core for rendering. The rest is for writing the images and reading them back."""
 _TRIAL_S = 0.5
 
 
 def with_camera(tank: TankSettings, disc: Disc, work: Path) -> TankSettings:
-    """A tank that outran its camera would drop most of its pairs."""
+    """Return the tank with a camera, and a rate at which that drops no pairs."""
     particles = Particles(Flow(tank, Carriage(tank), []), IMAGE_SIZE, disc.pixel, disc.interval, tank.seed)
     began, pairs = time.perf_counter(), 0
     while (taken := time.perf_counter() - began) < _TRIAL_S:

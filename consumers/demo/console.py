@@ -47,7 +47,7 @@ async def _resume_after_mishap(operator: Operator) -> None:
 
 
 async def host_the_day(operator: Operator, url: str, reports: dict[str, Map]) -> None:
-    """Run until cancelled. `reports` keeps storage's word on each survey's report, while it holds."""
+    """Open a survey, and tow until cancelled. `reports` keeps the summary of each report that is current."""
     client = operator.client
     print(f"Console: {url}", flush=True)
     helpers = [asyncio.create_task(_drive_by_the_sign(operator))]

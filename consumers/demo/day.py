@@ -104,7 +104,7 @@ def demo_tank(kind: Kind, wake: Path | None, disc: Disc, seed: int) -> TankSetti
 
 
 def _flaws(kind: Kind, disc: Disc) -> Map:
-    """A day with calibrations has errors for them to find, drawn afresh from each seed."""
+    """Return the errors that a day's calibrations must find, which each seed draws afresh."""
     if kind == "setups":
         lean = {"ldv_tilt_deg": example_probes.LDV_TILT_DEG, "volume_length": example_probes.VOLUME_LENGTH}
         return {"systematic": True, "ldv_setups": True, **lean}

@@ -29,7 +29,7 @@ _FINDINGS = 5
 _TOWING_LOOK_S = 0.08
 _AUTHOR = "the demo"
 CLOSES_WITH_PASSES = ("pitot", "rake")
-"""Only free-stream passes after a survey can tell a small leak from slow flow."""
+"""The days that end in free-stream passes, which alone can tell a small leak from slow flow."""
 
 
 def cite_closing_passes(survey: Path, work: Path) -> None:
@@ -43,7 +43,7 @@ def cite_closing_passes(survey: Path, work: Path) -> None:
 
 
 class Operator(Attendant):
-    """`work` is the rig's folder."""
+    """Does the day's work on the example rig in the folder `work`."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class Operator(Attendant):
         self._has_mended = False
 
     async def do_the_day(self) -> Map:
-        """Return storage's word on the survey's report."""
+        """Calibrate and survey, and return the summary of the survey's report."""
         await self._home()
         tables: dict[str, Map] = {"dwell": _DWELL, "zero": _ZERO}
         if self.kind == "rake":
@@ -94,7 +94,7 @@ class Operator(Attendant):
         return outcome
 
     async def open_a_survey(self) -> None:
-        """With a plain probe, for someone else to follow."""
+        """Open a survey with a plain probe, for someone else to follow."""
         plan = self._plan("demo", "polar", {"dwell": _WATCHED_DWELL, "zero": _ZERO})
         await self._home()
         await self._ask("align", origin=self.tank.origin)
@@ -226,7 +226,7 @@ class Operator(Attendant):
             await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _open(self, name: str, plan: Map) -> Map:
-        """Return the survey's status. An earlier try may have opened it, and lost the answer."""
+        """Open the survey, unless an earlier try did and lost the answer. Return its status."""
         survey = (await self._status())["survey"]
         if not (survey and survey["open"]):
             await self._request("run", name=name, plan=plan)
@@ -260,7 +260,7 @@ class Operator(Attendant):
         await self._tank("hold")
 
     async def _see_to_tubes(self, window: int) -> None:
-        """A proof that still fails with mended tubes has met a wake that reaches the calm place."""
+        """Mend the tubes, or accept a proof that fails even so: the wake then reaches the calm place."""
         if self._has_mended:
             reason = "the simulated tubes are tight"
             restore = {"type": "restore", "target": "window", "number": window, "reason": reason}

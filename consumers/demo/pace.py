@@ -14,9 +14,12 @@ from wakesurvey.daemon.domain.recordings import CAMERA
 from wakesurvey.daemon.domain.topics import NS, Map
 
 MOST_LAG_S = 3.0
-"""Simulated seconds. A point waits for several replies, so at this lag a pass still holds one or two."""
+"""The most lag, in simulated seconds.
+
+A point waits for several replies, and a pass still holds one or two.
+"""
 MOST_CAMERA_LAG_S = 0.75
-"""A camera that is further behind drops pairs."""
+"""The most lag with a camera, which drops pairs when further behind."""
 _SLOWEST = 0.5
 _LARGEST_STEP = 8
 _LOOK_S = 0.04
@@ -51,7 +54,7 @@ class Pace:
             self._looks = []
 
     def better_rate(self) -> float | None:
-        """Return one at which the lag would be half of the most, if that is worth a restart."""
+        """Return a rate at which the lag would be half of the most, if that is worth a restart."""
         if not self.is_judged:
             return None
         lag = statistics.median_low(self._spells[-_SPELLS_TO_SLOW:])
@@ -73,7 +76,7 @@ class Pace:
 
 
 async def keep_pace(pace: Pace, attendant: Attendant, processes: Processes) -> None:
-    """Run until cancelled. No pass begins at a rate that has not been tried."""
+    """Adjust the tank's rate until cancelled. No pass begins at a rate that has not been tried."""
     while True:
         attendant.is_holding = True
         await attendant.until_ready()
@@ -106,6 +109,6 @@ async def _watch(pace: Pace, attendant: Attendant) -> float:
 
 
 def _oldest_reading(status: Map) -> int:
-    """A camera's files come late at any rate."""
+    """Return the time of the instrument that is furthest behind. A camera, always late, is left out.."""
     devices = status["devices"].items()
     return int(min(each["watermark"] for topic, each in devices if not is_under(topic, [CAMERA])))

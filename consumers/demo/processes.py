@@ -21,11 +21,11 @@ _MOST_FAILURES = 5
 class Processes:
     simulator: Child
     settings: Map
-    """The simulator's, with the ports that it must come back on."""
+    """The simulator's settings, with the ports that it must come back on."""
     stack: Stack
     rig: Path
     tables: Map
-    """The rig's."""
+    """The rig's tables."""
 
     def __str__(self) -> str:
         return ", ".join(f"{each.name} {each.process.pid}" for each in self._children if each.process)
@@ -42,7 +42,7 @@ class Processes:
         return self.simulator.starts
 
     async def keep_running(self) -> None:
-        """Run until cancelled. Raises ValueError if a process keeps failing by itself."""
+        """Restart any that dies, until cancelled. Raises ValueError if one keeps failing by itself."""
         tasks = [asyncio.create_task(each.keep_running(_MOST_FAILURES)) for each in self._children]
         try:
             await asyncio.gather(*tasks)
@@ -64,7 +64,7 @@ class Processes:
 async def running_demo(
     tank: TankSettings, rig_for: Callable[[dict[str, int]], Map], work: Path
 ) -> AsyncIterator[Processes]:
-    """`rig_for` makes the rig's tables from the tank's ports."""
+    """Start the processes, and yield them. `rig_for` makes the rig's tables from the tank's ports."""
     settings = tank.model_dump(mode="json", exclude_unset=True)
     simulator = Child("simulator", _arguments(settings), work / "sim.log")
     try:
@@ -83,7 +83,7 @@ def _arguments(settings: Map) -> list[str]:
 
 
 def _write_rig(path: Path, tables: Map) -> None:
-    """In one step, since a consumer that is starting may be reading it."""
+    """Replace the rig in one step, since a consumer that is starting may be reading it."""
     draft = path.with_suffix(".new")
     draft.write_text(tomli_w.dumps(tables), encoding="utf-8")
     draft.replace(path)

@@ -64,7 +64,7 @@ class ImportOptions:
     plan: Plan
     instrument: Instrument[Any] | None
     datums: Mapping[str, Datum]
-    """Those that were stated, by set-up."""
+    """The datums that were stated, by set-up."""
     turning: Map
     """The signs and angles of any other datum."""
     own_files: Sequence[Path]
@@ -86,10 +86,10 @@ class ImportedWindow:
     setup: str
     """Empty if the probe has none."""
     position: Position
-    """The traverse's."""
+    """The traverse's position."""
     speed: float
     samples: Mapping[str, Samples]
-    """By topic. Their `time` counts from the window's first sample."""
+    """The samples by topic, whose `time` counts from the window's first."""
     angles: Angles | None = None
 
 
@@ -99,9 +99,9 @@ class Imported:
 
     opened: events.Opened
     windows: Iterable[ImportedWindow]
-    """Set-up by set-up."""
+    """The windows, set-up by set-up."""
     units: Mapping[str, Mapping[str, str]]
-    """By topic and column, for those not in m/s or ns."""
+    """The units by topic and column, where not m/s or ns."""
     datums: Mapping[str, Datum]
     sources: Sequence[Map]
     """The rows of sources.csv, each with at least its `window` and `file`."""
@@ -109,7 +109,7 @@ class Imported:
     """Why each other file was not imported."""
     provenance: str
     remarks: Sequence[str]
-    """For the logbook, after `provenance` and `omissions`."""
+    """Further notes for the logbook, after `provenance` and `omissions`."""
     warnings: Sequence[str]
 
     @property

@@ -131,7 +131,7 @@ def _alert_line(alert: Map) -> str:
 
 
 def _verdict_lines(verdict: Map, is_brief: bool) -> list[str]:
-    """A simulated tank's passes come too fast to read all of a good one."""
+    """Return a pass's verdict. A simulated tank's come too fast to read all of a good one."""
     details = [] if is_brief and verdict["level"] == "good" else verdict["lines"]
     return [verdict["summary"], *(f"  {line}" for line in details)]
 

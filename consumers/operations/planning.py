@@ -29,14 +29,14 @@ class Plumbing:
     """The taps that a pressure on each hole reaches, and 1 if they rise or -1 if they fall."""
     lag_s: float
     full_scale: float | None
-    """[Pa]"""
+    """The transducers' range [Pa]."""
     description: str = ""
     """Tells the operator which head it is, after its name and "is"."""
 
 
 @dataclass(frozen=True)
 class Planning(Generic[P]):
-    """A kind's `planning.py` names its subclass `PLANNING`. A kind with nothing to add needs no such file."""
+    """What a kind adds to planning. Its `planning.py`, if it needs one, names a subclass `PLANNING`."""
 
     probe: P
 
@@ -49,7 +49,7 @@ class Planning(Generic[P]):
         return ()
 
     def plumbing(self) -> list[Plumbing]:
-        """Return that of each head whose tubes `commission` can trace."""
+        """Return the plumbing of each head whose tubes `commission` can trace."""
         return []
 
     def tank_settings(self) -> Map:

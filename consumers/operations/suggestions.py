@@ -19,7 +19,7 @@ from wakesurvey.daemon.domain.topics import STATISTICS, Map
 MOST_SUGGESTIONS = 200
 _REACH = 1.05
 _ELBOW_ROOM = 0.3
-"""Of a gap's width. So near to a point that is planned, skipped or suggested, another adds little."""
+"""The least distance from a point that is planned, skipped or suggested, as a share of the gap's width."""
 
 
 class Suggestion(NamedTuple):
@@ -37,11 +37,12 @@ def live_results(daemon: BlockingClient) -> tuple[Record, dict[int, Map]]:
 
 
 def stored_results(folder: Path) -> tuple[Record, dict[int, Map]]:
-    """Return the same of a stored survey. The reduction is loaded only now: the console has no use for it."""
+    """Return the record and the `finals` of a stored survey, which takes its whole reduction."""
     from wakesurvey.consumers.folder import open_survey
     from wakesurvey.consumers.reduction.survey import reduce_survey
 
     survey = open_survey(folder)
+    _require_suggestible(survey.record)
     return survey.record, {
         point: {"mean": each.figures.velocity, "u95_sampling": each.figures.u95_sampling}
         for point, each in reduce_survey(survey).results.items()
@@ -49,15 +50,17 @@ def stored_results(folder: Path) -> tuple[Record, dict[int, Map]]:
 
 
 def suggest_points(record: Record, finals: Mapping[int, Map], count: int) -> list[Suggestion]:
-    """`finals` has each finished point's `mean` and `u95_sampling`, as its final `statistics` event does."""
+    """Return up to `count` places where interpolation is worst.
+
+    `finals` has each finished point's `mean` and `u95_sampling`, as its final `statistics` event does.
+    """
     particulars, probe = record.plan.particulars, record.opened.probe
-    if refusal := planning_for(probe).why_no_suggestions:
-        raise ValueError(refusal)
+    _require_suggestible(record)
     radius = particulars.propeller_radius
     rows: dict[Position, list[Map]] = {}
-    for point, figures in finals.items():
+    for point, final in finals.items():
         if point in record.done and not record.points[point].repeat:
-            rows.setdefault(record.points[point].position, []).append(figures)
+            rows.setdefault(record.points[point].position, []).append(final)
     if record.plan.purpose != "survey" or not rows:
         return []
     places = np.array(list(rows))
@@ -87,8 +90,13 @@ def suggest_points(record: Record, finals: Mapping[int, Map], count: int) -> lis
     return found
 
 
+def _require_suggestible(record: Record) -> None:
+    if refusal := planning_for(record.opened.probe).why_no_suggestions:
+        raise ValueError(refusal)
+
+
 def _merged(row: list[Map], key: str) -> Floats:
-    """Of an LDV's set-ups at one place, each gives the components that it has."""
+    """Return the mean over the set-ups at one place, each of which gives the components that it has."""
     values = np.ma.masked_invalid(np.array([each[key] for each in row], float))
     return np.asarray(values.mean(axis=0).filled(np.nan))
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -50,6 +51,16 @@ async def test_from_check_to_report(tmp_path):
     assert report == str(folder / "report.html")
     assert json.loads(wakesurvey("report", folder, "--json").stdout)["points_measured"] == 18
     assert json.loads(wakesurvey("verify", folder, "--json").stdout)["whole"]
+
+
+async def test_status_and_stop_load_nothing_slow(tmp_path):
+    timed = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    async with Day(tmp_path, in_process=True) as day:
+        for command in ("status", "stop"):
+            done = await asyncio.to_thread(wakesurvey, command, "--address", day.address, env=timed)
+            loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+            assert done.returncode == 0 and "zmq" in loaded
+            assert not loaded & {"numpy", "scipy", "matplotlib"}
 
 
 async def test_check_names_every_instrument_that_fails(tmp_path):

@@ -44,7 +44,7 @@ def read_rows(path: Path, columns: Sequence[Quantity]) -> list[Row]:
 
 
 def parse_row(line: str, columns: Sequence[Quantity]) -> Row:
-    """Values are parted by spaces, and a unit may stand apart from its number."""
+    """Return a typed line's values, which spaces part. A unit may stand apart from its number."""
     texts = re.split(r"\s+(?=[-+−.\d])", line) if line else []
     if len(texts) != len(columns):
         names = " ".join(each.name for each in columns)

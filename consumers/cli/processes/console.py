@@ -25,7 +25,10 @@ _EVERY_NETWORK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def console_settings(rig: Rig | None, flags: dict[str, object], has_key: bool) -> ConsoleConfig:
-    """A console that holds a key would lend it to anyone on this machine, so that needs tokens too."""
+    """Return the rig's settings under the flags.
+
+    With a key, which it would lend to anyone, it needs tokens.
+    """
     table = rig.file.console.model_dump() if rig and rig.file.console else {}
     try:
         settings = ConsoleConfig(
@@ -55,7 +58,7 @@ def _warnings(rig: Rig | None, plan: Plan, points: Sequence[Point]) -> list[str]
 async def open_console(
     settings: ConsoleConfig, address: str, key: Path | None, surveys: Path, rig: Rig | None = None
 ) -> AsyncIterator[tuple[Console, str]]:
-    """Give the consumer, which is still to be run, and the page's URL on this machine."""
+    """Yield the consumer, which is still to be run, and the page's URL on this machine."""
     tokens = await asyncio.to_thread(load_tokens, settings.tokens) if settings.tokens else None
     console = Console()
     if rig:

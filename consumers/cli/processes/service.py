@@ -24,7 +24,7 @@ class ConsumerName(StrEnum):
 
 
 def _announce(**facts: object) -> None:
-    """In one write, since other processes log to the same terminal."""
+    """Print a line of JSON in one write, since other processes log to the same terminal."""
     print(json.dumps(facts) + "\n", end="", flush=True)
 
 

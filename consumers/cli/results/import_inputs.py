@@ -6,10 +6,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from wakesurvey.consumers.calibration.cited import check_records
 from wakesurvey.consumers.calibration.records import AlignmentCalibration, parse_calibration
 from wakesurvey.consumers.folder.importer import Instrument, datum_at, importer_for
 from wakesurvey.consumers.formats.typed import length, position, quantity
+from wakesurvey.consumers.reduction.reducer import check_records
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import explain, read_toml
 from wakesurvey.daemon.domain.plan import Plan

@@ -78,7 +78,7 @@ def report(
 
 
 def print_summary(summary: Map, as_json: bool) -> None:
-    """Raises ValueError afterwards if it has faults."""
+    """Print a report's summary, and then raise ValueError if it has faults."""
     if as_json:
         print_json(summary)
     else:

@@ -12,7 +12,6 @@ from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, position, quantity
-from wakesurvey.consumers.operations import surveys
 from wakesurvey.daemon.bus.requests import local_user
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import DURATION, FRACTION
@@ -165,8 +164,9 @@ def requeue(
     Example: wakesurvey requeue --reason "y coupling tightened"
     """
     from wakesurvey.consumers.folder.verify import number_ranges
+    from wakesurvey.consumers.operations.surveys import CHECKING_S
 
-    result = _record({"type": "requeue", "reason": reason}, folder, address, key, timeout=surveys.CHECKING_S)
+    result = _record({"type": "requeue", "reason": reason}, folder, address, key, timeout=CHECKING_S)
     rest = (
         f"Points to go: {result['pending']}."
         if "pending" in result
@@ -217,8 +217,9 @@ def calibration(
 
     Example: wakesurvey correct calibration after.csv --reason "recalibrated" --survey FOLDER
     """
-    from wakesurvey.consumers.calibration.cited import check_records
     from wakesurvey.consumers.folder import open_survey
+    from wakesurvey.consumers.operations.surveys import open_record
+    from wakesurvey.consumers.reduction.reducer import check_records
     from wakesurvey.daemon.domain.amendments import require_key
     from wakesurvey.devices.files.text import read_text
 
@@ -227,7 +228,7 @@ def calibration(
         probe = open_survey(folder).record.opened.probe
     else:
         with connect(address, key) as daemon:
-            probe = surveys.open_record(daemon).opened.probe
+            probe = open_record(daemon).opened.probe
     cited_as = re.sub(r"^probes\.[^.]+\.", "", cited_as).replace('"', "")
     require_key(probe, cited_as)
     check_records(probe, {cited_as: text}, {cited_as: str(file)})
@@ -281,6 +282,8 @@ def _record(
     timeout: float = 6.0,
 ) -> Map:
     """Amend the folder if it is free, and otherwise ask the daemon, whose answer alone has `pending`."""
+    from wakesurvey.consumers.operations import surveys
+
     if folder:
         from wakesurvey.consumers.operations.offline import amend_folder
 

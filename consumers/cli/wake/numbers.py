@@ -44,7 +44,7 @@ def radii(flag: str, text: str) -> tuple[float, float]:
 
 
 def degrees(flag: str, text: str) -> float:
-    """A bare angle would be radians, which nobody means here, so only 0 may go without its unit."""
+    """Return an angle [°]. Only 0 may lack its unit: a bare one would be radians, which nobody means."""
     value = quantity(flag, text, DEGREES)
     if value and not text.strip().endswith(tuple(DEGREES)):
         raise ValueError(f"{flag}: an angle needs its unit; write {text.strip()}deg")

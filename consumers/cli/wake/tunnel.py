@@ -169,7 +169,7 @@ def _local_wake(
     radius, ((low, high), theta) = wake.required_radius(), place
     if not 0 < low <= high <= 1.5:
         raise ValueError(f"--radii: must be r/R from low to high, at most 1.5; not {low:g} to {high:g}")
-    doubts = [
+    remarks = [
         *wake.notes,
         *["Comes from the simulated tank."] * wake.simulated,
         *["States no uncertainty, so only its scatter and interpolation are counted."]
@@ -177,7 +177,7 @@ def _local_wake(
         *[_SAME_PEAK] * wake.title.startswith(wake_numbers.CONTRACTED),
         f"Its wake is the mean from r/R = {low:g} to {high:g} at θ = {theta:g}°.",
     ]
-    notes += [f"{wake.name}: {doubt}" for doubt in doubts]
+    notes += [f"{wake.name}: {remark}" for remark in remarks]
     try:
         return local_wake(wake.field, radius, *place)
     except ValueError as error:

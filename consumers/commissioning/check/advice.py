@@ -1,8 +1,5 @@
 """What to try when an instrument fails, judged from its error and from what passed on the wire."""
 
-import traceback
-from pathlib import Path
-
 from wakesurvey.daemon.rig.file import Device, Rig
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
 from wakesurvey.devices.wire_log import WireLog
@@ -15,7 +12,7 @@ _KNOWN = {
     b"ERROR:": "a Scanivalve's command port",
     b"ERRF": "an OPC UA server",
 }
-"""By how their first bytes begin."""
+"""What may be on a port, by how its first bytes begin."""
 REPORT = "For a bug report, run this again with --wire-log DIR"
 
 
@@ -39,16 +36,8 @@ class Listener(WireLog):
         self._log.note(text)
 
 
-def unforeseen(error: BaseException) -> str:
-    """In place of a traceback: what was raised, and where."""
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"its driver failed with {error!r:.300}, at {Path(frame.filename).name} line {frame.lineno}"
-
-
 def advice_for(error: DeviceError, rig: Rig, device: Device, wire: Listener) -> str | None:
-    """None if the driver's own message says all that is known."""
+    """Return what to try, or None if the driver's own message says all that is known."""
     cause, config = str(error), device.config
     is_serial = bool(getattr(config, "serial", None))
     if cause.startswith("cannot reach"):
@@ -67,10 +56,10 @@ def advice_for(error: DeviceError, rig: Rig, device: Device, wire: Listener) -> 
     if wire.heard:
         return f"{_what_came(cause, wire)}Is that an instrument for the driver {device.name}? {_port(device)}"
     if "closed the connection" in cause or "lost the connection" in cause:
-        doubt = "another program may have its one connection"
+        guess = "another program may have its one connection"
     else:
-        doubt = "it may have hung" if wire.has_sent else "it may not be set to send"
-    return f"It may be another kind of instrument, or {doubt}. {_port(device)}"
+        guess = "it may have hung" if wire.has_sent else "it may not be set to send"
+    return f"It may be another kind of instrument, or {guess}. {_port(device)}"
 
 
 def _what_came(cause: str, wire: Listener) -> str:

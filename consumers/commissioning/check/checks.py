@@ -86,7 +86,7 @@ def _check_plan(
     datum: Datum | None,
     drawing: Path | None,
 ) -> Iterator[Finding]:
-    """A plan that has points is forecast and drawn, whatever else is wrong."""
+    """Yield the findings on a plan. If it has points it is forecast and drawn, whatever else is wrong."""
     from wakesurvey.consumers.report.plan.drawing import plan_figure
 
     try:
@@ -159,7 +159,7 @@ def _shared_warnings(
 
 
 def _check_records(rig: Rig, needed: bool) -> Iterator[Finding]:
-    """With a plan, only those that it needs must exist, and its own check says so."""
+    """Yield the records that are overdue, or missing though `needed`. A plan's check names those it needs."""
     for probe in rig.file.probes.values():
         for key, path in rig.records(probe).items():
             if not path.exists():
@@ -170,7 +170,10 @@ def _check_records(rig: Rig, needed: bool) -> Iterator[Finding]:
 
 
 def _ask_daemon(rig: Rig, address: str | None) -> Map | None:
-    """A scanner serves only its newest client, so instruments that a daemon has are left alone."""
+    """Return the status of a daemon that has the instruments.
+
+    A scanner serves only its newest client, so they must then be left alone.
+    """
     if not rig.file.service.data.is_dir():
         return None
     try:

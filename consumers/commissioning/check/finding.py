@@ -10,7 +10,7 @@ class Finding(NamedTuple):
     ok: bool
     text: str
     figures: Map | None = None
-    """What the text says, for `--json`."""
+    """The numbers in the text, for `--json`."""
     advice: str | None = None
     """What to try."""
 

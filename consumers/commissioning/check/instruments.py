@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from wakesurvey.consumers.commissioning.check.advice import REPORT, Listener, advice_for, unforeseen
+from wakesurvey.consumers.commissioning.check.advice import REPORT, Listener, advice_for
 from wakesurvey.consumers.commissioning.check.finding import Finding
 from wakesurvey.consumers.commissioning.check.readings import Heard, judge_drive, judge_samples
+from wakesurvey.consumers.commissioning.wording import unforeseen
 from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION
@@ -25,13 +26,16 @@ from wakesurvey.devices.traverse import Traverse
 _PATIENCE_S = 10.0
 _LISTEN_S = 1.0
 _DARK_S = {"ldv": 4.0, "camera": 2.0}
-"""For a first burst or pair. A software processor may hold a stretch of its signal back."""
+"""The wait for a first burst or pair. A software processor may hold some of its signal back."""
 _READINGS = 3
 _LEAST_SAMPLES = {"carriage": 3, "pressure": 3}
 
 
 def build_drivers(rig: Rig, clock: Clock) -> tuple[Instruments | None, dict[str, Any]]:
-    """One driver that cannot be built, as for want of an extra, must not hide how the others are."""
+    """Return the instruments, if all can be built, and `_build_each`.
+
+    One driver that cannot be built, as for want of an extra, must not hide how the others are.
+    """
     try:
         whole = rig.build(clock)
     except Exception:
@@ -152,5 +156,5 @@ async def _listen(rig: Rig, device: Device, source: SampleSource, clock: Clock) 
 
 
 def _patience(device: Device) -> float:
-    """The driver's own timeout comes first, since its message says more."""
+    """Return how long [s] to wait: beyond the driver's own timeout, since its message says more."""
     return max(_PATIENCE_S, 1 + longest_pause_s(device.config, 1.0))

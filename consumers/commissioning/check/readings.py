@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.commissioning.check.finding import Finding, warning
-from wakesurvey.consumers.commissioning.first_connection.verdicts import shown
+from wakesurvey.consumers.commissioning.wording import shown
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.acquisition.slow_channels import slow_channel
 from wakesurvey.daemon.domain.slow import reading_text
@@ -23,11 +23,11 @@ from wakesurvey.devices.units import ZERO_CELSIUS, speed_text
 _LISTED = 6
 _TIMED_S, _OFF_PACE = 0.9, 0.35
 _MOST_STEPS = 1e6
-"""Of its uncertainty, in a reading. No sensor resolves so much, but swapped words give it."""
+"""The largest credible reading, in its uncertainties. No sensor resolves more, but swapped words give it."""
 _WARMEST_C = 40.0
 _FULL_SCALE = 0.99
 _LIVELY = 5
-"""Different readings. Fewer may be those of a transducer whose last digit is coarser than its noise."""
+"""How many different readings show life. With fewer, the last digit may be coarser than the noise."""
 _WIRING = "Look at the sensor's wiring and range"
 _SEEDING = (
     "Still water gives none, so try again under way. Then look at the laser, its shutter, the seeding, "
@@ -81,7 +81,10 @@ def judge_drive(rig: Rig, topic: str, drive: Traverse, reading: Reading, each_s:
 
 
 def _by_hand(rig: Rig, topic: str, drive: HandCranked) -> Finding:
-    """A target is rounded to the scale's step, so the daemon does not start with a finer tolerance."""
+    """Judge a hand-cranked scale.
+
+    A target is rounded to its step, so the daemon refuses a finer tolerance.
+    """
     motion = rig.file.motion
     if topic == POSITION:
         key, tolerance, step, unit = "motion.tolerance", motion.tolerance, drive.resolution, " m"
@@ -125,7 +128,7 @@ def judge_samples(rig: Rig, topic: str, source: SampleSource, heard: Heard) -> l
 
 
 def _mean(values: Samples, least_u95: float = 0.0) -> Map:
-    """The uncertainty is twice the scatter: a moment's samples are too few to say how they average."""
+    """Return the mean and twice the scatter: a moment's samples are too few to say how they average."""
     values = values[np.isfinite(values)].astype(np.float64)
     scatter = 2 * float(values.std(ddof=1)) if len(values) > 1 else 0.0
     return {"mean": float(values.mean()), "u95": math.hypot(scatter, least_u95)}
@@ -165,7 +168,7 @@ def _water(rig: Rig, topic: str, heard: Heard) -> Iterator[Finding]:
 
 
 def _pressures(rig: Rig, topic: str, heard: Heard) -> Iterator[Finding]:
-    """Only channels that a probe uses are judged, if any does: the rest may have nothing on them."""
+    """Judge the channels that a probe uses, if any does: the rest may have nothing on them."""
     samples, count = heard.samples, len(heard.samples)
     uses = {
         f"p{number}": (f"p{number} ({f'{head.part} {tap}'.strip()})", head.full_scale)

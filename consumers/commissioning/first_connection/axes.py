@@ -9,7 +9,7 @@ from typing import Any
 from wakesurvey.consumers.commissioning.first_connection.dialogue import Operator, Skipped
 from wakesurvey.consumers.commissioning.first_connection.drive import (
     LINEAR,
-    Kind,
+    AxisKind,
     Mover,
     WouldNotStart,
     slowed,
@@ -17,12 +17,12 @@ from wakesurvey.consumers.commissioning.first_connection.drive import (
 from wakesurvey.consumers.commissioning.first_connection.trial import Seen, Trial, Uneven
 from wakesurvey.consumers.commissioning.first_connection.verdicts import (
     Change,
-    Figure,
+    Measurement,
     Verdict,
     rounded_up,
     roundest,
-    shown,
 )
+from wakesurvey.consumers.commissioning.wording import shown
 from wakesurvey.daemon.journal.database import Journal
 from wakesurvey.daemon.rig.file import Device, Rig
 from wakesurvey.daemon.safety.detours import moved
@@ -31,7 +31,7 @@ from wakesurvey.devices.errors import LinkLost, Refused
 from wakesurvey.devices.traverse import LimitAware, Remembering
 
 _GAUGE_ERROR = 0.002
-"""Of a travel: a gauge 3° off the axis is 0.14 % out. A smaller error of scale is not called wrong."""
+"""The share of a travel within which a scale is not called wrong. A gauge 3° off the axis is 0.14 % out."""
 _COARSEST = 0.1
 """A scale that is known no better than this is not called right."""
 _SCALE_KEY = re.compile(r"(counts|steps)_per_\w+")
@@ -44,7 +44,7 @@ class Axes:
         self,
         rig: Rig,
         device: Device,
-        kind: Kind,
+        kind: AxisKind,
         signs: Sequence[int],
         operator: Operator,
         verdicts: list[Verdict],
@@ -215,17 +215,17 @@ class Axes:
         return Verdict(f"{kind.axes[axis]} direction", "wrong", text, changes=changes)
 
     def _scale(self, axis: int, gain: float, u95: float, over: float, resolution: float) -> Verdict:
-        subject, figures = f"{self._kind.axes[axis]} scale", {"gain": Figure(gain, u95, "1")}
+        subject, measurements = f"{self._kind.axes[axis]} scale", {"gain": Measurement(gain, u95, "1")}
         text = (
             f"it moves {shown(gain, u95, '')} times what it counts, over {self._kind.show(over, resolution)}"
         )
         if abs(gain - 1) > u95 + _GAUGE_ERROR:
             changes = self._rescale(axis, gain, u95 / gain) if gain > 2 * u95 else []
             advice = "" if changes else "Divide the driver's counts for a unit of travel by that. "
-            return Verdict(subject, "wrong", f"{text}. {advice}{self._afterwards()}", figures, changes)
+            return Verdict(subject, "wrong", f"{text}. {advice}{self._afterwards()}", measurements, changes)
         if u95 > _COARSEST:
-            return Verdict(subject, "open", f"{text}; use a finer gauge, or give it more room", figures)
-        return Verdict(subject, "right", text, figures)
+            return Verdict(subject, "open", f"{text}; use a finer gauge, or give it more room", measurements)
+        return Verdict(subject, "right", text, measurements)
 
     def _rescale(self, axis: int, gain: float, share: float = 0.0) -> list[Change]:
         name = self._kind.axes[axis]
@@ -246,12 +246,12 @@ class Axes:
         return "The limits and the home angle go by it: review them, then home"
 
     def _backlash(self, name: str, backlash: float, u95: float) -> Verdict:
-        """No move makes up for it, so the rig must own to it in the report's uncertainty."""
+        """Judge the backlash. No move makes up for it, so the rig must own to it in its uncertainty."""
         kind, file = self._kind, self._rig.file
-        subject, figures = f"{name} backlash", {"backlash": Figure(backlash, u95, kind.si)}
+        subject, measurements = f"{name} backlash", {"backlash": Measurement(backlash, u95, kind.si)}
         text = kind.show(backlash, u95)
         if backlash <= 1.001 * u95:
-            return Verdict(subject, "right", f"{text}: none that this gauge can show", figures)
+            return Verdict(subject, "right", f"{text}: none that this gauge can show", measurements)
         key = "position_u95" if kind is LINEAR else "roll_u95_deg" if name == "roll" else "direction_u95_deg"
         per_si = 1.0 if kind is LINEAR else kind.per_si
         # One key serves several axes, and must take in the worst of them.
@@ -269,10 +269,10 @@ class Axes:
             changes.append(Change("motion", "clearance", rounded_up(file.motion.clearance + most)))
         text += ". A survey comes to a point from either side, so it may be that far from its recorded place"
         if not changes:
-            return Verdict(subject, "right", f"{text}. The probe's `{key}` covers that", figures)
+            return Verdict(subject, "right", f"{text}. The probe's `{key}` covers that", measurements)
         text += f". Take up the play, or else `{key}` must carry it into the report's uncertainty"
         if name == "roll":
             text += '; a plan with order = "shortest" turns one way only'
         elif kind is LINEAR:
             text += "; a datum from `calibrate target` has its own instead, which leaves the backlash out"
-        return Verdict(subject, "wrong", text, figures, changes)
+        return Verdict(subject, "wrong", text, measurements, changes)

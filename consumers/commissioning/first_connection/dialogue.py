@@ -30,7 +30,7 @@ class Terminal(Protocol):
 
 
 class StandardTerminal:
-    """It reads all the time, so that nothing typed or piped in ahead can agree to a move."""
+    """The terminal, read all the time, so that nothing typed or piped in ahead can agree to a move."""
 
     def __init__(self) -> None:
         self._lines: list[str] = []
@@ -98,7 +98,7 @@ class Operator:
         return await self.answer(f"{question} [{'/'.join(words)}]", word)
 
     async def agrees(self, question: str) -> bool:
-        """A bare Enter is no answer."""
+        """Ask for yes or no. A bare Enter is no answer."""
         return await self.choose(question, ("yes", "no")) == "yes"
 
     async def quantity(self, question: str, quantity: Quantity) -> float:

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
-from wakesurvey.consumers.commissioning.first_connection.verdicts import shown
+from wakesurvey.consumers.commissioning.wording import shown
 from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.motion import drive
 from wakesurvey.daemon.safety.detours import farthest_axis, moved
@@ -23,12 +23,12 @@ _SILENCE_S = 10.0
 
 
 @dataclass(frozen=True)
-class Kind:
-    """What differs between linear and rotary axes. Figures are SI."""
+class AxisKind:
+    """What differs between linear and rotary axes. Numbers are SI."""
 
     table: str
     note: str
-    """Under which the daemon's journal keeps the proof of its homing."""
+    """The key under which the daemon's journal keeps the proof of its homing."""
     axes: Sequence[str]
     ways: Sequence[tuple[str, str]]
     """For each axis, the word for its positive way and for its negative one."""
@@ -52,7 +52,7 @@ class Kind:
         return shown(value, u95, self.unit, self.per_si)
 
 
-LINEAR = Kind(
+LINEAR = AxisKind(
     table="traverse",
     note=drive.TRAVERSE.note,
     axes=AXES,
@@ -69,7 +69,7 @@ LINEAR = Kind(
     slack=0.002,
     slow={"speed": 0.002, "home_speed": 0.005},
 )
-ROTARY = Kind(
+ROTARY = AxisKind(
     table="rotary",
     note=drive.ROTARY.note,
     axes=ANGLES,
@@ -92,7 +92,7 @@ class WouldNotStart(Refused):
     """The controller refused a move, and nothing has moved."""
 
 
-def slowed(config: DriverConfig, kind: Kind) -> DriverConfig:
+def slowed(config: DriverConfig, kind: AxisKind) -> DriverConfig:
     """Return the settings with their speeds lowered, as far as the driver will have it."""
     for key, slow in kind.slow.items():
         keys = {name: getattr(config, name) for name in config.model_fields_set}
@@ -107,10 +107,10 @@ def slowed(config: DriverConfig, kind: Kind) -> DriverConfig:
 
 
 class Mover:
-    """Whatever ends a move early, Ctrl-C included, the controller is told to stop."""
+    """Moves one controller's axes. If anything ends a move early, even Ctrl-C, it is told to stop."""
 
     def __init__(
-        self, driver: Traverse, link: TraverseLink, kind: Kind, clock: Clock, tolerance: float
+        self, driver: Traverse, link: TraverseLink, kind: AxisKind, clock: Clock, tolerance: float
     ) -> None:
         self.driver, self.kind, self.tolerance = driver, kind, tolerance
         self._link, self._clock = link, clock
@@ -210,5 +210,5 @@ class Mover:
         return await self.read()
 
     def _deadline(self, seconds: float) -> int:
-        """Allows for a busy machine too, whose delays are in real time."""
+        """Return the time `seconds` from now, with more for a busy machine, whose delays are in real time."""
         return self._clock.now() + int((seconds + 0.5 * self._clock.rate) * NS)

@@ -8,14 +8,15 @@ import numpy as np
 
 from wakesurvey.consumers.commissioning.first_connection.dialogue import Operator, Skipped
 from wakesurvey.consumers.commissioning.first_connection.samples import Sampler, mean_of
-from wakesurvey.consumers.commissioning.first_connection.verdicts import Change, Figure, Verdict, shown
+from wakesurvey.consumers.commissioning.first_connection.verdicts import Change, Measurement, Verdict
+from wakesurvey.consumers.commissioning.wording import shown
 from wakesurvey.consumers.operations.planning import Plumbing
 
 _AVERAGE_S = 1.0
 _LEAST_PA = 20.0
-"""2 mm of water. A zero may drift by less while the holes are gone through."""
+"""The least change that counts, 2 mm of water. A zero may drift by less meanwhile."""
 _RIVAL = 1 / 3
-"""Of the largest change: a channel that moves by less is taken for a neighbour that felt it."""
+"""The share of the largest change below which a channel is taken for a neighbour that felt it."""
 
 Place = tuple[str, int]
 """A scanner's name, and a channel's number."""
@@ -84,15 +85,15 @@ class Head:
                 return answers
 
     def _judge(self, subject: str, answers: Mapping[str, list[Answer]]) -> Verdict:
-        figures = {
-            f"{hole} {each.place[0]}.p{each.place[1]}": Figure(each.change, each.u95, "Pa")
+        measurements = {
+            f"{hole} {each.place[0]}.p{each.place[1]}": Measurement(each.change, each.u95, "Pa")
             for hole, found in answers.items()
             for each in found
         }
         if not (wrong := [hole for hole in answers if not self._fits(hole, answers[hole], self._taps)]):
             channels = ", ".join(f"{tap} {number}" for tap, number in self._taps.items())
             return Verdict(
-                subject, "right", f"each answers on its channel of {self._scanner}: {channels}", figures
+                subject, "right", f"each answers on its channel of {self._scanner}: {channels}", measurements
             )
         text = "; ".join(f"{hole}: {_told(answers[hole])}, {self._rig_says(hole)}" for hole in wrong)
         taps = self._taps | {
@@ -102,8 +103,8 @@ class Head:
         }
         if len(set(taps.values())) == len(taps) and all(self._fits(*each, taps) for each in answers.items()):
             note = "or move the tubes. A calibration made through the wrong order must be made again"
-            return Verdict(subject, "wrong", text, figures, [Change(self._table, self._key, taps, note)])
-        return Verdict(subject, "wrong", f"{text}. {self._advice(wrong, answers)}", figures)
+            return Verdict(subject, "wrong", text, measurements, [Change(self._table, self._key, taps, note)])
+        return Verdict(subject, "wrong", f"{text}. {self._advice(wrong, answers)}", measurements)
 
     def _fits(self, hole: str, found: list[Answer], taps: Mapping[str, int]) -> bool:
         reached, sign = self._holes[hole]

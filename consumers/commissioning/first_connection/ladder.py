@@ -9,17 +9,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 WORST_GAIN = 100.0
-"""The first move stays within half the room even so."""
+"""The highest gain at which the first move stays within half the room."""
 GROSS_GAIN = 3.0
-"""Beyond it the axis is too fast as well, so it goes no farther than it takes to tell."""
+"""The gain beyond which the axis is too fast as well, and goes no farther than it takes to tell."""
 _GROWTH = 4.0
 _LEAST_GROWTH = 1.25
 _USABLE = 0.9
 _CLEARLY = 1.5
-"""Resolutions. One alone may be a needle that stood between two marks."""
+"""The least movement, in resolutions. One alone may be a needle that stood between two marks."""
 _ENOUGH = 10
 _UNEVEN = 0.02
-"""Of a move: what a screw's pitch and a gauge's own error may add."""
+"""The share of a move that a screw's pitch and a gauge's own error may add."""
 
 
 class Rung(NamedTuple):
@@ -51,7 +51,7 @@ class Ladder:
         return abs(change) > _CLEARLY * self.resolution
 
     def gain(self) -> tuple[float, float] | None:
-        """Return it with its uncertainty, from the first taut rung and the last."""
+        """Return the gain with its uncertainty, from the first taut rung and the last."""
         taut = self.taut
         if len(taut) < 2 or (span := taut[-1].travel - taut[0].travel) <= 0:
             return None

@@ -51,7 +51,7 @@ class Sampler:
 
 @asynccontextmanager
 async def sampling(sources: Mapping[str, SampleSource], clock: Clock) -> AsyncIterator[Sampler]:
-    """It has heard from every instrument before the operator is asked to do anything."""
+    """Yield a sampler that has heard from every instrument, before the operator is asked to do anything."""
     sampler = Sampler(sources, clock)
     try:
         await sampler.take(0, least=1)

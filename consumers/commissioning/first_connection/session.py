@@ -11,7 +11,6 @@ from functools import partial
 
 import filelock
 
-from wakesurvey.consumers.commissioning.check.advice import unforeseen
 from wakesurvey.consumers.commissioning.first_connection.axes import Axes
 from wakesurvey.consumers.commissioning.first_connection.dialogue import (
     Operator,
@@ -24,6 +23,7 @@ from wakesurvey.consumers.commissioning.first_connection.holes import Head
 from wakesurvey.consumers.commissioning.first_connection.samples import sampling
 from wakesurvey.consumers.commissioning.first_connection.speed import confirm_speed
 from wakesurvey.consumers.commissioning.first_connection.verdicts import Verdict
+from wakesurvey.consumers.commissioning.wording import unforeseen
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import split_address
@@ -38,7 +38,10 @@ _Part = tuple[str, Callable[[], Awaitable[None]]]
 
 
 class Session:
-    """Raises ValueError for a part that the rig does not have. No part named means all that it has."""
+    """One run of `commission`, of the parts in `only` or else of all.
+
+    Naming one that the rig lacks raises ValueError.
+    """
 
     def __init__(self, rig: Rig, only: Sequence[str], signs: Sequence[int], terminal: Terminal) -> None:
         self.verdicts: list[Verdict] = []

@@ -6,11 +6,11 @@ from wakesurvey.consumers.commissioning.first_connection.dialogue import Operato
 from wakesurvey.consumers.commissioning.first_connection.samples import Sampler, mean_of
 from wakesurvey.consumers.commissioning.first_connection.verdicts import (
     Change,
-    Figure,
+    Measurement,
     Verdict,
     roundest,
-    shown,
 )
+from wakesurvey.consumers.commissioning.wording import shown
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import SPEED, Map
 from wakesurvey.daemon.rig.file import Rig
@@ -18,7 +18,7 @@ from wakesurvey.devices import units
 
 _AVERAGE_S = 3.0
 _UNSTEADY = 0.05
-"""Of the speed: twice the scatter of the readings."""
+"""The most that twice the readings' scatter may be, as a share of the speed."""
 _RESOLUTIONS_OF_SPEED = 10
 
 
@@ -41,7 +41,7 @@ async def confirm_speed(rig: Rig, sampler: Sampler, operator: Operator, verdicts
             break
         if not await operator.agrees(f"It read {shown(speed, u95, 'm/s')}, which is not steady. Try again?"):
             raise Skipped("the speed was not steady")
-    # The driver's figure is not shown first, lest it be copied.
+    # The driver's reading is not shown first, lest it be copied.
     display = await operator.quantity(
         "What did the display show? As in 2.000m/s:",
         Quantity("speed", units.SPEED, _RESOLUTIONS_OF_SPEED * resolution, 100, needs_unit=True),
@@ -51,14 +51,14 @@ async def confirm_speed(rig: Rig, sampler: Sampler, operator: Operator, verdicts
     )
     ratio = (speed - zero) / display
     u95_ratio = math.hypot(u95, u95_zero, ratio * resolution / 2) / display
-    figures = {
-        "speed": Figure(speed, u95, "m/s"),
-        "display": Figure(display, resolution / 2, "m/s"),
-        "ratio": Figure(ratio, u95_ratio, "1"),
+    measurements = {
+        "speed": Measurement(speed, u95, "m/s"),
+        "display": Measurement(display, resolution / 2, "m/s"),
+        "ratio": Measurement(ratio, u95_ratio, "1"),
     }
     if abs(ratio) <= 2 * u95_ratio:
         advice = "It does not follow the speed: look at which signal the rig names, and at its wiring"
-        verdicts.append(Verdict("speed scale", "wrong", f"{text}. {advice}", figures))
+        verdicts.append(Verdict("speed scale", "wrong", f"{text}. {advice}", measurements))
         return
     is_scaled = abs(abs(ratio) - 1) <= math.hypot(u95_ratio, rig.file.speed_u95)
     changes = _rescale(keys, math.copysign(1, ratio), 0) if is_scaled else _rescale(keys, ratio, u95_ratio)
@@ -70,12 +70,14 @@ async def confirm_speed(rig: Rig, sampler: Sampler, operator: Operator, verdicts
         abs(zero) > resolution
     )
     if is_scaled and u95_ratio > _UNSTEADY * 2:
-        verdicts.append(Verdict("speed scale", "open", f"{text}, which is too rough to confirm it", figures))
+        verdicts.append(
+            Verdict("speed scale", "open", f"{text}, which is too rough to confirm it", measurements)
+        )
     elif is_scaled:
-        verdicts.append(Verdict("speed scale", "right", text, figures))
+        verdicts.append(Verdict("speed scale", "right", text, measurements))
     else:
         text += "" if changes else ". Divide the driver's speeds by that"
-        verdicts.append(Verdict("speed scale", "wrong", text, figures, changes))
+        verdicts.append(Verdict("speed scale", "wrong", text, measurements, changes))
 
 
 async def _read(sampler: Sampler) -> tuple[float, float]:
@@ -87,14 +89,17 @@ async def _read(sampler: Sampler) -> tuple[float, float]:
 
 def _zero(zero: float, u95: float, resolution: float, keys: Map) -> Verdict:
     u95 = math.hypot(u95, resolution / 2)
-    text, figures = f"it reads {shown(zero, u95, 'm/s')} at rest", {"zero": Figure(zero, u95, "m/s")}
+    text, measurements = (
+        f"it reads {shown(zero, u95, 'm/s')} at rest",
+        {"zero": Measurement(zero, u95, "m/s")},
+    )
     if abs(zero) <= u95:
-        return Verdict("speed zero", "right", text, figures)
+        return Verdict("speed zero", "right", text, measurements)
     if "zero_v" in keys and (scale := keys.get("scale")):
         volts = roundest(keys["zero_v"] + zero / scale, abs(resolution / 4 / scale))
-        return Verdict("speed zero", "wrong", text, figures, [Change("carriage", "zero_v", volts)])
+        return Verdict("speed zero", "wrong", text, measurements, [Change("carriage", "zero_v", volts)])
     advice = "No key takes that off: see that the rig names the right signal, or zero it at its source"
-    return Verdict("speed zero", "wrong", f"{text}. {advice}", figures)
+    return Verdict("speed zero", "wrong", f"{text}. {advice}", measurements)
 
 
 def _rescale(keys: Map, ratio: float, u95: float) -> list[Change]:

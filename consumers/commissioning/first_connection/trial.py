@@ -11,7 +11,7 @@ from wakesurvey.devices.errors import Refused
 
 _RESOLUTIONS_OF_ROOM = 10
 _LEAST_RETURN = 0.5
-"""Of the whole travel. The backlash is read so far back, so that the return has taken it up."""
+"""The share of the travel, on the way back, at which the backlash has been taken up and is read."""
 
 
 class Uneven(Exception):
@@ -31,7 +31,7 @@ class Seen:
 
 
 class Trial:
-    """It stays on one side of its start, and ends there unless it is cut short."""
+    """One axis's trial. It stays on one side of its start, and ends there unless it is cut short."""
 
     def __init__(self, mover: Mover, axis: int, operator: Operator, seen: Seen) -> None:
         self._mover, self._axis, self._operator, self._seen = mover, axis, operator, seen
@@ -65,7 +65,7 @@ class Trial:
             await self._back(ladder)
 
     async def _outward(self, ladder: Ladder) -> bool:
-        """Return False if the probe has moved, but not along the gauge."""
+        """Climb the ladder. Return False if the probe has moved, but not along the gauge."""
         while travel := ladder.next_travel():
             ladder.asked = travel
             counted = await self._move(travel, ladder)
@@ -82,7 +82,7 @@ class Trial:
         return True
 
     async def _back(self, ladder: Ladder) -> None:
-        """The same count, reached from both sides, gives the backlash whatever the scale."""
+        """Go back. The same count, reached from both sides, gives the backlash whatever the scale."""
         *inner, last = ladder.rungs
         if found := ladder.gain():
             taut = [rung for rung in inner if rung in ladder.taut]
@@ -102,7 +102,7 @@ class Trial:
             await self._move(0.0, ladder)
 
     async def _move(self, travel: float, ladder: Ladder) -> float:
-        """Return the travel that the controller has counted."""
+        """Move if the operator agrees, and return the travel that the controller has counted."""
         plain, place = self._kind.plain, self._start + self._sign * travel
         step = place - self._reading.position[self._axis]
         where = f"to {plain(travel)} from its start" if travel else "back to its start"
@@ -118,7 +118,7 @@ class Trial:
     async def _read_gauge(self, ladder: Ladder, expected: tuple[float, float] | None) -> float | None:
         """Return how far it is from its first reading, or None if the probe went some other way."""
         hint = "" if ladder.taut else ", or other if anything else has moved"
-        doubted = None
+        queried = None
         while True:
             reading = await self._operator.answer(
                 f"What does it read now? [{self._kind.unit}{hint}]",
@@ -128,16 +128,16 @@ class Trial:
                 return None
             change = reading - self._zero
             seen = change * self._gauge_sign if self._gauge_sign else abs(change)
-            if not (doubt := self._doubt(ladder, seen, expected)):
+            if not (objection := self._objection(ladder, seen, expected)):
                 if not self._gauge_sign and ladder.is_movement(change):
                     self._gauge_sign = math.copysign(1, change)
                 return seen
-            if doubted is not None and not ladder.is_movement(reading - doubted):
-                raise Uneven(doubt)
-            doubted = reading
-            self._operator.say(f"  Look again: {doubt}.")
+            if queried is not None and not ladder.is_movement(reading - queried):
+                raise Uneven(objection)
+            queried = reading
+            self._operator.say(f"  Look again: {objection}.")
 
-    def _doubt(self, ladder: Ladder, seen: float, expected: tuple[float, float] | None) -> str:
+    def _objection(self, ladder: Ladder, seen: float, expected: tuple[float, float] | None) -> str:
         found = f"the gauge is {self._kind.show(seen, ladder.resolution)} from its first reading"
         if expected:
             wanted = self._kind.show(*expected)
@@ -147,6 +147,6 @@ class Trial:
         return ""
 
     def _parse(self, text: str) -> float:
-        """The prompt names the unit, so a bare reading is in that."""
+        """Return a gauge's reading. A bare one is in the unit that the prompt names."""
         bare = text[-1:] in tuple("0123456789.")
         return Quantity("reading", self._kind.units, -10, 10).parse(text + self._kind.unit * bare)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.daemon.domain.topics import Map
 
 State = Literal["right", "wrong", "open", "none"]
@@ -19,7 +18,7 @@ _HEADINGS: dict[State, str] = {
 }
 
 
-class Figure(NamedTuple):
+class Measurement(NamedTuple):
     value: float
     u95: float
     unit: str
@@ -42,16 +41,9 @@ class Verdict:
     subject: str
     state: State
     text: str
-    figures: Mapping[str, Figure] = field(default_factory=dict)
+    measurements: Mapping[str, Measurement] = field(default_factory=dict)
     changes: Sequence[Change] = ()
-    """A later change of the same key takes in the earlier ones."""
-
-
-def shown(value: float, u95: float, unit: str, per_si: float = 1.0) -> str:
-    figures = with_uncertainty(value * per_si, u95 * per_si)
-    if 0 < u95 * per_si < 1e-5:  # finer than a report ever prints
-        figures = f"{value * per_si:z.6g} ± {u95 * per_si:.2g}"
-    return f"{figures}{'' if unit in ('', '°') else ' '}{unit}"
+    """The rig's lines to change. A later change of the same key takes in the earlier ones."""
 
 
 def roundest(value: float, u95: float) -> float:
@@ -61,7 +53,7 @@ def roundest(value: float, u95: float) -> float:
 
 
 def rounded_up(value: float) -> float:
-    """To two digits."""
+    """Return the value, rounded up to two digits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / step - 1e-9) * step:.2g}")
 
@@ -83,7 +75,7 @@ def published(verdicts: Sequence[Verdict]) -> Map:
                 "subject": each.subject,
                 "verdict": each.state,
                 "text": each.text,
-                "figures": {name: figure._asdict() for name, figure in each.figures.items()},
+                "figures": {name: value._asdict() for name, value in each.measurements.items()},
             }
             for each in verdicts
         ],

@@ -7,7 +7,7 @@ from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.topics import NS
 
 _LEAD_NS = NS
-"""What was measured before the line was typed may be stamped a little after it."""
+"""The wait at first, since what was measured before the line was typed may be stamped a little after it."""
 _LEAST_BURSTS = 16
 _MOST_WANDER = 1e-3
 

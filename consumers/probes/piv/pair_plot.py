@@ -15,7 +15,7 @@ _REJECTED, _MASKED = "#d7191c", "#e6a23c"
 
 
 def pair_figure(frame: Frame, found: VectorMap, mask: Flags | None, masked: Flags, title: str) -> Figure:
-    """`mask` is of pixels, and `masked` of vectors."""
+    """Return the plot. `mask` is of pixels, and `masked` of vectors."""
     figure = Figure(figsize=(13, 8), layout="constrained")
     axes = figure.subplot_mosaic([["map", "cloud"], ["map", "fractions"]], width_ratios=[3, 1])
     picture = axes["map"]

@@ -59,8 +59,8 @@ async def test_reversed_and_misscaled_axes_are_put_right_by_the_lines_printed(tm
             "y scale",
             "z scale",
         ]
-        assert covers(found["y scale"].figures["gain"], 100)
-        assert covers(found["z scale"].figures["gain"], 0.8)
+        assert covers(found["y scale"].measurements["gain"], 100)
+        assert covers(found["z scale"].measurements["gain"], 0.8)
         assert day.farthest <= day.room
         assert await day.place() == before
         with closing(Journal(journal.path)) as journal:
@@ -83,9 +83,9 @@ async def test_backlash_is_told_from_scale_and_carried_into_the_uncertainty(tmp_
         }
         day.change({})
         found = await day.commission("axes")
-    assert covers(found["x scale"].figures["gain"], 2)
-    assert covers(found["x backlash"].figures["backlash"], 0.0015)
-    assert covers(found["y backlash"].figures["backlash"], 0.0002)
+    assert covers(found["x scale"].measurements["gain"], 2)
+    assert covers(found["x backlash"].measurements["backlash"], 0.0015)
+    assert covers(found["y backlash"].measurements["backlash"], 0.0002)
     assert [found[each].state for each in ("y scale", "y backlash", "z")] == ["right", "right", "none"]
     assert day.follow_advice() == {
         "traverse": {"counts_per_m": [-160e3, 320e3, 320e3]},
@@ -150,7 +150,7 @@ async def test_rotary_axes_on_each_others_letters(tmp_path):
         with pytest.raises(ValueError, match="has only roll, yaw, pitch, speed, holes"):
             await day.commission("x")
         found = await day.commission("axes")
-        assert covers(found["roll scale"].figures["gain"], 0.5)
+        assert covers(found["roll scale"].measurements["gain"], 0.5)
         assert day.follow_advice()["rotary"] == {
             "axes": {"roll": "A", "yaw": "B", "pitch": "C"},
             "counts_per_turn": dict.fromkeys(turns, 3.6e6),
@@ -274,7 +274,7 @@ async def test_a_wrong_speed_scale_and_sign(tmp_path):
     async with first_day(tmp_path, rig={"carriage": {"scale": -1.25}}) as day:
         found = await day.commission("speed")
         assert states(found) == {"speed zero": "right", "speed sign": "wrong", "speed scale": "wrong"}
-        assert covers(found["speed scale"].figures["ratio"], -1.25)
+        assert covers(found["speed scale"].measurements["ratio"], -1.25)
         assert day.follow_advice() == {"carriage": {"scale": 1}}
         await day.sim("hold")
         assert set(states(await day.commission("speed")).values()) == {"right"}

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.interpolate import CloughTocher2DInterpolator
 
+from support import REPOSITORY
 from support.records import LDV, RAKE, done, grid, opened
-from wakesurvey.consumers.operations.suggestions import suggest_points
+from wakesurvey.consumers.operations.suggestions import stored_results, suggest_points
 from wakesurvey.daemon.domain.amendments import draft_amendment
 from wakesurvey.daemon.domain.record import fold, fold_all
 
@@ -74,3 +75,9 @@ def test_a_rake_is_offered_only_its_own_radii():
 
 def test_nothing_is_suggested_before_there_is_an_area():
     assert suggest_points(*measured(strut, pending=range(3, 1000)), 10) == []
+
+
+def test_a_piv_survey_is_refused_before_its_images_are_reduced(monkeypatch):
+    monkeypatch.setattr("wakesurvey.consumers.reduction.survey.reduce_survey", None)
+    with pytest.raises(ValueError, match="PIV has none"):
+        stored_results(REPOSITORY / "tests/released/surveys/piv-images")

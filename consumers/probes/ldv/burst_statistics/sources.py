@@ -36,7 +36,7 @@ class Source:
     about: About
     channels: list[Bursts]
     rates: dict[str, Estimate] = field(default_factory=dict)
-    """By channel [Hz], where the bursts' times hold pauses."""
+    """The data rates [Hz] by channel, where the bursts' times hold pauses."""
     warnings: Sequence[str] = ()
 
     def summary(self, weight: str, rule: Rule, window_s: float | None, shaft_bins: int | None) -> Summary:

@@ -68,7 +68,10 @@ def _source(survey: Survey, probe: LdvProbe, point: int) -> Source:
 def _bursts(
     beam: Beam, segments: Sequence[Segment], speed: float, one_clock: bool
 ) -> tuple[Bursts, Estimate]:
-    """Return them with their rate [Hz]. Each window is scaled to the mean `speed`, as in the reduction."""
+    """Return a beam's bursts and rate [Hz].
+
+    Each window is scaled to the mean `speed`, as in the reduction.
+    """
     topic, field, sign = beam.channel
     name = "-" * (sign < 0) + beam.channel.name
     step = _PAUSE_WINDOWS * max(1.0, *(each.seconds for each in segments))
@@ -90,7 +93,10 @@ def _bursts(
 
 
 def _seconds(rows: Samples, start: int, one_clock: bool) -> Floats:
-    """The processor's own clock keeps the intervals best, but only ours is common to two processors."""
+    """Return the bursts' times.
+
+    The processor's clock keeps intervals best, but only ours is common to two.
+    """
     if one_clock and "device_time" in (rows.dtype.names or ()) and np.all(np.diff(rows["device_time"]) >= 0):
         return np.asarray((rows["device_time"] - rows["device_time"][0]) / NS)
     return np.asarray((rows["time"] - start) / NS)

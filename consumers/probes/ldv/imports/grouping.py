@@ -14,7 +14,7 @@ from wakesurvey.daemon.domain.plan import Reference
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe, LdvSetup
 
 SAME_PLACE_M = 5e-5
-"""More than an encoder's jitter, and less than the finest grid's step."""
+"""The distance within which places are one: over an encoder's jitter, and under the finest grid's step."""
 _ROUNDING_M = 1e-9
 _NEIGHBOURS = 8
 
@@ -42,7 +42,10 @@ def group(
     reference: Reference | None,
     within: float,
 ) -> Grouping:
-    """`placed` come set-up by set-up. A place `within` [m] of another set-up's or the reference is it."""
+    """Group recordings that come set-up by set-up.
+
+    A place `within` [m] of another set-up's or the reference is it.
+    """
     points: list[Point] = []
     numbers: list[int] = []
     for part in dict.fromkeys(each.part for each in placed):
@@ -91,7 +94,10 @@ def _points_of(
 
 
 def _in_rows(points: list[Point], earlier: list[Point], within: float) -> list[Point]:
-    """The nearest pair first, and a row takes one point of a set-up, so a fine grid does not collapse."""
+    """Give the points their rows.
+
+    The nearest pair comes first, and a row takes one point of a set-up, so a fine grid does not collapse.
+    """
     rows: dict[int, int] = {}
     if visits := [each for each in (*earlier, *points) if each.repeat]:
         rows = {each.id: visits[0].id for each in visits[1:]}

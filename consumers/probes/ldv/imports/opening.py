@@ -24,7 +24,7 @@ from wakesurvey.devices.ldv.exports import Channel
 from wakesurvey.devices.ldv.exports.recordings import Recording
 
 PROCESSOR = "import"
-"""With `--components`, the bursts' topic is `ldv.import`."""
+"""The processor's name with `--components`, which makes the bursts' topic `ldv.import`."""
 _NO_RIG = "# This survey was imported from a processor's files, which sources.csv lists. It had no rig.\n"
 _FARTHEST_RADII = 20
 _LONGEST_S = 1e5

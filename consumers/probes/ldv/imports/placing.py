@@ -21,7 +21,7 @@ class Placed:
     part: str
     """Its set-up, or empty if the probe has none."""
     position: Position
-    """Of the traverse [m], along the ship, across it and vertically."""
+    """The traverse's position [m], along the ship, across it and vertically."""
     speed: float | None = None
     """The reference speed [m/s], if it has its own."""
     listed: bool = False
@@ -54,9 +54,10 @@ def place(
     axes: str,
     planes: Mapping[str, float],
 ) -> list[Placed]:
-    """A table overrides the files. `axes` says which of theirs is x, y and z.
+    """Return the recordings with their positions.
 
-    `parts` has the set-up of each recording, and `planes` each set-up's x for a table that has none.
+    A table overrides the files, and `axes` says which of theirs is x, y and z. `parts` has the set-up of each
+    recording, and `planes` each set-up's x for a table that has none.
     """
     if sorted(axes) != list("xyz"):
         raise ValueError(f"--axes: {axes!r} is not the letters x, y and z in some order, such as yxz")

@@ -1,5 +1,7 @@
 """The parts of the daemon's status that several front ends put into words."""
 
+import math
+
 from wakesurvey.daemon.domain.topics import Map
 
 
@@ -15,3 +17,20 @@ def forecast_text(forecast: Map) -> str:
         return time
     fewest, most = forecast["passes_range"]
     return f"{passes:,} pass{'es' * (passes != 1)} ({fewest:,} to {most:,}) in {time}"
+
+
+def where(traverse: Map) -> str:
+    """Return the probe's place in words, with the tolerance to which moves are held."""
+    if traverse["position"] is None:
+        return "not connected"
+    place, frame = (
+        (traverse["probe"], "propeller") if traverse["probe"] else (traverse["position"], "traverse")
+    )
+    figures = ", ".join(f"{axis} {value * 1000:z.2f}" for axis, value in zip("xyz", place, strict=True))
+    if not traverse["homed"]:
+        return f"{figures} mm from an unknown zero"
+    place = f"{figures} ± {traverse['tolerance'] * 1000:g} mm in the {frame} frame"
+    if not traverse.get("angles"):
+        return place
+    angles = ", ".join(f"{axis} {math.degrees(traverse['angles'][axis]):z.2f}" for axis in traverse["rotary"])
+    return f"{place}; {angles} ± {math.degrees(traverse['angle_tolerance']):g}°"

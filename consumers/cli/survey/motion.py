@@ -11,10 +11,9 @@ from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.keyboard import PolledKeyboard
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
-from wakesurvey.consumers.cli.survey.watch import where
 from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, length, position
-from wakesurvey.consumers.operations.wording import hand_move_text
+from wakesurvey.consumers.operations.wording import hand_move_text, where
 from wakesurvey.daemon.bus import BlockingClient, RequestRefused
 from wakesurvey.daemon.domain.topics import Map
 

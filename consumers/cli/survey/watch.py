@@ -1,7 +1,6 @@
 """`status`, `tail` and `ack`."""
 
 import json
-import math
 import sys
 from collections.abc import Iterator
 from itertools import islice
@@ -12,7 +11,7 @@ import typer
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
 from wakesurvey.consumers.cli.survey.ready import sign_for
 from wakesurvey.consumers.formats.terminal import printable
-from wakesurvey.consumers.operations.wording import forecast_text, hand_move_text
+from wakesurvey.consumers.operations.wording import forecast_text, hand_move_text, where
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.domain.slow import reading_text
@@ -44,23 +43,6 @@ def status(address: Address = None, key: Key = None, as_json: AsJson = False) ->
     else:
         for label, text in _lines(state):
             print(printable(f"{label:<18} {text}"))
-
-
-def where(traverse: Map) -> str:
-    """Return the probe's place in words, with the tolerance to which moves are held."""
-    if traverse["position"] is None:
-        return "not connected"
-    place, frame = (
-        (traverse["probe"], "propeller") if traverse["probe"] else (traverse["position"], "traverse")
-    )
-    figures = ", ".join(f"{axis} {value * 1000:z.2f}" for axis, value in zip("xyz", place, strict=True))
-    if not traverse["homed"]:
-        return f"{figures} mm from an unknown zero"
-    place = f"{figures} ± {traverse['tolerance'] * 1000:g} mm in the {frame} frame"
-    if not traverse.get("angles"):
-        return place
-    angles = ", ".join(f"{axis} {math.degrees(traverse['angles'][axis]):z.2f}" for axis in traverse["rotary"])
-    return f"{place}; {angles} ± {math.degrees(traverse['angle_tolerance']):g}°"
 
 
 def absent_consumers(state: Map) -> list[str]:

@@ -1,4 +1,4 @@
-"""One velocity from readings along any directions: tilted or oblique beams, several set-ups, repeats."""
+"""Least-squares gains from readings along any directions: oblique beams, several set-ups, repeats."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,44 +15,27 @@ ENTRIES = ((0, 0), (1, 1), (2, 2), *PAIRS)
 _LEAST_SPAN = 0.05
 
 
-def gains(directions: Floats, axes: NDArray[np.intp], weights: Floats) -> Floats:
-    """Return G (3, K), so that the velocity is G times the K readings, by weighted least squares.
+def gains(directions: Floats, meant: NDArray[np.intp], weights: Floats) -> Floats:
+    """Return G (R, K, 3), so that the velocity at each of R places is its K readings times G.
 
-    `directions` (K, 3) are unit vectors, and `axes` (K,) says which component each is meant for. The
-    row of a component that they do not settle is NaN.
+    It is the weighted least-squares fit of the components `meant` to readings along `directions` (R, K, 3).
+    The column of a component that they do not settle is NaN.
     """
-    found = np.full((3, len(axes)), np.nan)
-    measured = np.array(sorted(set(axes.tolist())), np.intp)
-    if measured.size:
-        root = np.sqrt(weights)
-        solved = np.linalg.pinv(directions[:, measured] * root[:, None], rtol=1e-3) * root
-        taken_in = solved @ directions - np.eye(3)[measured]
-        sound = (np.abs(taken_in) <= _MOST_LEAK).all(axis=1) & (np.abs(taken_in[:, measured]) < 1e-6).all(
-            axis=1
-        )
-        found[measured[sound]] = np.where(np.abs(solved) > _NEGLIGIBLE, solved, 0.0)[sound]
+    root = np.sqrt(weights)
+    solved = np.linalg.pinv(directions[..., meant] * root[..., None], rtol=1e-3) * root[:, None]
+    taken_in = np.abs(solved @ directions - np.eye(3)[meant])
+    sound = (taken_in <= _MOST_LEAK).all(axis=2) & (taken_in[..., meant] < 1e-6).all(axis=2)
+    solved = np.where(sound[..., None], np.where(np.abs(solved) > _NEGLIGIBLE, solved, 0.0), np.nan)
+    found = np.full(directions.shape, np.nan)
+    found[..., meant] = solved.swapaxes(1, 2)
     return found
 
 
 def through(gain: Floats, values: Floats) -> Floats:
-    """Return G times `values` (K, ...). A NaN spoils only the components that it contributes to."""
+    """Return `gain` (M, K) times `values` (K, ...). A NaN spoils only the results that it is part of."""
     gain = gain.reshape(*gain.shape, *[1] * (values.ndim - 1))
     total = np.where(gain == 0, 0.0, gain * values).sum(axis=1)
     return np.asarray(total if gain.shape[1] else total * np.nan)
-
-
-def independent(gain: Floats, u95: Floats) -> Floats:
-    return np.asarray(np.sqrt(through(gain**2, u95**2)))
-
-
-def shared(gain: Floats, u95: Floats, axes: NDArray[np.intp]) -> Floats:
-    """Readings of one component may all be off the same way, so measuring it twice lowers nothing.
-
-    `u95` is (K, causes), and so the result is (3, causes).
-    """
-    own = axes == np.arange(3)[:, None]
-    parts = through(np.abs(gain), np.where(own.T[:, :, None], u95[:, None], 0.0))
-    return np.asarray(np.sqrt((parts**2).sum(axis=1)))
 
 
 def stress_gains(

@@ -9,9 +9,9 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon
 from wakesurvey.consumers.bench.wake_bursts import TANK, Troubles, WakeBursts
 from wakesurvey.consumers.probes.ldv.reduction import LdvReducer
+from wakesurvey.consumers.reduction.reading import REPEATABILITY
 from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.consumers.reduction.velocity import REPEATABILITY
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.plan import Plan

@@ -10,9 +10,10 @@ from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.observations import Overlap
+from wakesurvey.consumers.reduction.observing import signed_errors, usable
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.reduction.reading import Reading
-from wakesurvey.consumers.reduction.velocity import REPEATABILITY, PointVelocity, signed_errors, usable
+from wakesurvey.consumers.reduction.reading import REPEATABILITY, Reading
+from wakesurvey.consumers.reduction.velocity import PointVelocity
 
 Row = Sequence[PointResult]
 _SIGMAS = 1.96

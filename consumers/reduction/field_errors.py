@@ -46,10 +46,12 @@ def add_position_errors(
     """Give the readings the errors of their places, and move each to the place of its row, `rows` (N, 3)."""
     places = np.array([result.position for result in results])
     gradients, shifts = slopes.gradient(places), slopes.at(rows) - slopes.at(places)
-    for result, gradient, vectors, shift in zip(results, gradients, place_errors, shifts, strict=True):
+    for result, gradient, vectors, shift, row in zip(
+        results, gradients, place_errors, shifts, rows, strict=True
+    ):
         errors = np.array(vectors)
         for reading in result.readings:
-            slope = reading.direction @ gradient
+            reading.position, slope = row, reading.direction @ gradient
             for number, error in enumerate((errors @ slope).tolist()):
                 reading.signed["position", result.part, result.window.opened.datum, number] = error
             if abs(change := float(reading.direction @ shift)) > 1e-9:

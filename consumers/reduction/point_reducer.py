@@ -3,25 +3,24 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.observations import assemble
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.reduction.agreement import Repeats, overlaps, repeats
 from wakesurvey.consumers.reduction.field_errors import Slopes, add_position_errors
-from wakesurvey.consumers.reduction.modes import error_modes
 from wakesurvey.consumers.reduction.point import Measurement, PointResult, PointSamples, to_propeller
-from wakesurvey.consumers.reduction.reading import Reading
+from wakesurvey.consumers.reduction.reading import NOT_COMMON, Reading
 from wakesurvey.consumers.reduction.reduced import Findings, Reduced, Writer, is_complete
 from wakesurvey.consumers.reduction.reducer import Job, Reducer
 from wakesurvey.consumers.reduction.segments import Segment, mean_speed, measured_points
 from wakesurvey.consumers.reduction.tables import Row, write_by_angle, write_table
-from wakesurvey.consumers.reduction.velocity import PointVelocity, combine
+from wakesurvey.consumers.reduction.velocity import PointVelocity, combine, merge_rows
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.record import Window
 from wakesurvey.daemon.domain.statistics import PointStatistics
@@ -111,6 +110,7 @@ class PointReducer(Reducer[Findings]):
         part, speed = self.record.points[point].part or "", mean_speed(segments)
         seconds = [segment.seconds for segment in segments]
         places = [self.place(part, segment.window, segment.centre) for segment in segments]
+        position = np.average(places, axis=0, weights=seconds)
         # The shaft may have been turned between two passes.
         by_turn: dict[tuple[float, float], list[Segment]] = {}
         for segment in segments:
@@ -121,12 +121,12 @@ class PointReducer(Reducer[Findings]):
             datum = self.datum_of(group[0].window)
             samples = PointSamples(point, part, group, datum, speed, sum(seconds), whole)
             measured = self.measure(samples)
-            self._mount(measured.readings, samples)
+            self._mount(measured.readings, samples, position)
             readings += measured.readings
         return PointResult(
             point=point,
             part=part,
-            position=np.average(places, axis=0, weights=seconds),
+            position=position,
             speed=speed,
             dwell=sum(seconds),
             window=segments[-1].window,
@@ -166,32 +166,25 @@ class PointReducer(Reducer[Findings]):
         places = np.array([self._row_place(row, each) for row, each in members.items()])
         repeated, has_gradients = self._add_field_errors(members, places)
 
-        rows = [combine([r for result in each for r in result.readings]) for each in members.values()]
-        modes, causes = error_modes(list(zip(members.values(), rows, strict=True)))
+        observations, rows = merge_rows(_readings(members))
         given_up = {self._row_of(point) for point in (*record.skipped, *record.failures)}
-        dwell = [
-            np.nan if row in given_up and not each else sum((result.dwell for result in each), 0.0)
-            for row, each in members.items()
-        ]
-        field = WakeField(
+        dwell = np.array([sum((result.dwell for result in each), 0.0) for each in members.values()])
+        dwell[[row in given_up and not each for row, each in members.items()]] = np.nan
+        unconverged = {self._row_of(point) for point, each in results.items() if not self._converged(each)}
+        judged = np.where((record.plan.dwell.tolerance is not None) & (dwell > 0), 1.0, np.nan)
+        field = assemble(
+            observations,
+            unshared=NOT_COMMON,
             point=np.array(list(members)),
             position=places,
-            velocity=np.array([row.velocity for row in rows]),
-            u95=np.array([row.u95 for row in rows]),
-            u95_common=np.array([row.u95_common for row in rows]),
-            rms=np.array([row.rms for row in rows]),
             n=np.array([row.n for row in rows]),
-            dwell=np.array(dwell),
-            stress=np.array([row.stress for row in rows]),
-            modes=modes,
-            mode_causes=causes,
+            dwell=dwell,
+            rms=np.array([row.rms for row in rows]),
             u95_rms=np.array([row.u95_rms for row in rows]),
+            stress=np.array([row.stress for row in rows]),
+            converged=np.where([row in unconverged for row in members], 0.0, judged),
         )
-        names = dict.fromkeys(cause for row in rows for cause in row.budget)
-        budget = {name: np.array([row.budget.get(name, np.zeros(3)) for row in rows]) for name in names}
-        unconverged = {self._row_of(point) for point, each in results.items() if not self._converged(each)}
-        judged = np.where((record.plan.dwell.tolerance is not None) & (field.dwell > 0), 1.0, np.nan)
-        field = replace(field, converged=np.where(np.isin(field.point, list(unconverged)), 0.0, judged))
+        causes, blank = dict.fromkeys(cause for row in rows for cause in row.budget), 0 * field.velocity
         tables: dict[str, Writer] = {"points.csv": partial(self._write_points, results)}
         if record.plan.shaft_bins:
             tables["wake-by-angle.csv"] = partial(write_by_angle, field, rows)
@@ -203,7 +196,8 @@ class PointReducer(Reducer[Findings]):
             complete=is_complete(record, results),
             speed=float(np.average(speeds, weights=dwells)) if results else math.nan,
             field=field,
-            budget=budget,
+            observations=observations,
+            budget={cause: observations.budget.get(cause, blank) for cause in causes},
             overlaps=overlaps(zip(members.values(), rows, strict=True)),
             has_gradients=has_gradients,
             findings=self.findings(),
@@ -220,7 +214,7 @@ class PointReducer(Reducer[Findings]):
     ) -> tuple[dict[int, Repeats], bool]:
         """Give the readings the errors that need a first field. Return its repeats, and if it has slopes."""
         record = self.record
-        rough = [combine([r for result in each for r in result.readings]) for each in members.values()]
+        _, rough = merge_rows(_readings(members))
         results = [result for each in members.values() for result in each]
         rows = [at for at, each in enumerate(members.values()) for _ in each]
         self.add_flow_errors(results, [rough[at] for at in rows])
@@ -237,7 +231,7 @@ class PointReducer(Reducer[Findings]):
             add_position_errors(slopes, results, [self.place_errors(each) for each in results], places[rows])
         return repeated, slopes.known
 
-    def _mount(self, readings: Iterable[Reading], samples: PointSamples) -> None:
+    def _mount(self, readings: Iterable[Reading], samples: PointSamples, position: Floats) -> None:
         """Turn the readings into the propeller frame, and add the errors of the shaft's angles and speed."""
         datum, turn = samples.datum, to_propeller(self.probe, samples.datum)
         # A probe that is aligned with the shaft has no need of its angles, unless free-stream passes turn it.
@@ -254,7 +248,7 @@ class PointReducer(Reducer[Findings]):
                 for name, error in angle_errors.items()
             }
             reading.signed["carriage speed",] = self.speed_u95 * reading.mean
-            reading.part, reading.passes = samples.part, shares
+            reading.part, reading.position, reading.passes = samples.part, position, shares
 
     def _row_of(self, point: int) -> int:
         return self.record.points[point].row or point
@@ -280,3 +274,7 @@ class PointReducer(Reducer[Findings]):
             for cells in self.cells(each)
         )
         write_table(path, ["point", "row", "part", "x", "y", "z", "speed", "dwell", *self.columns], rows)
+
+
+def _readings(members: dict[int, list[PointResult]]) -> list[list[Reading]]:
+    return [[reading for result in each for reading in result.readings] for each in members.values()]

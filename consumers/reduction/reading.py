@@ -8,10 +8,15 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.joint import Joint
+from wakesurvey.consumers.analysis.observations import Key
 
 SAMPLING = frozenset({"sampling", "fluctuation", "noise", "digitising", "particle lag"})
 """The errors that a longer dwell lowers."""
-Key = tuple[object, ...]
+REPEATABILITY = "repeatability"
+INDEPENDENT = SAMPLING | {REPEATABILITY}
+"""The causes in a reading's `errors` that average out. Any other may be alike in all of one component."""
+NOT_COMMON = INDEPENDENT | {"position", "volume length", "set-up offset", "zero drift"}
+"""The causes whose errors change sign from point to point."""
 
 
 @dataclass(eq=False)
@@ -38,6 +43,8 @@ class Reading:
     """Each pass's share of its time."""
     covariances: list[tuple["Reading", float]] = field(default_factory=list)
     part: str = ""
+    position: Floats = field(default_factory=lambda: np.zeros(3))
+    """Where `mean` holds [m]. The reduction sets this, `part`, `passes` and `turns`; a probe need not."""
     body: Key = ()
     """Readings of one part that share this id share their `leans`: a head's three, but not an LDV's beams."""
     proportional: Container[str] = ()

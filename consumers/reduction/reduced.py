@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.observations import Overlap
+from wakesurvey.consumers.analysis.observations import Observations, Overlap
 from wakesurvey.consumers.reduction.agreement import Repeats
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.velocity import PointVelocity
@@ -32,6 +32,8 @@ class Reduced(Generic[Findings]):
     speed: float
     """The mean reference speed [m/s]; NaN if nothing was measured."""
     field: WakeField
+    observations: Observations
+    """What `field` was assembled from."""
     budget: Mapping[str, Floats]
     """(P, 3) 95 % errors by cause. Their root sum of squares is the field's `u95`."""
     overlaps: list[Overlap]

@@ -1,20 +1,17 @@
-"""What goes into the reduction of one point, and what comes out."""
+"""The velocity at one place, from all the readings that were taken there."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from wakesurvey.consumers.analysis import merge
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.reduction.reading import SAMPLING, Key, Reading
+from wakesurvey.consumers.analysis.observations import Observations
+from wakesurvey.consumers.reduction.observing import observe, usable
+from wakesurvey.consumers.reduction.reading import SAMPLING, Reading
 from wakesurvey.consumers.reduction.turbulence import turbulence_of
-
-REPEATABILITY = "repeatability"
-_INDEPENDENT = SAMPLING | {REPEATABILITY}
-NOT_COMMON = _INDEPENDENT | {"position", "volume length", "set-up offset", "zero drift"}
-"""These change sign from point to point."""
 
 
 def unknown() -> Floats:
@@ -47,76 +44,37 @@ class PointVelocity:
     def u95_sampling(self) -> Floats:
         return self._total([name for name in self.budget if name in SAMPLING])
 
-    @property
-    def u95_common(self) -> Floats:
-        """The part that all points share."""
-        return self._total([name for name in self.budget if name not in NOT_COMMON])
-
     def _total(self, names: Sequence[str]) -> Floats:
         return np.asarray(np.linalg.norm([0 * self.velocity, *(self.budget[name] for name in names)], axis=0))
 
 
-def usable(readings: Sequence[Reading]) -> list[Reading]:
-    """One with too few samples for an interval gives way to any of its component that has one."""
-    found = [each for each in readings if math.isfinite(each.mean)]
-    sound = {each.axis for each in found if math.isfinite(each.sampling)}
-    return [each for each in found if math.isfinite(each.sampling) or each.axis not in sound]
-
-
-def signed_errors(
-    reading: Reading, velocity: Floats, measured: Container[int] = range(3)
-) -> dict[Key, float]:
-    """Return its own, those of its direction in this flow, and those of components that are taken as 0."""
-    flow = np.where(np.isnan(velocity), merge.UNMEASURED, velocity)
-    leans = reading.leans @ flow
-    found = reading.signed | {
-        ("direction", reading.part, *reading.body, at): each for at, each in enumerate(leans.tolist())
-    }
-    found |= {key: float(turn @ flow) for key, turn in reading.turns.items()}
-    for axis in range(3):
-        if axis not in measured and abs(leak := reading.direction[axis] * merge.UNMEASURED[axis]) > 1e-9:
-            found["unmeasured component", axis] = float(leak)
-    return found
-
-
-def _shared_budget(readings: Sequence[Reading], gain: Floats, velocity: Floats) -> dict[str, Floats]:
-    measured = {each.axis for each in readings}
-    errors = [signed_errors(each, velocity, measured) for each in readings]
-    keys = list(dict.fromkeys(key for each in errors for key in each))
-    squares = merge.through(gain, np.array([[each.get(key, 0.0) for key in keys] for each in errors])) ** 2
-    budget: dict[str, Floats] = {}
-    for key, square in zip(keys, squares.T, strict=True):
-        budget[str(key[0])] = budget.get(str(key[0]), 0.0) + square
-    return {cause: np.sqrt(square) for cause, square in budget.items()}
-
-
-def gain_of(readings: Sequence[Reading]) -> Floats:
-    """Each counts by its dwell. Weighting by intervals would favour those that are narrow by chance."""
-    directions, axes = (
-        np.array([each.direction for each in readings]),
-        np.array([each.axis for each in readings]),
-    )
-    return merge.gains(directions, axes, np.array([each.seconds for each in readings]))
-
-
 def combine(readings: Sequence[Reading]) -> PointVelocity:
-    counts = {each.axis: sum(other.n for other in readings if other.axis == each.axis) for each in readings}
-    n, used = min(counts.values(), default=0), usable(readings)
-    if not used:
-        return PointVelocity(n=n)
-    axes, gain = np.array([each.axis for each in used]), gain_of(used)
-    velocity = merge.through(gain, np.array([each.mean for each in used]))
-    errors = [each.errors for each in used]
-    causes = list(dict.fromkeys(name for each in errors for name in each))
-    u95 = np.array([[each.get(name, 0.0) for name in causes] for each in errors])
-    is_independent = [name in _INDEPENDENT for name in causes]
-    combined = np.where(is_independent, merge.independent(gain, u95), merge.shared(gain, u95, axes))
-    combined[:, [name in SAMPLING for name in causes]] *= _for_shared_eddies(used, gain)[:, None]
-    budget = dict(zip(causes, combined.T, strict=True))
-    budget |= _shared_budget(used, gain, velocity)
-    rms, stress, *u95_rms = turbulence_of(used)
-    rms, whole, sampled = np.where(np.isnan(velocity), np.nan, [rms, *u95_rms])
-    return PointVelocity(velocity, budget, rms, stress, n, _by_angle(gain, used), whole, sampled)
+    """Return the velocity that the readings of one place give."""
+    return merge_rows([readings])[1][0]
+
+
+def merge_rows(rows: Sequence[Sequence[Reading]]) -> tuple[Observations, list[PointVelocity]]:
+    """Return the readings of each place as observations, and the velocity that they give there."""
+    used = [usable(readings) for readings in rows]
+    observations, causes = observe(used)
+    gains = [
+        each.T
+        for each in np.split(observations.gain, np.cumsum([len(each) for each in used[:-1]], dtype=int))
+    ]
+    eddies = np.array([_for_shared_eddies(*each) for each in zip(used, gains, strict=True)])
+    observations = observations.with_errors(widening=dict.fromkeys(SAMPLING, eddies))
+    found, blank = [], 0 * observations.velocity
+    for at, (readings, gain, velocity) in enumerate(zip(used, gains, observations.velocity, strict=True)):
+        counts = (
+            sum(each.n for each in rows[at] if each.axis == axis) for axis in {r.axis for r in rows[at]}
+        )
+        found.append(row := PointVelocity(n=min(counts, default=0)))
+        if readings:
+            row.velocity, row.by_angle = velocity, _by_angle(gain, readings)
+            row.budget = {cause: observations.budget.get(cause, blank)[at] for cause in causes[at]}
+            rms, row.stress, *u95_rms = turbulence_of(readings)
+            row.rms, row.u95_rms, row.u95_rms_sampling = np.where(np.isnan(velocity), np.nan, [rms, *u95_rms])
+    return observations, found
 
 
 def _for_shared_eddies(readings: Sequence[Reading], gain: Floats) -> Floats:
@@ -152,5 +110,5 @@ def _by_angle(gain: Floats, readings: Sequence[Reading]) -> Floats | None:
         return None
     mean, u95, _, count = np.moveaxis(np.array(tables), 2, 0)
     own = np.array([[each.axis == axis for each in readings] for axis in range(3)])
-    u95 = merge.independent(gain, u95) * _for_shared_bursts(readings, gain)[:, None]
+    u95 = np.sqrt(merge.through(gain**2, u95**2)) * _for_shared_bursts(readings, gain)[:, None]
     return np.stack([merge.through(gain, mean), u95, own @ count], axis=-1)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.piv.readings import PRECISION, Key, Readings
+from wakesurvey.consumers.analysis.observations import Key
+from wakesurvey.consumers.analysis.piv.readings import PRECISION, Readings
 from wakesurvey.consumers.analysis.piv.scatter import Evidence
 
 _COVERAGE_FACTOR = 1.96

@@ -4,7 +4,7 @@ Nothing is interpolated from one sheet to the next. A point has the components o
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis import merge
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.observations import Overlap
+from wakesurvey.consumers.analysis.observations import Key, Observations, Overlap, Pattern, assemble
 from wakesurvey.consumers.analysis.piv.budget import total
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.mismatch import mismatch
 from wakesurvey.consumers.analysis.piv.readings import (
     PRECISION,
-    Key,
     Readings,
     overlaps,
     readings_of,
@@ -36,8 +35,7 @@ class Plane:
     """Limits are at 95 %. Whatever was not measured is NaN."""
 
     field: WakeField
-    budget: dict[str, Floats]
-    """(P, 3) by cause. Their root sum of squares is the field's `u95`."""
+    observations: Observations
     stress: Floats
     """(P, 6) as in `STRESSES`. No sheet measures yz."""
     stress_bias: Floats
@@ -50,6 +48,11 @@ class Plane:
     """(P,) False where no neighbouring sheet shows the gradient that a position error needs."""
     readings: list[Readings]
     """Less the perspective that is known."""
+
+    @property
+    def budget(self) -> dict[str, Floats]:
+        """(P, 3) by cause. Their root sum of squares is the field's `u95`."""
+        return self.observations.budget
 
     @property
     def bias(self) -> Floats:
@@ -65,21 +68,21 @@ class Plane:
 def assemble_campaign(
     cuts: Sequence[Cut], plane: float = 0.0, spacing: float | None = None, tolerance: float = 0.0005
 ) -> tuple[list[Cut], Plane]:
-    """As `assemble`, with the scatter between passes that all the cuts show. Also returns them with it.
+    """Return the cuts with the scatter between passes that all of them show, and the plane that they make.
 
     Overlaps are part of that evidence, so they are judged by the limits that passes and repeats alone give.
     """
-    first = assemble(known := with_campaign_scatter(cuts), plane, spacing, tolerance)
+    first = assemble_cuts(known := with_campaign_scatter(cuts), plane, spacing, tolerance)
     once = {view[0] for view in views_of(known)}
     readings = [each for each in first.readings if each.cut in once]
     shown = {axis: found for axis in range(3) if (found := mismatch(readings, axis))}
     if not shown:
         return known, first
-    whole = assemble(known := with_campaign_scatter(cuts, shown), plane, spacing, tolerance)
+    whole = assemble_cuts(known := with_campaign_scatter(cuts, shown), plane, spacing, tolerance)
     return known, replace(whole, overlaps=first.overlaps, crossing=first.crossing)
 
 
-def assemble(
+def assemble_cuts(
     cuts: Sequence[Cut], plane: float = 0.0, spacing: float | None = None, tolerance: float = 0.0005
 ) -> Plane:
     """Return the field at x = `plane` [m], whatever the order of `cuts`.
@@ -102,37 +105,7 @@ def assemble(
     if not readings:
         raise ValueError(f"no cut has valid vectors at a point of the plane x = {plane:g} m")
     size = len(places)
-    gains, unmeasured = _gains(readings, size)
-    velocity = np.where(unmeasured, np.nan, 0.0)
-    for each, gain in zip(readings, gains, strict=True):
-        velocity[each.rows] += np.einsum("nik,kn->ni", gain, each.values[:2])
-    modes: dict[Key, Floats] = {}
-    squares: dict[str, Floats] = {}
-    for each, gain in zip(readings, gains, strict=True):
-        leaks = {
-            ("unmeasured component", axis): np.outer(
-                each.cut.directions[:, axis], unmeasured[each.rows, axis]
-            )
-            * merge.UNMEASURED[axis]
-            for axis in (1, 2)
-        }
-        for key, error in (each.with_perspective(velocity).shared | leaks).items():
-            modes.setdefault(key, np.zeros((size, 3)))[each.rows] += np.einsum("nik,kn->ni", gain, error)
-        for cause, error in each.own.items():
-            part = (np.where(gain == 0, 0, gain * error.T[:, None]) ** 2).sum(axis=2)
-            squares.setdefault(cause, np.zeros((size, 3)))[each.rows] += part
-    modes = {key: mode for key, mode in modes.items() if np.abs(mode).max() > 1e-12}
-    for key, mode in modes.items():
-        squares[str(key[0])] = squares.get(str(key[0]), 0.0) + mode**2
-    budget = {cause: np.sqrt(square) + 0 * velocity for cause, square in squares.items()}
-    unshown = np.zeros((size, 3))
-    for each, gain in zip(readings, gains, strict=True):
-        for axis in each.cut.unshown:
-            unshown[each.rows, axis] += gain[:, axis, int(axis > 0)]
-    if (unshown > _FELT).any():
-        budget["repeatability"] = np.where(unshown > _FELT, np.nan, budget.get("repeatability", 0 * velocity))
-    patterns = np.reshape(list(modes.values()), (len(modes), size, 3))
-
+    observations = _observe(readings, places)
     stress, stress_bias, stress_precision, of_roots = _stresses(readings, size)
     counts, dwell, blind = np.zeros((size, 3)), np.zeros(size), np.zeros(size, bool)
     for each in readings:
@@ -142,48 +115,62 @@ def assemble(
     rms = np.sqrt(stress[:, :3])
     # Noise only adds, typically by a third of its limit, so the root's slope is taken down to there.
     without_noise = np.sqrt(np.maximum(stress - stress_bias / 3, 0))[:, :3]
-    field = WakeField(
+    field = assemble(
+        observations,
         point=np.arange(1, size + 1, dtype=np.int64),
         position=places,
-        velocity=velocity,
-        u95=total(*budget.values()),
-        u95_common=np.sqrt((patterns**2).sum(axis=0)) + 0 * velocity,
         rms=rms,
         n=np.rint(np.where(counts > 0, counts, counts[:, :1]).min(axis=1)).astype(np.int64),
         dwell=dwell,
         stress=stress[:, 3:],
-        modes=patterns,
-        mode_causes=tuple(str(key[0]) for key in modes),
         u95_rms=np.hypot(stress_bias, of_roots)[:, :3] / np.maximum(rms + without_noise, 1e-12),
     )
-    upright = [[each.with_perspective(velocity).upright(velocity) for each in sheet] for sheet in by_sheet]
+    upright = [
+        [each.with_perspective(field.velocity).upright(field.velocity) for each in sheet]
+        for sheet in by_sheet
+    ]
     stresses, compared = (stress, stress_bias, stress_precision), list(itertools.chain(*upright))
-    return Plane(field, budget, *stresses, *overlaps(upright), ~blind & (dwell > 0), compared)
+    return Plane(field, observations, *stresses, *overlaps(upright), ~blind & (dwell > 0), compared)
 
 
-def _gains(readings: Sequence[Readings], size: int) -> tuple[list[Floats], NDArray[np.bool_]]:
-    """Return each cut's (N, 3, 2) part in the velocity, and (P, 3) which components are not measured.
+def _observe(readings: Sequence[Readings], places: Floats) -> Observations:
+    """Return each zone's two means at each of its points, weighted by their counts of vectors."""
 
-    Each counts by its vectors. Weighting by intervals would favour those that are narrow by chance.
-    """
-    at_point: list[list[tuple[int, int]]] = [[] for _ in range(size)]
-    for number, each in enumerate(readings):
-        for column, row in enumerate(each.rows):
-            at_point[row].append((number, column))
-    gains, unmeasured = [np.zeros((each.rows.size, 3, 2)) for each in readings], np.ones((size, 3), bool)
-    sights = [each.sights for each in readings]
-    for row, here in enumerate(at_point):
-        if here:
-            cuts = [readings[number].cut for number, _ in here]
-            gain = merge.gains(
-                np.concatenate([sights[number][column] for number, column in here]),
-                np.array([(0, cut.axis) for cut in cuts]).ravel(),
-                np.repeat([readings[number].count[column] for number, column in here], 2),
+    def joined(means: Iterable[Floats]) -> Floats:
+        return np.concatenate([each.T.ravel() for each in means])
+
+    row = np.concatenate([each.rows for each in readings]).repeat(2)
+    found = Observations(
+        rows=len(places),
+        row=row,
+        position=places[row],
+        direction=np.concatenate([each.sights for each in readings]).reshape(-1, 3),
+        axis=np.concatenate([np.tile([0, each.cut.axis], each.rows.size) for each in readings]),
+        value=joined(each.values[:2] for each in readings),
+        weight=np.concatenate([each.count for each in readings]).repeat(2),
+    )
+    shared: dict[Key, list[Pattern]] = {}
+    unshown, start = np.zeros((len(row), 3)), 0
+    unmeasured = np.isnan(found.velocity) * merge.UNMEASURED
+    for each in readings:
+        at = np.arange(start, start := start + 2 * each.rows.size)
+        leaks = {
+            ("unmeasured component", axis): np.outer(
+                each.cut.directions[:, axis], unmeasured[each.rows, axis]
             )
-            unmeasured[row] = np.isnan(gain[:, 0])
-            for (number, column), part in zip(here, np.hsplit(np.nan_to_num(gain), len(here)), strict=True):
-                gains[number][column] = part
-    return gains, unmeasured
+            for axis in (1, 2)
+        }
+        for key, error in (each.with_perspective(found.velocity).shared | leaks).items():
+            u95 = error.T.ravel()
+            shared.setdefault(key, []).append(Pattern(at[u95 != 0], u95[u95 != 0]))
+        for axis in each.cut.unshown:
+            own = at[int(axis > 0) :: 2]
+            unshown[own, axis] = found.gain[own, axis]
+    return found.with_errors(
+        errors={cause: joined(each.own[cause] for each in readings) for cause in readings[0].own},
+        shared={key: Pattern(*map(np.concatenate, zip(*each, strict=True))) for key, each in shared.items()},
+        widening={"repeatability": np.where(found.by_row(unshown) > _FELT, np.nan, 1.0)},
+    )
 
 
 def _stresses(readings: Sequence[Readings], size: int) -> tuple[Floats, Floats, Floats, Floats]:

@@ -9,14 +9,12 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.merge import UNMEASURED
-from wakesurvey.consumers.analysis.observations import Overlap
+from wakesurvey.consumers.analysis.observations import Key, Overlap
 from wakesurvey.consumers.analysis.piv.budget import POSITIONS, mean_bias, stress_bias, total
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.perspective import BOTH_UNKNOWN, DISTANCE_LIMIT, stress_limits
 from wakesurvey.consumers.analysis.piv.sheets import Sheet, gradients
 
-Key = tuple[object, ...]
-"""It begins with the cause, and is the same wherever it is the same error."""
 PRECISION = ("sampling", "repeatability")
 _OF_ALL_SETUPS = ("pulse interval", "carriage speed")
 

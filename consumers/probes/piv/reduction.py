@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import WakeField
+from wakesurvey.consumers.analysis.observations import Observations
 from wakesurvey.consumers.analysis.piv.budget import BiasLimits, Scale
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.plane import STRESSES, Plane, assemble_campaign
@@ -111,6 +112,7 @@ def as_reduced(
         complete=measured == zones,
         speed=found.speed,
         field=field,
+        observations=plane.observations if plane else Observations.none(),
         budget=plane.budget if plane else {},
         overlaps=plane.overlaps if plane else [],
         has_gradients=bool(plane and plane.has_gradients.any()),

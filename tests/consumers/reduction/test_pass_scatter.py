@@ -5,7 +5,10 @@ import pytest
 
 from support.folders import TIMES, reduced, stored
 from support.records import began, opened, window
-from wakesurvey.consumers.reduction import modes
+from wakesurvey.consumers.reduction import observing
+from wakesurvey.consumers.reduction.agreement import Repeats
+from wakesurvey.consumers.reduction.reading import Reading
+from wakesurvey.consumers.reduction.velocity import combine
 
 OFFSETS = np.array([0.02, -0.02, 0.01, -0.01])
 # A second each, as (point, pass). The odd points up to 7 are visits; point 4 spans two passes.
@@ -59,8 +62,15 @@ def test_in_a_tunnel_each_point_has_its_own(tmp_path):
 
 
 def test_many_passes_share_modes_and_keep_each_points_interval(tmp_path, monkeypatch):
-    monkeypatch.setattr(modes, "_MOST_PASS_MODES", 2)
+    monkeypatch.setattr(observing, "_MOST_PASS_MODES", 2)
     found = survey_of(tmp_path)
     assert len(pass_modes(found)) == 2
     expected = [scatter(found, row) for row in found.rows]
     np.testing.assert_allclose(np.linalg.norm(pass_modes(found), axis=0), expected)
+
+
+def test_a_component_whose_visits_lay_in_one_pass_keeps_its_scatter_beside_one_whose_did_not():
+    x, z = (Reading(axis, np.eye(3)[axis], 0.5, 100, 1.0, {}, passes={1: 1.0}) for axis in (0, 2))
+    Repeats(np.empty(0), 0.02, by_pass=True).add_to(x)
+    Repeats(np.empty(0), 0.03).add_to(z)
+    assert combine([x, z]).budget["repeatability"][::2] == pytest.approx([0.02, 0.03])

@@ -7,7 +7,7 @@ import pytest
 
 from support.piv.trials import DISTANCE, GRID, NOISE, PEAK_Z, Trial, flow, scores
 from wakesurvey.consumers.analysis.piv.perspective import TELECENTRIC
-from wakesurvey.consumers.analysis.piv.plane import assemble, assemble_campaign
+from wakesurvey.consumers.analysis.piv.plane import assemble_campaign, assemble_cuts
 from wakesurvey.consumers.analysis.piv.repeatability import with_campaign_scatter
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
 
@@ -26,9 +26,9 @@ def misses(plane):
 
 def test_perspective_is_corrected_where_cuts_cross(rng):
     cuts = STILL.cuts(rng)
-    plain = assemble([replace(cut, lens=TELECENTRIC) for cut in cuts], spacing=np.inf)
+    plain = assemble_cuts([replace(cut, lens=TELECENTRIC) for cut in cuts], spacing=np.inf)
     assert misses(plain).mean() == pytest.approx(0.11 * 0.04 / DISTANCE, rel=0.15)
-    assert misses(assemble(cuts, spacing=np.inf)).max() < 0.002
+    assert misses(assemble_cuts(cuts, spacing=np.inf)).max() < 0.002
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_perspective_that_cannot_be_corrected_is_in_the_budget(rng, passes, lens
 
 def test_zones_of_one_pass_share_its_offset(rng):
     cuts = Trial((4, 0, 1, 0), 8, offset=0.05).cuts(rng)
-    apart, together = (assemble([replace(cut, main_pass=n) for cut in cuts]).field for n in (None, 3))
+    apart, together = (assemble_cuts([replace(cut, main_pass=n) for cut in cuts]).field for n in (None, 3))
     assert [each.mode_causes.count("repeatability") for each in (apart, together)] == [4, 2]
     assert together.u95 == pytest.approx(apart.u95, nan_ok=True)
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from wakesurvey.consumers.analysis.piv.budget import BiasLimits, Scale
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.moments import tally
-from wakesurvey.consumers.analysis.piv.plane import assemble
+from wakesurvey.consumers.analysis.piv.plane import assemble_cuts
 from wakesurvey.consumers.analysis.piv.series import statistics
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -54,7 +54,7 @@ def grid(**options):
 
 
 def test_crossings_have_all_components_and_other_points_only_their_sheets():
-    found = assemble(grid())
+    found = assemble_cuts(grid())
     field = found.field
     on = np.abs(field.position[:, 1:]) < 0.015
     assert len(field.point) == 21
@@ -65,8 +65,8 @@ def test_crossings_have_all_components_and_other_points_only_their_sheets():
     for row in found.stress[on.all(axis=1)]:
         assert 1e4 * row == pytest.approx([25, 16, 9, 6, -8, math.nan], nan_ok=True)
     assert np.array_equal(np.isfinite(field.rms), known)
-    assert len(assemble(grid(), spacing=math.inf).field.point) == 9
-    assert np.array_equal(assemble(grid()[::-1]).field.u95, field.u95, equal_nan=True)
+    assert len(assemble_cuts(grid(), spacing=math.inf).field.point) == 9
+    assert np.array_equal(assemble_cuts(grid()[::-1]).field.u95, field.u95, equal_nan=True)
 
 
 def test_sheets_of_a_tank_frame_give_the_velocity_of_an_inclined_shaft():
@@ -74,22 +74,22 @@ def test_sheets_of_a_tank_frame_give_the_velocity_of_an_inclined_shaft():
     cuts = [cut(at * y, x, -z, "v") for at in (-0.01, 0.01)] + [
         cut(at * z, x, y, "h") for at in (-0.01, 0.01)
     ]
-    field = assemble(cuts, spacing=math.inf).field
+    field = assemble_cuts(cuts, spacing=math.inf).field
     assert field.position[:, 0] == pytest.approx(np.zeros(4), abs=1e-12)
     assert field.velocity == pytest.approx(flow(field.position))
-    alone = assemble(cuts[2:])
+    alone = assemble_cuts(cuts[2:])
     miss = np.abs(alone.field.velocity - flow(alone.field.position))[:, 0]
     assert np.all((miss > 1e-3) & (miss < alone.budget["unmeasured component"][:, 0]))
 
 
 def test_a_masked_region_stays_empty():
-    field = assemble(grid(hidden=lambda places: places[..., 2] > 0.007)).field
+    field = assemble_cuts(grid(hidden=lambda places: places[..., 2] > 0.007)).field
     assert np.array_equal(np.isnan(field.velocity[:, 0]), field.position[:, 2] > 0.007)
     assert np.array_equal(field.n == 0, field.position[:, 2] > 0.007)
 
 
 def test_overlapping_zones_are_averaged_and_their_mismatch_is_told():
-    found = assemble(
+    found = assemble_cuts(
         [vertical(0.0, -0.01, gusts=GUSTS / 100), vertical(0.0, 0.01, gusts=GUSTS / 100, offset=0.02)]
     )
     miss = found.field.velocity[:, 0] - flow(found.field.position)[:, 0]
@@ -103,13 +103,15 @@ def test_overlapping_zones_are_averaged_and_their_mismatch_is_told():
 
 def test_the_two_cuts_axial_velocities_are_held_against_the_errors_that_they_do_not_share():
     calm = {"gusts": 0 * GUSTS, "speed": 0.05, "displacement": 0.05}
-    crossing = assemble([vertical(0.0, offset=0.01, **calm), horizontal(0.0, **calm)]).crossing
+    crossing = assemble_cuts([vertical(0.0, offset=0.01, **calm), horizontal(0.0, **calm)]).crossing
     assert (crossing.points, crossing.within) == (1, 0)
     assert (crossing.mean, crossing.u95_mean) == pytest.approx((0.01, 0.005 * math.sqrt(2)), rel=0.01)
 
 
 def test_common_errors_stay_common():
-    found = assemble(grid(gusts=0 * GUSTS, speed=0.01, view=0.002, position=(0.001,) * 3), spacing=math.inf)
+    found = assemble_cuts(
+        grid(gusts=0 * GUSTS, speed=0.01, view=0.002, position=(0.001,) * 3), spacing=math.inf
+    )
     field, axial = found.field, found.field.velocity[:, 0]
     assert field.mode_causes.count("carriage speed") == 1
     assert field.modes[field.mode_causes.index("carriage speed")] == pytest.approx(-0.01 * field.velocity)
@@ -126,7 +128,7 @@ def test_common_errors_stay_common():
 def test_an_average_along_a_cut_keeps_the_sampling_error_that_its_points_share():
     rng = np.random.default_rng(2)
     together, apart = (
-        assemble([vertical(0.0, gusts=rng.normal(0, 0.05, (40, rows, 9, 3)))]) for rows in (1, 9)
+        assemble_cuts([vertical(0.0, gusts=rng.normal(0, 0.05, (40, rows, 9, 3)))]) for rows in (1, 9)
     )
     assert together.field.u95_common[:, 0] == pytest.approx(together.precision[:, 0])
     assert np.all(apart.field.u95_common[:, 0] < 0.12 * apart.precision[:, 0])
@@ -138,6 +140,6 @@ def test_what_cannot_be_assembled_is_refused():
     with pytest.raises(ValueError, match="must rise"):
         replace(vertical(0.0), y=-NODES)
     with pytest.raises(ValueError, match=r"plane x = 0\.5 m"):
-        assemble(grid(), plane=0.5)
+        assemble_cuts(grid(), plane=0.5)
     with pytest.raises(ValueError, match="name of its own"):
-        assemble([vertical(0.0), vertical(0.0)])
+        assemble_cuts([vertical(0.0), vertical(0.0)])

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.models import Channel
 from wakesurvey.daemon.domain.probes import base
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe as LdvProbe
 from wakesurvey.daemon.domain.probes.pitot import HOLES as HOLES
@@ -24,15 +22,3 @@ else:
     """The type of a field that holds a probe, which is read as the class that its `kind` names."""
 
 Probe = AnyProbe
-
-
-def channels_of(probe: Probe) -> list[Channel]:
-    return probe.all_channels
-
-
-def topics_of(probe: Probe) -> tuple[str, ...]:
-    return probe.topics
-
-
-def is_mounted(probe: Probe, part: str | None, datum: Datum) -> bool:
-    return probe.is_mounted(part, datum)

@@ -10,7 +10,7 @@ import structlog
 from wakesurvey.daemon.acquisition.flow_watch import FlowWatch
 from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
 from wakesurvey.daemon.acquisition.speed_gaps import SpeedGaps
-from wakesurvey.daemon.acquisition.supervision import MOST_LAGS, Channel
+from wakesurvey.daemon.acquisition.supervision import MOST_LAGS, Inlet
 from wakesurvey.daemon.acquisition.water import Water
 from wakesurvey.daemon.bus.wire import unpack
 from wakesurvey.daemon.domain import events
@@ -54,16 +54,16 @@ class Conductor:
         silence_s = rig.file.service.silence_s
         streams = {topic: source.stream for topic, source in self.instruments.sources.items()}
         drives = {POSITION: TRAVERSE.stream} | ({ANGLES: ROTARY.stream} if self.instruments.rotary else {})
-        self.channels = {
-            topic: Channel(topic, stream, clock, outbox, self.tell)
+        self.inlets = {
+            topic: Inlet(topic, stream, clock, outbox, self.tell)
             for topic, stream in (drives | streams).items()
         }
         for slow in self.instruments.slow:
-            self.channels[slow.topic].pause_s = longest_pause_s(rig.devices[slow.topic].config, clock.rate)
+            self.inlets[slow.topic].pause_s = longest_pause_s(rig.devices[slow.topic].config, clock.rate)
         self.speed_gaps = SpeedGaps(silence_s, clock.rate)
         self.water = None
         if (thermometer := self.instruments.thermometer) and (named := rig.file.water_temperature):
-            self.water = Water(thermometer, self.channels[thermometer.topic], named.tolerance)
+            self.water = Water(thermometer, self.inlets[thermometer.topic], named.tolerance)
         self.motion = self._build_motion()
         lags = {topic: int(stream.lag_s * NS) for topic, stream in streams.items() if stream.lag_s}
         settings = Settings(
@@ -85,7 +85,7 @@ class Conductor:
         self._flow_watch = FlowWatch(lambda: self.state, clock.now, self.tell)
         for probe in rig.file.probes.values():
             for topic in probe.topics:
-                self.channels[topic].listener = partial(self._flow_watch.take, topic)
+                self.inlets[topic].listener = partial(self._flow_watch.take, topic)
         if self.state.datum is None and rig.file.traverse is None:
             # A rake on the shaft is aligned by its mounting.
             self.state.datum = Datum(origin=(0.0, 0.0, 0.0))
@@ -128,12 +128,12 @@ class Conductor:
         config, silence_s = file.motion, file.service.silence_s
         order = () if file.traverse is None else config.home_order
         traverse = Drive(
-            TRAVERSE, instruments.traverse, self.channels[POSITION], config.tolerance, order, silence_s
+            TRAVERSE, instruments.traverse, self.inlets[POSITION], config.tolerance, order, silence_s
         )
         if instruments.rotary is None:
             return Motion(config, traverse, None)
         tolerance, axes = math.radians(config.rotary.tolerance_deg), instruments.rotary_axes
-        rotary = Drive(ROTARY, instruments.rotary, self.channels[ANGLES], tolerance, axes, silence_s)
+        rotary = Drive(ROTARY, instruments.rotary, self.inlets[ANGLES], tolerance, axes, silence_s)
         return Motion(config, traverse, rotary)
 
     @property
@@ -227,12 +227,12 @@ class Conductor:
 
     def tick(self) -> None:
         if self.state.survey and self.state.survey.unsealed:
-            watermarks = {topic: channel.sealed_to for topic, channel in self.channels.items()}
+            watermarks = {topic: inlet.sealed_to for topic, inlet in self.inlets.items()}
             # A recording that has been played to its end is not a dark probe.
             is_empty = not self._recording and self._probe_samples() == self._samples_at_opening
             self.tell(inputs.Tick(self.clock.now(), watermarks, is_empty))
-        for channel in self.channels.values():
-            channel.report_missed()
+        for inlet in self.inlets.values():
+            inlet.report_missed()
         if self.water:
             self.water.follow()
         self._flow_watch.tick()
@@ -248,7 +248,7 @@ class Conductor:
 
     def _probe_samples(self) -> int:
         topics = self.state.survey.opened.topics if self.state.survey else ()
-        return sum(self.channels[topic].samples for topic in topics if topic in self.channels)
+        return sum(self.inlets[topic].samples for topic in topics if topic in self.inlets)
 
     def _move(self, move: inputs.Move) -> None:
         self.motion.start(

@@ -8,7 +8,7 @@ import structlog
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.daemon.planning.forecast import Setting, forecast_rest
+from wakesurvey.daemon.planning.forecast import Equipment, forecast_rest
 from wakesurvey.daemon.rig.file import Instruments, RigFile
 from wakesurvey.daemon.survey.state import Settings, State
 from wakesurvey.daemon.survey.travel import travel_of
@@ -19,9 +19,9 @@ _REST_PER_WORK = 50
 log = structlog.get_logger()
 
 
-def setting_of(rig: RigFile, instruments: Instruments, probe: Probe) -> Setting:
+def equipment_of(rig: RigFile, instruments: Instruments, probe: Probe) -> Equipment:
     """The instruments need not be connected."""
-    return Setting(
+    return Equipment(
         probe,
         rig.facility,
         rig.towing,

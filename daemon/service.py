@@ -118,7 +118,7 @@ async def _serve_once(
         for topic, device in rig.devices.items():
             if device.table in service.wire_log:
                 writing = wire_log.writing_to(service.data / "wire" / f"{device.table}.log")
-                conductor.channels[topic].wire = stack.enter_context(writing)
+                conductor.inlets[topic].wire = stack.enter_context(writing)
         health = Health(conductor, lasting.webhook, set_back=last_time - clock.now())
         dispatcher = Dispatcher(conductor, health, split_address(_endpoint(publisher))[1])
         stack.callback(dispatcher.feeds.close)
@@ -134,10 +134,10 @@ async def _serve_once(
             partial(_housekeep, conductor, health),
         ]
         for drive in conductor.motion.drives:
-            jobs.append(partial(drive.channel.supervise, partial(conductor.motion.connection, drive)))
+            jobs.append(partial(drive.inlet.supervise, partial(conductor.motion.connection, drive)))
         for topic, source in conductor.instruments.sources.items():
-            channel = conductor.channels[topic]
-            jobs.append(partial(channel.supervise, partial(pump, source, channel, service.silence_s)))
+            inlet = conductor.inlets[topic]
+            jobs.append(partial(inlet.supervise, partial(pump, source, inlet, service.silence_s)))
         log.info(
             "serving",
             address=_endpoint(router),
@@ -246,7 +246,7 @@ async def _every(seconds: float, work: Callable[[], None]) -> None:
 
 
 async def _housekeep(conductor: Conductor, health: Health) -> None:
-    pruning = Pruning(conductor.outbox, conductor.channels, conductor.rig.file.service.journal_retention_s)
+    pruning = Pruning(conductor.outbox, conductor.inlets, conductor.rig.file.service.journal_retention_s)
     while True:
         await asyncio.to_thread(health.measure_disk)
         more = await pruning.prune(conductor.state.survey, may_prune=health.storage_is_sound)

@@ -2,7 +2,7 @@
 
 import math
 
-from wakesurvey.daemon.acquisition.supervision import Channel
+from wakesurvey.daemon.acquisition.supervision import Inlet
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.domain.models import ROTARY_AXES
 from wakesurvey.daemon.domain.record import Record
@@ -33,9 +33,9 @@ def status(conductor: Conductor, health: Health) -> Map:
         "steady": state.steady and state.survey is not None,
         "datum": conductor.datum.model_dump(mode="json") if conductor.datum else None,
         "traverse": _traverse(conductor),
-        "devices": {topic: channel.status() for topic, channel in conductor.channels.items()},
+        "devices": {topic: inlet.status() for topic, inlet in conductor.inlets.items()},
         "slow": {
-            each.topic: _slow(each, conductor.channels[each.topic]) for each in conductor.instruments.slow
+            each.topic: _slow(each, conductor.inlets[each.topic]) for each in conductor.instruments.slow
         },
         "water_temperature": conductor.water.status() if conductor.water else None,
         "consumers": health.consumers(),
@@ -78,9 +78,9 @@ def _survey(state: State, record: Record, forecast: Map | None) -> Map:
     }
 
 
-def _slow(about: SlowChannel, channel: Channel) -> Map:
-    time, value = channel.latest(about.field) or (None, math.nan)
-    shown = about.shown(value) if channel.up and math.isfinite(value) else None
+def _slow(about: SlowChannel, inlet: Inlet) -> Map:
+    time, value = inlet.latest(about.field) or (None, math.nan)
+    shown = about.shown(value) if inlet.up and math.isfinite(value) else None
     return {"quantity": about.quantity, "value": shown, "u95": about.u95, "unit": about.unit, "time": time}
 
 

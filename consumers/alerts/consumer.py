@@ -9,7 +9,7 @@ from wakesurvey.consumers.runner import Session, report_stale
 from wakesurvey.daemon.bus import Cursor, CursorLost, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.domain.alert import Alert
 from wakesurvey.daemon.domain.events import parse_event
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 from wakesurvey.daemon.domain.topics import ALERTS, HEARTBEAT, SPEED, STATISTICS, SURVEY, VERDICTS
 from wakesurvey.daemon.domain.verdict import Verdict
 

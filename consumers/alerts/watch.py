@@ -18,7 +18,8 @@ from wakesurvey.consumers.runner import INSTRUMENTS
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.alert import Alert
-from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.fold import fold
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.recordings import LOST
 from wakesurvey.daemon.domain.statistics import PointStatistics
 from wakesurvey.daemon.domain.topics import (

@@ -15,10 +15,10 @@ from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
-from wakesurvey.daemon.planning.forecast import Setting, forecast_plan, forecast_rest
-from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.planning.forecast import Equipment, forecast_plan, forecast_rest
 from wakesurvey.daemon.survey.state import Settings
 from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import Travel
@@ -66,7 +66,7 @@ def run_survey(plan: Plan, troubles: Troubles, seed: int) -> Outcome:
         if forecast is None and 4 * len(record.done) >= len(points):
             forecast = len(record.passes), forecast_rest(record, _SETTINGS, tank.now).passes or 0
     assert forecast is not None
-    reduced, setting = tank.reduced(), Setting(_PROBE, towing=_SETTINGS.towing, travel=_SETTINGS.travel)
+    reduced, setting = tank.reduced(), Equipment(_PROBE, towing=_SETTINGS.towing, travel=_SETTINGS.travel)
     gridded = np.isin(reduced.field.point, [point.row or point.id for point in points if not point.repeat])
     truth = flow.mean(reduced.field.position)[:, 0]
     sampling = np.array([row.u95_sampling[0] for row in reduced.rows.values()])

@@ -12,7 +12,8 @@ from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.report.survey.logbook import logbook
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.fold import fold
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, STATISTICS, SURVEY, VERDICTS, Map
 
 _MOST_STEPS = 200

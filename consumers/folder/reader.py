@@ -16,7 +16,8 @@ from wakesurvey.consumers.folder.gaps import rejections
 from wakesurvey.consumers.folder.parts import index_path, part_numbers, samples_path
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.events import Step
-from wakesurvey.daemon.domain.record import Record, checked_record
+from wakesurvey.daemon.domain.fold import checked_record
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import SURVEY, Map, Samples, no_samples
 
 _END_OF_TIME = 2**63 - 1

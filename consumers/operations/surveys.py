@@ -14,9 +14,10 @@ from pydantic import ValidationError
 from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import PassKind, dump_event, parse_event
+from wakesurvey.daemon.domain.fold import fold_all
 from wakesurvey.daemon.domain.models import explain, parse_toml
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.record import Record, fold_all
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
 
 CHECKING_S = 60.0

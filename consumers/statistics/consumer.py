@@ -12,7 +12,7 @@ from wakesurvey.consumers.statistics.recovery import EarlierSamples, owed_points
 from wakesurvey.daemon.bus import Cursor, CursorLost, Message
 from wakesurvey.daemon.domain.alert import Alert
 from wakesurvey.daemon.domain.events import parse_event
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 from wakesurvey.daemon.domain.topics import ALERTS, HEARTBEAT, NS, SPEED, STATISTICS, SURVEY, Map
 
 _SHOW_EVERY_REAL_S = 0.5

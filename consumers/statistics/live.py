@@ -10,7 +10,8 @@ from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import Record, Window, fold
+from wakesurvey.daemon.domain.fold import fold
+from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.statistics import PointStatistics
 from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map, Samples
 

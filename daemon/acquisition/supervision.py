@@ -32,7 +32,7 @@ _MISSED_EVERY_S = 0.5
 log = structlog.get_logger()
 
 
-class Channel:
+class Inlet:
     """One instrument's way into the daemon: its health, its timeline and its topic."""
 
     def __init__(self, topic: str, stream: Stream, clock: Clock, outbox: Outbox, tell: inputs.Tell) -> None:
@@ -142,41 +142,41 @@ class Channel:
             self.tell(inputs.DeviceDown(self.clock.now(), self.topic, reason))
 
 
-async def pump(source: SampleSource, channel: Channel, silence_s: float) -> None:
+async def pump(source: SampleSource, inlet: Inlet, silence_s: float) -> None:
     """Carry one connection's blocks to the outbox, until it fails or falls silent."""
-    loop, outbox, dtype = asyncio.get_running_loop(), channel.outbox, source.stream.dtype
-    silence_s, connect_s = silence_s + channel.pause_s, _CONNECT_S + channel.pause_s
-    now, is_speed = channel.clock.now, channel.topic == SPEED
-    is_camera = is_under(channel.topic, [CAMERA])
-    turn, turn_ends = int(_LONGEST_TURN_S * channel.clock.rate * NS), 0
-    prompt, last_prompt = int(silence_s * channel.clock.rate * NS), now()
+    loop, outbox, dtype = asyncio.get_running_loop(), inlet.outbox, source.stream.dtype
+    silence_s, connect_s = silence_s + inlet.pause_s, _CONNECT_S + inlet.pause_s
+    now, is_speed = inlet.clock.now, inlet.topic == SPEED
+    is_camera = is_under(inlet.topic, [CAMERA])
+    turn, turn_ends = int(_LONGEST_TURN_S * inlet.clock.rate * NS), 0
+    prompt, last_prompt = int(silence_s * inlet.clock.rate * NS), now()
     late = int((source.stream.late_s + MOST_LAGS * source.stream.lag_s) * NS)
-    skipped = channel.clock.skipped
+    skipped = inlet.clock.skipped
 
     def reconnect() -> None:
         """A driver's own reckoning of time does not hold across a skip of the timeline."""
         if not deadline.expired():
             deadline.reschedule(0)
 
-    channel.clock.on_skip.append(reconnect)
+    inlet.clock.on_skip.append(reconnect)
     try:
         async with asyncio.timeout(connect_s) as deadline, aclosing(source.blocks()) as blocks:
             async for block in blocks:
-                if channel.clock.skipped != skipped:
+                if inlet.clock.skipped != skipped:
                     raise TimeoutError
                 if block.samples.dtype != dtype or len(block.samples) != len(block.times):
                     raise TypeError("a block that does not match the driver's own stream")
                 arrived = now()
-                channel.take(block, arrived)
+                inlet.take(block, arrived)
                 if is_speed:
-                    _tell_speeds(channel, block, arrived)
+                    _tell_speeds(inlet, block, arrived)
                 elif is_camera and len(block.times):
                     spans = zip(block.times.tolist(), block.samples["seen"].tolist(), strict=True)
-                    channel.tell(inputs.PairsCame(now(), channel.topic, tuple(spans)))
+                    inlet.tell(inputs.PairsCame(now(), inlet.topic, tuple(spans)))
                 # The timer moves once a turn: at full rate, moving it would cost more than the block.
                 if arrived > turn_ends or outbox.is_busy:
                     deadline.reschedule(None)
-                    if outbox.is_busy or arrived - channel.stamper.watermark < prompt + late:
+                    if outbox.is_busy or arrived - inlet.stamper.watermark < prompt + late:
                         last_prompt = arrived
                     elif arrived - last_prompt > _LAGGING_SILENCES * prompt:
                         raise ProtocolError("its clock has stopped or runs slow, or its data come ever later")
@@ -184,16 +184,16 @@ async def pump(source: SampleSource, channel: Channel, silence_s: float) -> None
                     deadline.reschedule(loop.time() + silence_s)
                     turn_ends = now() + turn
     except TimeoutError:
-        if channel.clock.skipped != skipped:
+        if inlet.clock.skipped != skipped:
             raise LinkLost("it is being reconnected, because the daemon's clock was set forward") from None
-        raise LinkLost(f"silent for {silence_s if channel.up else connect_s:g} s") from None
+        raise LinkLost(f"silent for {silence_s if inlet.up else connect_s:g} s") from None
     finally:
-        channel.clock.on_skip.remove(reconnect)
+        inlet.clock.on_skip.remove(reconnect)
 
 
-def _tell_speeds(channel: Channel, block: Block, arrived: int) -> None:
-    offset = channel.stamper.watermark - block.complete_to
-    polled = channel.stamper.stream.polled
+def _tell_speeds(inlet: Inlet, block: Block, arrived: int) -> None:
+    offset = inlet.stamper.watermark - block.complete_to
+    polled = inlet.stamper.stream.polled
     for taken, speed in zip(block.times.tolist(), block.samples["speed"].tolist(), strict=True):
         asked = taken if polled else min(taken + offset, arrived)
-        channel.tell(inputs.SpeedRead(max(arrived, channel.clock.now()), asked, speed))
+        inlet.tell(inputs.SpeedRead(max(arrived, inlet.clock.now()), asked, speed))

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import deque
 
-from wakesurvey.daemon.acquisition.supervision import Channel
+from wakesurvey.daemon.acquisition.supervision import Inlet
 from wakesurvey.daemon.domain.slow import SlowChannel, reading_text
 from wakesurvey.daemon.domain.topics import NS, Map
 
@@ -19,18 +19,18 @@ _CLEARS_AT = 0.8
 class Water:
     """It takes the median of the last few readings, so that one wild one changes nothing."""
 
-    def __init__(self, thermometer: SlowChannel, channel: Channel, tolerance: float) -> None:
-        self.thermometer, self._channel, self._tolerance = thermometer, channel, tolerance
+    def __init__(self, thermometer: SlowChannel, inlet: Inlet, tolerance: float) -> None:
+        self.thermometer, self._inlet, self._tolerance = thermometer, inlet, tolerance
         self._readings: deque[tuple[int, float]] = deque(maxlen=_READINGS)
 
     def follow(self) -> None:
-        latest = self._channel.latest(self.thermometer.field)
+        latest = self._inlet.latest(self.thermometer.field)
         if latest and math.isfinite(latest[1]) and not (self._readings and self._readings[-1] == latest):
             self._readings.append(latest)
 
     @property
     def _reading(self) -> float | None:
-        since = self._channel.clock.now() - _HOLDS_FOR
+        since = self._inlet.clock.now() - _HOLDS_FOR
         fresh = [value for time, value in self._readings if time > since]
         return self.thermometer.shown(statistics.median(fresh)) if fresh else None
 

@@ -9,10 +9,10 @@ from wakesurvey.daemon.control import arguments
 from wakesurvey.daemon.control.running import Running
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.daemon.forecaster import setting_of
+from wakesurvey.daemon.forecaster import equipment_of
 from wakesurvey.daemon.planning.forecast import forecast_plan, prices
-from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.planning.preflight import probe_named
 
 _MOST_WAITING = 4
@@ -47,11 +47,11 @@ class Previews:
             points = points or grid_points(plan, probe)
         except ValueError as error:
             return {"points": [], "order": [], "forecast": None, "prices": [], "problem": str(error)}
-        setting = setting_of(rig, self._conductor.instruments, probe)
+        equipment = equipment_of(rig, self._conductor.instruments, probe)
         return {
             "points": [point.model_dump(mode="json") for point in points],
             "order": [point.id for point in points],
-            "forecast": forecast_plan(plan, points, setting).published(),
-            "prices": prices(plan, points, setting),
+            "forecast": forecast_plan(plan, points, equipment).published(),
+            "prices": prices(plan, points, equipment),
             "problem": problem,
         }

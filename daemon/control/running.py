@@ -13,10 +13,10 @@ from wakesurvey.daemon.control.position_check import PositionChecks
 from wakesurvey.daemon.control.takeover import NO_DATUM, Takeover, take_over
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.record import checked_record
+from wakesurvey.daemon.domain.fold import checked_record
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.topics import NS, SPEED, Map
 from wakesurvey.daemon.health import Health
-from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.planning.preflight import choose_probe
 from wakesurvey.daemon.rig.changes import require_same_rig
 from wakesurvey.daemon.survey import inputs
@@ -164,11 +164,9 @@ class Running:
         )
         troubles = [self._motion.trouble, self._health.trouble]
         for topic in (*opened.topics, SPEED):
-            channel = self._conductor.channels.get(topic)
-            if channel is None or not channel.up:
-                troubles.append(
-                    f"{topic} is down: {channel.error if channel else 'the rig no longer has it'}"
-                )
+            inlet = self._conductor.inlets.get(topic)
+            if inlet is None or not inlet.up:
+                troubles.append(f"{topic} is down: {inlet.error if inlet else 'the rig no longer has it'}")
         if any(troubles):
             raise ValueError("; ".join(filter(None, troubles)))
 

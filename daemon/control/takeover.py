@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import check_amendment
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.fold import fold
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, Map
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.state import State

@@ -7,11 +7,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.fold import fold
 from wakesurvey.daemon.domain.models import Model, Position, explain
 from wakesurvey.daemon.domain.plan import MAX_POINTS
+from wakesurvey.daemon.domain.points import numbered
 from wakesurvey.daemon.domain.probes import Probe
-from wakesurvey.daemon.domain.record import Record, fold
-from wakesurvey.daemon.domain.stations import numbered
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
 
 

@@ -249,6 +249,6 @@ class Motion:
         self.last_action = {**self.last_action, "ended": True, "failure": failure}
         if failure:
             log.warning("the traverse did not finish", action=self.last_action["name"], cause=failure)
-        channel = self.traverse.channel
-        channel.outbox.add_event(DEVICE, {"type": "action", "device": channel.topic, **self.last_action})
+        inlet = self.traverse.inlet
+        inlet.outbox.add_event(DEVICE, {"type": "action", "device": inlet.topic, **self.last_action})
         return failure

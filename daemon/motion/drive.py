@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from wakesurvey.daemon.acquisition.supervision import Channel
+from wakesurvey.daemon.acquisition.supervision import Inlet
 from wakesurvey.daemon.domain.models import ROTARY_AXES
 from wakesurvey.daemon.domain.topics import NS, Map
 from wakesurvey.daemon.motion.last_known import LastKnown, Region
@@ -80,20 +80,20 @@ class Drive:
         self,
         mechanism: Mechanism,
         driver: Traverse,
-        channel: Channel,
+        inlet: Inlet,
         tolerance: float,
         home_order: Sequence[str],
         silence_s: float,
     ) -> None:
-        self.mechanism, self.driver, self.channel, self.tolerance = mechanism, driver, channel, tolerance
+        self.mechanism, self.driver, self.inlet, self.tolerance = mechanism, driver, inlet, tolerance
         self.home_order = [mechanism.axes.index(name) for name in home_order]
         self.reading: Reading | None = None
-        self._clock = channel.clock
+        self._clock = inlet.clock
         self._silence_s = silence_s
         self._link: TraverseLink | None = None
         self._reading_lock = asyncio.Lock()
         self._watching = False
-        self.last_known = LastKnown(channel.outbox, mechanism.note, tolerance)
+        self.last_known = LastKnown(inlet.outbox, mechanism.note, tolerance)
         self._is_tracked = True
         self._last_unhomed: Position | None = None
         self.hand = driver if isinstance(driver, HandCranked) else None
@@ -105,7 +105,7 @@ class Drive:
             )
         self._remembering = driver if isinstance(driver, Remembering) else None
         if self._remembering:
-            self._remembering.recall(channel.outbox.notes.get(f"{mechanism.note}_memory", {}))
+            self._remembering.recall(inlet.outbox.notes.get(f"{mechanism.note}_memory", {}))
 
     @property
     def prompt(self) -> Map | None:
@@ -121,7 +121,7 @@ class Drive:
         if self.reading is None or not self.home_order:
             return self.reading is not None
         reference = self.reading.reference
-        return reference != 0 and reference == self.channel.outbox.notes.get(self.mechanism.note)
+        return reference != 0 and reference == self.inlet.outbox.notes.get(self.mechanism.note)
 
     @property
     def link(self) -> TraverseLink:
@@ -133,7 +133,7 @@ class Drive:
     def trouble(self) -> str:
         """Why no survey can use it as it stands; empty if one can."""
         if self.reading is None:
-            return f"{self.mechanism.name} is not connected: {self.channel.error or 'still trying'}"
+            return f"{self.mechanism.name} is not connected: {self.inlet.error or 'still trying'}"
         named = zip(self.mechanism.axes, self.reading.faults, strict=True)
         faults = [f"axis {axis}: {fault}" for axis, fault in named if fault]
         return "; ".join(faults) if self.is_homed else self.mechanism.not_homed
@@ -165,7 +165,7 @@ class Drive:
         self._keep_memory()
 
     def forget_home(self) -> None:
-        self.channel.outbox.note(self.mechanism.note, 0)
+        self.inlet.outbox.note(self.mechanism.note, 0)
 
     @contextmanager
     def untracked(self) -> Iterator[None]:
@@ -255,13 +255,13 @@ class Drive:
 
     def _keep_memory(self) -> None:
         if self._remembering:
-            self.channel.outbox.note(f"{self.mechanism.note}_memory", self._remembering.memory())
+            self.inlet.outbox.note(f"{self.mechanism.note}_memory", self._remembering.memory())
 
     async def _ask_operator(self) -> None:
         """Only once the journal says that the position is in doubt, so that a crash cannot hide it."""
         if not (self.hand and self.hand.prompt):
             return
-        outbox = self.channel.outbox
+        outbox = self.inlet.outbox
         number = outbox.notes.get("hand_moves", 0) + 1
         outbox.note("hand_moves", number)
         self._keep_memory()
@@ -278,15 +278,15 @@ class Drive:
                     self.reading = reading = await self.link.read()
             except TimeoutError:
                 raise LinkLost(f"silent for {self._silence_s:g} s") from None
-            replied, channel = self._clock.now(), self.channel
+            replied, inlet = self._clock.now(), self.inlet
             self._keep_memory()
             if self._is_tracked:
                 self._track(reading)
             row = (*reading.position, *reading.counts, reading.moving)
-            channel.take(
-                Block(np.array([row], channel.stamper.stream.dtype), np.array([asked]), replied), replied
+            inlet.take(
+                Block(np.array([row], inlet.stamper.stream.dtype), np.array([asked]), replied), replied
             )
-            channel.tell(self.mechanism.read(replied, asked, reading.position, reading.moving, self.trouble))
+            inlet.tell(self.mechanism.read(replied, asked, reading.position, reading.moving, self.trouble))
             return reading
 
     async def _next_reading(self) -> Reading:

@@ -25,7 +25,7 @@ class Homing:
         self.drive, self._limits, self._margin, self._spare = drive, limits, margin, spare
         self.is_clear: Callable[[Region], bool] = lambda _: True
         """Set before each homing or check. It may be slow."""
-        self._mechanism, self._outbox = drive.mechanism, drive.channel.outbox
+        self._mechanism, self._outbox = drive.mechanism, drive.inlet.outbox
 
     @property
     def edges(self) -> dict[str, Edge]:

@@ -18,7 +18,7 @@ from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, Map
 from wakesurvey.daemon.planning import observed_pace
 from wakesurvey.daemon.planning.expected_dwell import expected_dwells, flow_assumed
-from wakesurvey.daemon.planning.pass_count import Job, Pace, walk
+from wakesurvey.daemon.planning.pass_count import Job, Pace, count_passes
 from wakesurvey.daemon.survey.prompts import axes_by_hand
 from wakesurvey.daemon.survey.schedule import steady_seconds
 from wakesurvey.daemon.survey.state import ZERO_EVERY_S, Settings, settling_seconds
@@ -38,7 +38,7 @@ _PRICED = (0.5, 0.75, 1.0, 1.5, 2.0)
 
 
 @dataclass(frozen=True)
-class Setting:
+class Equipment:
     """What a forecast needs to know of the rig."""
 
     probe: Probe
@@ -73,16 +73,16 @@ class _Basis:
     cycle_is: str
 
 
-def forecast_plan(plan: Plan, points: Sequence[Point], setting: Setting) -> Forecast:
+def forecast_plan(plan: Plan, points: Sequence[Point], equipment: Equipment) -> Forecast:
     """Before any towing, from the plan's `[expected]` flow and the rig's `[towing]`."""
-    return _from_plan(plan, points, setting, _jobs(plan, points, setting, _READINGS_S))
+    return _from_plan(plan, points, equipment, _jobs(plan, points, equipment, _READINGS_S))
 
 
-def prices(plan: Plan, points: Sequence[Point], setting: Setting) -> list[Map]:
+def prices(plan: Plan, points: Sequence[Point], equipment: Equipment) -> list[Map]:
     """Return the forecast at tighter and looser tolerances, and how many points would not reach each."""
     if plan.dwell.tolerance is None:
         return []
-    jobs, found = _jobs(plan, points, setting, _READINGS_S), []
+    jobs, found = _jobs(plan, points, equipment, _READINGS_S), []
     for factor in _PRICED:
         tolerance, of_rms = round(plan.dwell.tolerance * factor, 9), plan.dwell.rms_tolerance
         dwell = plan.dwell.model_copy(
@@ -92,7 +92,7 @@ def prices(plan: Plan, points: Sequence[Point], setting: Setting) -> list[Map]:
         unlimited = plan.model_copy(update={"dwell": dwell.model_copy(update={"longest": math.inf})})
         longest = [dwell.limits(point.check)[1] for point in points]
         short = int((expected_dwells(unlimited, points) > longest).sum())
-        figures = replace(_from_plan(priced, points, setting, jobs), assumptions=()).published()
+        figures = replace(_from_plan(priced, points, equipment, jobs), assumptions=()).published()
         found.append({"tolerance": tolerance, **figures, "points_short": short})
     return found
 
@@ -101,11 +101,11 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
     """What is still to go at `now` [ns], by the dwells, passes and waits that the record shows."""
     plan, opened = record.plan, record.opened
     is_recorded = any(topic in settings.late for topic in opened.topics)
-    setting = Setting(
+    equipment = Equipment(
         opened.probe, opened.facility, settings.towing, settings.travel, opened.rotary, is_recorded
     )
     if not (points := record.pending):
-        return _forecast(plan, setting, [], [np.zeros(0)] * 3, _basis(plan, setting.towing))
+        return _forecast(plan, equipment, [], [np.zeros(0)] * 3, _basis(plan, equipment.towing))
     seen, trust = observed_pace.neighbours_dwell(record, points)
     spent = 0.0 if is_recorded else observed_pace.dwell_so_far(record, points, now)
     least, longest = np.transpose([plan.dwell.limits(point.check) for point in points])
@@ -115,20 +115,20 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
         expected = expected_dwells(plan, points, 1 + sign * _TURBULENCE_DOUBT)
         whole = np.clip(trust * seen * (1 + sign * _NEIGHBOUR_DOUBT) + (1 - trust) * expected, least, longest)
         dwells.append(np.maximum(whole - spent, np.minimum(whole, 1.0)))
-    basis = _basis(plan, setting.towing)
+    basis = _basis(plan, equipment.towing)
     if any(each.steady_seconds and each.end for each in record.passes):
         basis = replace(
-            basis, steady=steady_seconds(record, setting.towing) or basis.steady, steady_is="seen"
+            basis, steady=steady_seconds(record, equipment.towing) or basis.steady, steady_is="seen"
         )
     if cycle := observed_pace.cycle_seconds(record):
         basis = replace(basis, cycle=cycle, cycle_is="seen")
-    delay = observed_pace.delay_seconds(record, setting.travel)
+    delay = observed_pace.delay_seconds(record, equipment.travel)
     readings = _READINGS_S if delay is None else delay - settling_seconds(plan, opened.probe)
     last = record.passes[-1] if record.passes else None
     return _forecast(
         plan,
-        setting,
-        _jobs(plan, points, setting, readings),
+        equipment,
+        _jobs(plan, points, equipment, readings),
         dwells,
         basis,
         left=observed_pace.steady_left(record, basis.steady, now),
@@ -136,11 +136,11 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
     )
 
 
-def _from_plan(plan: Plan, points: Sequence[Point], setting: Setting, jobs: Sequence[Job]) -> Forecast:
+def _from_plan(plan: Plan, points: Sequence[Point], equipment: Equipment, jobs: Sequence[Job]) -> Forecast:
     dwells = [expected_dwells(plan, points, 1 + sign * _TURBULENCE_DOUBT) for sign in (0, -1, 1)]
-    basis = _basis(plan, setting.towing)
-    assumptions = tuple(_assumptions(plan, points, setting, basis))
-    return replace(_forecast(plan, setting, jobs, dwells, basis), assumptions=assumptions)
+    basis = _basis(plan, equipment.towing)
+    assumptions = tuple(_assumptions(plan, points, equipment, basis))
+    return replace(_forecast(plan, equipment, jobs, dwells, basis), assumptions=assumptions)
 
 
 def _basis(plan: Plan, towing: Towing) -> _Basis:
@@ -159,24 +159,24 @@ def _basis(plan: Plan, towing: Towing) -> _Basis:
     )
 
 
-def _jobs(plan: Plan, points: Sequence[Point], setting: Setting, readings: float) -> list[Job]:
-    probe, jobs = setting.probe, [Job(0, 0.0, False, False)]
+def _jobs(plan: Plan, points: Sequence[Point], equipment: Equipment, readings: float) -> list[Job]:
+    probe, jobs = equipment.probe, [Job(0, 0.0, False, False)]
     between, heads = max(settling_seconds(plan, probe) + readings, 0), probe.simultaneous_parts
     for at, (last, point) in enumerate(pairwise(points), 1):
         is_alike = heads and (point.angles, point.repeat) == (last.angles, last.repeat)
         if is_alike and heads.index(point.part or "") > heads.index(last.part or ""):
             continue
-        by_hand = point.angles != last.angles and axes_by_hand(plan, point, setting.rotary)
+        by_hand = point.angles != last.angles and axes_by_hand(plan, point, equipment.rotary)
         mounted = point.part != last.part and probe.mountings
         begins_pass = bool(by_hand or mounted or plan.purpose == "free-stream")
         may_wait = point.repeat and at < len(points) - len(probe.parts)
-        jobs.append(Job(at, setting.travel.seconds(last, point) + between, begins_pass, may_wait))
+        jobs.append(Job(at, equipment.travel.seconds(last, point) + between, begins_pass, may_wait))
     return jobs
 
 
 def _forecast(
     plan: Plan,
-    setting: Setting,
+    equipment: Equipment,
     jobs: Sequence[Job],
     dwells: Sequence[observed_pace.Floats],
     basis: _Basis,
@@ -190,16 +190,16 @@ def _forecast(
         np.maximum.reduceat(each, firsts).tolist() if jobs else [] for each in dwells
     ]
     usual, *others = by_station
-    if setting.facility != "towed":
+    if equipment.facility != "towed":
         moving = sum(job.move for job in jobs)
         seconds, least, most = (
-            round(_with_zeros(plan, setting.probe, sum(each) + moving), 1) for each in (usual, *others)
+            round(_with_zeros(plan, equipment.probe, sum(each) + moving), 1) for each in (usual, *others)
         )
         return Forecast(None, None, seconds, (least, most))
-    lost = max(setting.probe.settling_s - plan.steady.lead_in, 0) + _READINGS_S
+    lost = max(equipment.probe.settling_s - plan.steady.lead_in, 0) + _READINGS_S
 
     def passes_of(needs: Sequence[float], longer: float = 1.0) -> int:
-        return walk(jobs, needs, Pace(longer * basis.steady - lost, left, setting.is_recorded))
+        return count_passes(jobs, needs, Pace(longer * basis.steady - lost, left, equipment.is_recorded))
 
     def seconds_of(count: float) -> float:
         return until_next + (count - 1) * basis.cycle + basis.steady + _RAMPS_S if count else left
@@ -225,23 +225,23 @@ def _with_zeros(plan: Plan, probe: Probe, seconds: float) -> float:
     return seconds + stops * (zero.wait + zero.duration + _TUNNEL_STOP_S)
 
 
-def _assumptions(plan: Plan, points: Sequence[Point], setting: Setting, basis: _Basis) -> Iterable[str]:
+def _assumptions(plan: Plan, points: Sequence[Point], equipment: Equipment, basis: _Basis) -> Iterable[str]:
     if plan.dwell.tolerance is not None:
         yield f"{flow_assumed(plan)}; turbulence ± {100 * _TURBULENCE_DOUBT:g} % of itself"
-    if setting.facility == "towed":
+    if equipment.facility == "towed":
         steady = basis.steady + plan.steady.lead_in
-        hint = "" if setting.towing.steady_length else ": give the rig's towing.steady_length"
+        hint = "" if equipment.towing.steady_length else ": give the rig's towing.steady_length"
         yield f"{steady:.0f} s ± {100 * _LENGTH_DOUBT[basis.steady_is]:g} % at steady speed in a pass{hint}"
-        hint = "" if setting.towing.calm_water else ": give the rig's towing.calm_water"
+        hint = "" if equipment.towing.calm_water else ": give the rig's towing.calm_water"
         yield f"a pass every {basis.cycle / 60:.1f} min ± {100 * _CYCLE_DOUBT[basis.cycle_is]:g} %{hint}"
-    elif setting.probe.takes_zeros and plan.zero.duration:
+    elif equipment.probe.takes_zeros and plan.zero.duration:
         yield f"{_TUNNEL_STOP_S:g} s to stop and start the flow for each zero"
-    if any(axes_by_hand(plan, point, setting.rotary) for point in points[:1]):
+    if any(axes_by_hand(plan, point, equipment.rotary) for point in points[:1]):
         yield (
             "a pass for each angle that is set by hand"
-            if setting.facility == "towed"
+            if equipment.facility == "towed"
             else "no time for setting angles by hand"
         )
     yield "no breaks, no rejected passes" + ", no time for mounting set-ups" * (
-        bool(setting.probe.mountings) and len({point.part for point in points}) > 1
+        bool(equipment.probe.mountings) and len({point.part for point in points}) > 1
     )

@@ -25,7 +25,7 @@ class Pace(NamedTuple):
     in_one_piece: bool
 
 
-def walk(jobs: Sequence[Job], dwells: Sequence[float], pace: Pace) -> int:
+def count_passes(jobs: Sequence[Job], dwells: Sequence[float], pace: Pace) -> int:
     """Return how many passes must still be begun."""
     steady, left, passes = max(pace.steady, USEFUL_S), pace.left, 0
     usual = sorted(job.move for job in jobs)[len(jobs) // 2] if jobs else 0.0

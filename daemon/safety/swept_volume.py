@@ -119,7 +119,7 @@ class Sweep:
             if point.angles:
                 angles.append(point.angles)
                 try:
-                    self._check_limits(only(self._motors, point.angles))
+                    self._check_limits(angles_about(self._motors, point.angles))
                 except UnsafeMove as error:
                     raise UnsafeMove(f"point {point.id}: {error}") from None
         every = np.array(angles or [(0.0, 0.0, 0.0)])
@@ -178,7 +178,7 @@ def sweep_for(
     return Sweep(unplaced, datum, dict.fromkeys(boxes), heads, motors, plan, hub_radius)
 
 
-def only(axes: Sequence[str], angles: Angles) -> Angles:
+def angles_about(axes: Sequence[str], angles: Angles) -> Angles:
     """Return the angles of the named axes, and 0 for the others."""
     roll, yaw, pitch = (
         angle if axis in axes else 0.0 for axis, angle in zip(ROTARY_AXES, angles, strict=True)

@@ -8,10 +8,11 @@ import copy
 import math
 
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import Window, reopened
+from wakesurvey.daemon.domain.fold import reopened
+from wakesurvey.daemon.domain.record import Window
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED
 from wakesurvey.daemon.safety.detours import farthest_axis
-from wakesurvey.daemon.safety.swept_volume import only
+from wakesurvey.daemon.safety.swept_volume import angles_about
 from wakesurvey.daemon.survey import inputs, proofs
 from wakesurvey.daemon.survey.failures import follow_samples
 from wakesurvey.daemon.survey.pairs import keeps_losing, note_pairs, rejections
@@ -182,7 +183,7 @@ def _strayed(state: State, window: Window | None, reading: inputs.TraverseRead) 
     if isinstance(reading, inputs.RotaryRead):
         angles = window.opened.angles if window else arrived.angles if arrived else None
         if angles and state.survey:
-            _, turned = farthest_axis(here, only(state.survey.opened.rotary, angles))
+            _, turned = farthest_axis(here, angles_about(state.survey.opened.rotary, angles))
             if reading.moving or turned > state.settings.angle_tolerance:
                 return f"the rotary drive turned without being told to, by {math.degrees(turned):.2f}°"
         return ""
@@ -307,7 +308,7 @@ def _send_to(turn: Turn, point: events.Point) -> None:
     motors = record.opened.rotary
     between = planned_way(record, state.arrived.point, point.id) if state.arrived else []
     *via, target = (record.datums[-1].to_traverse(each.stand or each.position) for each in (*between, point))
-    angles = only(motors, point.angles or (0, 0, 0)) if motors else None
+    angles = angles_about(motors, point.angles or (0, 0, 0)) if motors else None
     state.arrived = None
     state.move = inputs.Move(point.id, target, angles, tuple(via))
     turn.actions.append(state.move)

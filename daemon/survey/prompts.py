@@ -7,7 +7,7 @@ from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.models import ROTARY_AXES
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.safety.swept_volume import only
+from wakesurvey.daemon.safety.swept_volume import angles_about
 
 
 def mounting_wanted(record: Record) -> str:
@@ -41,14 +41,14 @@ def axes_by_hand(plan: Plan, point: events.Point, motors: Sequence[str]) -> list
 def prompt_before_measuring(record: Record, point: int, time: int) -> events.Paused | None:
     angles = record.points[point].angles
     by_hand = axes_by_hand(record.plan, record.points[point], record.opened.rotary)
-    if angles is None or not by_hand or record.set_by_hand == only(by_hand, angles):
+    if angles is None or not by_hand or record.set_by_hand == angles_about(by_hand, angles):
         return None
     told = (f"{axis} to {math.degrees(angles[ROTARY_AXES.index(axis)]):zg}°" for axis in by_hand)
     return events.Paused(
         time=time,
         reason=f"set the probe's {' and '.join(told)}",
         prompt="angles",
-        angles=only(by_hand, angles),
+        angles=angles_about(by_hand, angles),
     )
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.fold import fold
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
-from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED
 from wakesurvey.daemon.survey.inputs import Action, Converged, Move, SpeedRead, TraverseRead
 from wakesurvey.daemon.survey.odometer import Odometer

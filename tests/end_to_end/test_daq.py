@@ -19,7 +19,7 @@ from wakesurvey.consumers.runner import run_consumer
 from wakesurvey.consumers.storage.consumer import Storage
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.plan import RakeGrid
-from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.sim.wake import true_wake
 

@@ -9,7 +9,7 @@ import pytest
 from support import until
 from support.day import Day, plan
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 from wakesurvey.devices.sim.timeline import Timeline
 from wakesurvey.devices.sim.truth import read_truth
 from wakesurvey.devices.sim.vendor import Vendor

@@ -8,8 +8,8 @@ from support.day import plan
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.probes import AnyProbe
-from wakesurvey.daemon.planning.grids import grid_points
 
 S = 10**9
 LDV = {"kind": "ldv", "components": {"x": "a.u"}}

@@ -6,7 +6,7 @@ import random
 from support.records import S, grid, opened
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import Dwell
-from wakesurvey.daemon.planning.grids import grid_points
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.state import Settings, State

@@ -24,8 +24,8 @@ from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.report.calibration_run import calibration_files
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.topics import NS, SPEED
-from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.survey.state import Settings
 from wakesurvey.daemon.survey.travel import Travel

@@ -59,7 +59,7 @@ def run(
     from wakesurvey.consumers.operations import surveys
     from wakesurvey.consumers.report.plan.warnings import shortcomings
     from wakesurvey.daemon.domain.grids.places import grid_places
-    from wakesurvey.daemon.domain.stations import numbered
+    from wakesurvey.daemon.domain.points import numbered
 
     loaded = load_plan(plan)
     for shortcoming in shortcomings(loaded, numbered({"position": place} for place in grid_places(loaded))):

@@ -21,12 +21,12 @@ from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.daemon.forecaster import setting_of
+from wakesurvey.daemon.forecaster import equipment_of
 from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
 from wakesurvey.daemon.planning.forecast import forecast_plan, prices
-from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.planning.preflight import choose_probe, probe_named
 from wakesurvey.daemon.rig.file import Instruments, Rig
 from wakesurvey.daemon.safety.workspace import Workspace
@@ -109,7 +109,7 @@ def _check_plan(
     warnings += _shared_warnings(instruments, plan, points, probe, texts)
     yield from (Finding("plan", True, f"WARNING: {text}") for text in warnings)
 
-    setting = setting_of(rig.file, instruments, probe)
+    setting = equipment_of(rig.file, instruments, probe)
     forecast = forecast_plan(plan, points, setting)
     figures = forecast.published()
     yield Finding("forecast", True, forecast_text(figures), figures)

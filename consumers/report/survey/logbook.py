@@ -7,7 +7,8 @@ from itertools import groupby
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.report.wording import point_numbers, steady_cut, when
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import Record, fold
+from wakesurvey.daemon.domain.fold import fold
+from wakesurvey.daemon.domain.record import Record
 
 _SETTINGS = (events.Opened, events.Aligned, events.CorrectDatum, events.CorrectSteady)
 

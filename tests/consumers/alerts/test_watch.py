@@ -13,7 +13,7 @@ from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.consumers.probes.ldv.alerts import signals
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 from wakesurvey.devices.ldv.exports import read_bursts
 
 STATUS = {"settings": AlertConfig().model_dump() | {"late": []}, "alerts": []}

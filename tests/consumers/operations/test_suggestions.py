@@ -10,7 +10,7 @@ from support import REPOSITORY
 from support.records import LDV, RAKE, done, grid, opened
 from wakesurvey.consumers.operations.suggestions import stored_results, suggest_points
 from wakesurvey.daemon.domain.amendments import draft_amendment
-from wakesurvey.daemon.domain.record import fold, fold_all
+from wakesurvey.daemon.domain.fold import fold, fold_all
 
 R = 0.125
 SQUARE = grid("cartesian", step=0.1 * R)

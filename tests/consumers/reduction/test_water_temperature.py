@@ -15,7 +15,7 @@ from wakesurvey.consumers.report.survey.slow_section import temperature_text
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 from wakesurvey.daemon.domain.slow import SlowChannel
 
 DENSITY = {15: 999.1026, 25: 997.0476, 30: 995.6495}

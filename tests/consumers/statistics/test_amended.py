@@ -18,7 +18,7 @@ from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.bus import CursorLost
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment
-from wakesurvey.daemon.domain.record import fold, fold_all
+from wakesurvey.daemon.domain.fold import fold, fold_all
 
 
 class Survey:

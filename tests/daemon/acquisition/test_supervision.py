@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from wakesurvey.daemon.acquisition.supervision import Channel, pump
+from wakesurvey.daemon.acquisition.supervision import Inlet, pump
 from wakesurvey.daemon.domain import events
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.stream import Block, Column, Stream
@@ -22,7 +22,7 @@ def channel(stream):
     clock.now = lambda: clock.time
     outbox = SimpleNamespace(error="", is_busy=False, add_event=lambda *_: None)
     outbox.add_samples = lambda topic, stamper, stamped: not outbox.error and not queued.append(stamped)
-    return Channel("ldv.a", stream, clock, outbox, told.append), told, queued
+    return Inlet("ldv.a", stream, clock, outbox, told.append), told, queued
 
 
 @pytest.mark.parametrize("first_after", [[], [35]])

@@ -7,7 +7,8 @@ from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.record import Record, checked_record, fold
+from wakesurvey.daemon.domain.fold import checked_record, fold
+from wakesurvey.daemon.domain.record import Record
 
 HISTORY = [
     opened(points=3, probe={"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}),

@@ -18,7 +18,7 @@ from wakesurvey.consumers.report.survey.logbook import logbook
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.bus import RequestRefused
 from wakesurvey.daemon.domain.events import parse_event
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 from wakesurvey.daemon.motion.home_switch import Edge
 from wakesurvey.daemon.motion.homing import Homing
 from wakesurvey.devices.traverse.galil_link import _GalilLink

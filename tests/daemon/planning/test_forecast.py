@@ -4,7 +4,7 @@ import pytest
 
 from support.records import PITOT, RAKE, SETUPS, S, grid, opened
 from support.towing_tank import CARTESIAN, Tank, survey, trapezoid, wake_dwells
-from wakesurvey.daemon.planning.forecast import Setting, forecast_plan, forecast_rest, prices
+from wakesurvey.daemon.planning.forecast import Equipment, forecast_plan, forecast_rest, prices
 from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import Travel
 
@@ -13,7 +13,7 @@ TRAVEL = Travel(trapezoid(0.05))
 
 
 def before(planned, **changes):
-    setting = Setting(planned.probe, **{"towing": TOWING, "travel": TRAVEL, **changes})
+    setting = Equipment(planned.probe, **{"towing": TOWING, "travel": TRAVEL, **changes})
     return forecast_plan(planned.plan, planned.points, setting)
 
 
@@ -61,9 +61,11 @@ def test_a_rakes_heads_share_their_time_and_angles_set_by_hand_take_a_pass_each(
 def test_half_the_tolerance_costs_four_times_the_dwell():
     flow = {"turbulence": 0.1, "core_share": 0, "time_scale": 0.1}
     planned = survey({"longest": 600.0, "tolerance": 0.02}, grid=CARTESIAN, expected=flow, order="as-given")
-    found = {each["tolerance"]: each for each in prices(planned.plan, planned.points, Setting(planned.probe))}
+    found = {
+        each["tolerance"]: each for each in prices(planned.plan, planned.points, Equipment(planned.probe))
+    }
     assert found[0.01]["passes"] / found[0.02]["passes"] == pytest.approx(4, rel=0.15)
     assert found[0.02]["passes"] == before(planned, towing=Towing(), travel=Travel()).passes
     assert found[0.01]["points_short"] == 0
     hurried = planned.plan.model_copy(update={"dwell": planned.plan.dwell.model_copy(update={"longest": 10})})
-    assert prices(hurried, planned.points, Setting(planned.probe))[0]["points_short"] == len(planned.points)
+    assert prices(hurried, planned.points, Equipment(planned.probe))[0]["points_short"] == len(planned.points)

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from support.records import LDV, PITOT, RAKE, SETUPS, S, grid, opened
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment
+from wakesurvey.daemon.domain.fold import checked_record
 from wakesurvey.daemon.domain.plan import Reference
-from wakesurvey.daemon.domain.record import checked_record
+from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.planning.forecast import forecast_rest
-from wakesurvey.daemon.planning.grids import grid_points
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.prompts import mounting_wanted

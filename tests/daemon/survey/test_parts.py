@@ -9,8 +9,8 @@ from pydantic import TypeAdapter, ValidationError
 from support.records import HOLES, LDV, PITOT, RAKE, SETUPS, grid, opened
 from wakesurvey.daemon.domain.amendments import draft_amendment
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.fold import fold
 from wakesurvey.daemon.domain.probes import AnyProbe
-from wakesurvey.daemon.domain.record import fold
 from wakesurvey.daemon.safety.swept_volume import sweep_for
 from wakesurvey.daemon.safety.volumes import MotionConfig
 from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace

@@ -6,7 +6,7 @@ from support.carriage import Carriage
 from support.records import PITOT, RAKE, S, grid, opened
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment
-from wakesurvey.daemon.domain.record import checked_record
+from wakesurvey.daemon.domain.fold import checked_record
 from wakesurvey.daemon.survey.inputs import ProofFailed
 
 

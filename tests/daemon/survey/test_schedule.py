@@ -11,7 +11,7 @@ from support.towing_tank import Tank, survey
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.amendments import draft_amendment
-from wakesurvey.daemon.domain.record import checked_record
+from wakesurvey.daemon.domain.fold import checked_record
 from wakesurvey.daemon.planning.forecast import forecast_rest
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.tank_settings import Towing

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from support.records import S, began, opened, window
 from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 
 MEAN, RMS, CORRELATION = np.array([0.6, 0.05]), np.array([0.08, 0.05]), -0.4
 SECONDS, RATE_HZ, TIME_SCALE_S, _STEP_S = 10, 300, 0.03, 0.001

@@ -9,7 +9,7 @@ from support.records import LDV, S, began, done, opened, window
 from wakesurvey.consumers.analysis.ldv.outliers import spikes
 from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.reduction.segments import Segment
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 
 SECONDS = 30
 TWO = {"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}

@@ -13,7 +13,7 @@ from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.statistics.recovery import owed_points
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import fold_all
+from wakesurvey.daemon.domain.fold import fold_all
 
 STATUS = {"settings": AlertConfig().model_dump() | {"late": []}, "alerts": []}
 Q = 0.5 * 999.1026 * 2.0**2

@@ -48,6 +48,8 @@ log = structlog.get_logger()
 
 
 class Conductor:
+    """Owns the instruments' inlets, the drives and the state machine's state."""
+
     def __init__(self, rig: Rig, clock: Clock, outbox: Outbox) -> None:
         self.rig, self.clock, self.outbox = rig, clock, outbox
         self.instruments = rig.build(clock)
@@ -115,7 +117,7 @@ class Conductor:
             )
 
     def _note_carriage(self) -> None:
-        """Its runs need be in no survey's record."""
+        """Note the carriage's last run and place in the journal, since a run may be in no survey."""
         if run := self.state.last_run:
             self.outbox.note("last_run", [run.end, run.wait])
         odometer = self.state.odometer
@@ -200,11 +202,11 @@ class Conductor:
 
     @property
     def prompts(self) -> dict[str, str]:
-        """By topic, what an instrument needs the operator to do now."""
+        """What each instrument needs the operator to do now, by topic."""
         return {topic: source.prompt for topic, source in self._prompters.items()}
 
     def tell(self, given: inputs.Input, dumped: Map | None = None) -> None:
-        """`dumped` is the published form of a reopening, which is too large to be made on the event loop."""
+        """Give the machine an input. `dumped` is a reopening's published form, too large to make here."""
         if isinstance(given, events.Hole) and not self.state.survey:
             return
         if isinstance(given, inputs.SpeedRead):
@@ -238,7 +240,7 @@ class Conductor:
         self._flow_watch.tick()
 
     def _with_water(self, event: events.Event) -> events.Event:
-        """The machine has no use for the temperature. In the record, live and final figures share it."""
+        """Add the water's temperature to a window's opening, so that live and final results share it."""
         water, survey = self.water, self.state.survey
         if isinstance(event, events.WindowOpened) and water and survey:
             # A survey that began with another thermometer would report these under that one's name.
@@ -297,7 +299,7 @@ class Conductor:
                     self._park()
 
     def _park(self) -> None:
-        """A rake is turned back too, which unwinds its tubes."""
+        """Send the probe to its park, and turn it back, which unwinds a rake's tubes."""
         park = self.rig.file.motion.park
         angles = UNTURNED if self.state.record and self.state.record.opened.rotary else None
         if park or angles:

@@ -20,7 +20,7 @@ log = structlog.get_logger()
 
 
 def equipment_of(rig: RigFile, instruments: Instruments, probe: Probe) -> Equipment:
-    """The instruments need not be connected."""
+    """Return what a forecast needs of a rig. The instruments need not be connected."""
     return Equipment(
         probe,
         rig.facility,
@@ -39,7 +39,7 @@ class Forecaster:
         self._thread = ThreadPoolExecutor(1, "forecast")
 
     def latest(self, state: State, now: int) -> Map | None:
-        """Return the last that was made, and start on another if one is due."""
+        """Return the last forecast that was made, and start on another if one is due."""
         record = state.survey
         if record is None:
             self._latest = None

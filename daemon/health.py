@@ -34,8 +34,10 @@ class _Consumer:
 
 
 class Health:
+    """Judges whether samples can be recorded, and raises the daemon's own alerts."""
+
     def __init__(self, conductor: Conductor, webhook: Webhook | None = None, set_back: int = 0) -> None:
-        """`set_back` is how far [ns] this start's timeline begins before the last one ended."""
+        """Begin to watch. This start's timeline begins `set_back` [ns] before the last one ended."""
         self._conductor = conductor
         self._outbox = conductor.outbox
         self._service = conductor.rig.file.service
@@ -63,7 +65,7 @@ class Health:
 
     @property
     def verdict(self) -> Map | None:
-        """On the latest pass of the latest survey."""
+        """The verdict on the latest pass of the latest survey."""
         verdict: Map | None = self._outbox.notes.get("verdict")
         record = self._conductor.state.record
         return verdict if verdict and record and verdict["survey"] == record.opened.survey else None
@@ -179,7 +181,7 @@ class Health:
             self._set("copy", f"The second copy is failing: {failure}" if failure else "", advice, "warning")
 
     def _review_journal(self) -> None:
-        """The alert stands until a survey is opened or resumed in the new journal."""
+        """Report a replaced journal, until a survey is opened or resumed in the new one."""
         earlier, message = self._outbox.notes.get(EARLIER), ""
         if earlier and self._conductor.state.record is None:
             kept = self._service.data / earlier["path"]
@@ -188,7 +190,7 @@ class Health:
         self._set("journal", message, advice)
 
     def _review_clock(self) -> None:
-        """Nothing here can tell which of two dates is the true one, so the operator is asked."""
+        """Report a clock at odds with the PC's. Only the operator can tell which date is true."""
         message, advice = "", "Check the PC's date."
         if self._conductor.state.survey:
             self._set_back = 0
@@ -211,12 +213,12 @@ class Health:
         held = self.alerting.holding().get("water")
         planned = survey.plan.particulars.water_temperature if survey else None
         message, advice = water.doubt(planned, stands=held is not None) if water else ("", "")
-        # Its figure would otherwise be restated with every reading.
+        # Its value would otherwise be restated with every reading.
         if not (held and held.advice == advice):
             self._set("water", message, advice, "warning")
 
     def show_prompts(self) -> None:
-        """Apart from `review`, since every moment before the operator acts is taken from the pass."""
+        """Raise the instruments' prompts. It runs more often than `review`, as a delay costs the pass."""
         for topic, prompt in self._conductor.prompts.items():
             key = f"prompt:{topic}"
             if (held := self.alerting.holding().get(key)) and held.message != prompt[:2000]:

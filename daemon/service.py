@@ -165,7 +165,7 @@ async def _until_start_is_due(health: Health) -> None:
 async def _run(
     jobs: list[Callable[[], Job]], conductor: Conductor, dispatcher: Dispatcher, stopping: asyncio.Event
 ) -> None:
-    """A job that fails takes the daemon down with it, but the traverse is told to stop first."""
+    """Run the jobs until one ends or fails, or a stop is asked for. Then stop the traverse first."""
     outbox = conductor.outbox
     writer = asyncio.create_task(outbox.run())
     tasks = [asyncio.create_task(job()) for job in jobs]
@@ -201,7 +201,7 @@ def _claim(folder: Path, stack: ExitStack) -> None:
 
 
 def _keep_apart(outbox: Outbox, rig: Rig) -> None:
-    """A rehearsal's made-up datum must never place a real rig's keep-out volumes."""
+    """Keep real and simulated journals apart, lest a made-up datum place real keep-out volumes."""
     simulated = rig.file.simulation is not None
     if outbox.notes.get("simulated", simulated) != simulated:
         kind = "real" if simulated else "simulated"

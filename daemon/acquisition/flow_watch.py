@@ -1,4 +1,4 @@
-"""While the speed reads 0, boils the probe's samples down to one figure: how much flow it sees."""
+"""Reduces the probe's samples to one level while the speed reads 0: how much flow it sees."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from wakesurvey.daemon.survey.state import State
 
 _AVERAGED = NS // 2
 _LEAST_BURSTS = 20
-"""Fewer in `_LONGEST` are strays: still water brings few particles."""
+"""Fewer bursts than this in `_LONGEST` are strays: still water brings few particles."""
 _LONGEST = 5 * NS
 
 

@@ -6,7 +6,7 @@ from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.inputs import SpeedRead
 
 _READINGS, _TOO_MANY = 10, 3
-"""One hold-up makes two gaps: its reading comes late, and was asked for long before the next."""
+"""The readings looked at, and the gaps among them that raise an alert. One hold-up makes two gaps."""
 
 
 class SpeedGaps:

@@ -49,7 +49,7 @@ class Inlet:
         self.pause_s = 0.0
         """For how long [real s] it may be silent beyond the rig's limit, as a slow channel is."""
         self.listener: Callable[[Stamped], None] | None = None
-        """Is given each block that has samples."""
+        """What is called with each block that has samples."""
         self._latest: Stamped | None = None
         self._missed_reported = 0
         self._next_missed_report = 0.0
@@ -57,7 +57,7 @@ class Inlet:
 
     @property
     def sealed_to(self) -> int:
-        """Every sample before this is on its way to the journal, or in a hole that has been recorded."""
+        """The time before which every sample is on its way to the journal, or in a recorded hole."""
         return self.stamper.watermark if self._dropping_since is None else self._dropping_since
 
     def latest(self, field: str) -> tuple[int, float] | None:
@@ -154,7 +154,7 @@ async def pump(source: SampleSource, inlet: Inlet, silence_s: float) -> None:
     skipped = inlet.clock.skipped
 
     def reconnect() -> None:
-        """A driver's own reckoning of time does not hold across a skip of the timeline."""
+        """End the connection, since a driver's own reckoning does not hold across a skip of time."""
         if not deadline.expired():
             deadline.reschedule(0)
 

@@ -9,15 +9,15 @@ from wakesurvey.daemon.domain.slow import SlowChannel, reading_text
 from wakesurvey.daemon.domain.topics import NS, Map
 
 _COLDEST, _WARMEST = 0.0, 40.0
-"""[°C] The range of the formulas for water."""
+"""The range of the formulas for water [°C]."""
 _READINGS = 5
 _HOLDS_FOR = 3600 * NS
-"""A tank's temperature changes over days, so a reading outlasts a loose cable."""
+"""How long a reading is used. A tank's temperature changes over days, so it outlasts a loose cable."""
 _CLEARS_AT = 0.8
 
 
 class Water:
-    """It takes the median of the last few readings, so that one wild one changes nothing."""
+    """The median of the thermometer's last few readings, so that one wild one changes nothing."""
 
     def __init__(self, thermometer: SlowChannel, inlet: Inlet, tolerance: float) -> None:
         self.thermometer, self._inlet, self._tolerance = thermometer, inlet, tolerance
@@ -36,7 +36,7 @@ class Water:
 
     @property
     def temperature(self) -> float | None:
-        """[°C]; None without a reading that could be the water's."""
+        """The temperature [°C]; None without a reading that could be the water's."""
         reading = self._reading
         return reading if reading is not None and _COLDEST <= reading <= _WARMEST else None
 

@@ -1,4 +1,4 @@
-"""From conditions that come and go to alerts that are raised, acknowledged and cleared. No sockets.
+"""Turns conditions that come and go into alerts that are raised, acknowledged and cleared. No sockets.
 
 The daemon's checks and the consumers' only report conditions. The rig's rules are applied here, to all alike.
 """
@@ -31,16 +31,16 @@ class Change(NamedTuple):
 @dataclass
 class _Condition:
     alert: Alert
-    """As last reported. It stands once it has `raised_at`."""
+    """The alert as last reported. It stands once it has `raised_at`."""
     settings: RuleConfig
     holds: bool = True
     has_paused: bool = False
     may_pause: bool = False
     receipt: str | None = None
     lasted: int = 0
-    """[ns] since `holds` changed."""
+    """The time [ns] since `holds` changed."""
     calm: int = 0
-    """[ns] for which it must be gone, if it flaps."""
+    """The time [ns] for which it must be gone, if it flaps."""
     began: int = 0
     """When it was raised, by the daemon's own clock."""
     told: tuple[int, str] = (0, "")
@@ -59,7 +59,7 @@ class _Condition:
 
 
 class Lifecycle:
-    """`pause` is given a reason, and says whether a survey was running."""
+    """Raises and clears alerts by the rig's rules. `pause` takes a reason, and says if a survey ran."""
 
     def __init__(
         self,
@@ -199,7 +199,7 @@ class Lifecycle:
 
 
 def _leader(key: str, leaders: dict[str, str]) -> str | None:
-    """`leaders` has the first standing alert of each rule."""
+    """Return the key of the alert that this one follows. `leaders` has each rule's first standing alert."""
     rule = RULES.get(rule_of(key), Rule())
     leader = next((leaders[cause] for cause in rule.causes if cause in leaders), None)
     if leader is None and rule.folds:

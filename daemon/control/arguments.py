@@ -58,7 +58,7 @@ class CheckIn(Model):
     journal: Line
     detail: ConsumerDetail = Field(default_factory=ConsumerDetail)
     saved: Index | None = None
-    """Where it would carry on from. From storage, it says that all up to here is on disk."""
+    """The index from which it would carry on. From storage, it says that all up to here is on disk."""
 
 
 class Convergence(Model):
@@ -74,7 +74,7 @@ class Confirmable(Model):
     """A request that the daemon may answer with a question."""
 
     attended: bool = False
-    """A person is there to answer, so lesser doubts are put to them too."""
+    """Whether a person is there to answer, so that lesser questions are put too."""
     confirmed: bool = False
 
 
@@ -120,7 +120,7 @@ class Run(Confirmable):
     name: Name
     plan: Plan
     first_pass: PassKind = "survey"
-    """`survey` stands for the plan's own kind."""
+    """The kind of the first pass; `survey` stands for the plan's own."""
 
 
 class Resume(Confirmable):
@@ -135,11 +135,11 @@ class Arm(Model):
 class Amend(Confirmable):
     amendment: Map
     survey: SurveyId | None = None
-    """The one that it is meant for, which may have closed; the open one by default."""
+    """The survey that it is meant for, which may have closed; the open one by default."""
 
 
 class Requeue(Model):
-    """In place of an amendment: a `redo` of every point that a position check has put in doubt."""
+    """A request, in place of an amendment, to redo every point that a position check has put in doubt."""
 
     type: Literal["requeue"]
     reason: Text = ""

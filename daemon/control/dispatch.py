@@ -1,4 +1,4 @@
-"""From a parsed request to its result: rights, tokens, arguments, acting once, and the audit trail."""
+"""Takes a parsed request to its result: rights, tokens, arguments, acting once, and the audit trail."""
 
 import asyncio
 from collections import OrderedDict
@@ -41,7 +41,7 @@ _AUDITED_BYTES = 2000
 class _Command:
     arguments: type[BaseModel]
     handler: Callable[[Any, Any], Awaitable[Map]]
-    """It gets the arguments and the caller's name; or the `Caller`, if it `minds_the_lease`."""
+    """Called with the arguments and the caller's name; or the `Caller`, if it `minds_the_lease`."""
     needs: Literal["nothing", "operator", "control"]
     minds_the_lease: bool = False
 
@@ -95,7 +95,7 @@ class Dispatcher:
         return {**status(self._conductor, self._health), **self.lease.status()}
 
     async def stop(self, who: str, audit: bool = True) -> Map:
-        """Open to anyone, and waits for nothing but the controller."""
+        """Pause the survey and stop the drives. Anyone may, and it waits only for the controller."""
         reason = f"stopped by {who}"
         self.stops += 1
         for act in self._unfinished:
@@ -115,7 +115,7 @@ class Dispatcher:
         return {}
 
     async def dispatch(self, request: Map, caller: Caller, is_operator: bool, stops: int) -> Map:
-        """`stops` is the count when the request came, before it was read."""
+        """Return a request's result, or refuse it. `stops` is their count when it came, still unread."""
         name = request["command"]
         command = self._commands.get(name)
         if command is None:
@@ -166,7 +166,7 @@ class Dispatcher:
             return await self._act(command, request, caller)
 
     async def _act(self, command: _Command, request: Map, caller: Caller) -> Map:
-        """A refusal is returned as text: a remembered exception would keep the whole request alive."""
+        """Carry out and audit a request. A refusal is returned as text, lest it keep the request alive."""
         try:
             if command.needs == "control":
                 self.lease.use(caller)

@@ -63,7 +63,7 @@ def _check_values(value: object, depth: int) -> None:
 
 
 class RateLimit:
-    """A bucket for each peer, which holds one second's worth of requests."""
+    """A token bucket for each peer, which holds one second's worth of requests."""
 
     def __init__(self) -> None:
         self._buckets: OrderedDict[object, tuple[float, float]] = OrderedDict()

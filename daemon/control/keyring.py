@@ -89,14 +89,14 @@ class Keyring:
         return self._cached[1]
 
     def member(self, public: str) -> Member | None:
-        """A list that cannot be read accepts nobody."""
+        """Return the holder of a public key, if it is accepted. An unreadable list accepts nobody."""
         try:
             return self.members().get(public)
         except (ValueError, OSError):
             return None
 
     def has_member(self, name: str) -> bool:
-        """By the list as it was last read."""
+        """Say whether a key of this name is in the list as it was last read."""
         return any(member.name == name for member in self._cached[1].values())
 
     async def authenticate(self, zap: zmq.asyncio.Socket) -> None:
@@ -154,7 +154,7 @@ async def drop_revoked(keyring: Keyring, publisher: zmq.asyncio.Socket) -> None:
 
 
 async def _bind_again(publisher: zmq.asyncio.Socket, endpoint: str) -> None:
-    """libzmq frees the port on a thread of its own, a moment after `unbind` returns."""
+    """Bind once the port is free, which libzmq sees to a moment after `unbind` returns."""
     while True:
         await asyncio.sleep(_BIND_EVERY_S)
         try:

@@ -31,18 +31,18 @@ class Caller:
 
     @property
     def full_name(self) -> str:
-        """A console's one key serves many people."""
+        """The name that others are shown. It has the author too, since a console's key serves many."""
         return f"{self.author} with the key {self.key}" if self.key and self.seat else self.name
 
     def is_same(self, other: "Caller") -> bool:
-        """Without a seat the name decides, since each command of one user is a new process."""
+        """Say whether they are one caller. With no seat the name decides, as each command is a process."""
         if self.seat or other.seat:
             return (self.key, self.seat) == (other.key, other.seat)
         return self.name == other.name
 
 
 class Lease:
-    """One caller has control at a time.
+    """The right to command, which one caller has at a time.
 
     Without a seat, any command takes it if it is free, and it lapses when unused. A seat shows its user
     whether it has control. So it gets control only by asking, and keeps it through a restart of the daemon.
@@ -97,7 +97,7 @@ class Lease:
         self._give(None)
 
     def end_unless(self, is_member: Callable[[str], bool]) -> None:
-        """A key that has been revoked holds nothing."""
+        """End the lease if its holder's key has been revoked."""
         if self._holder and self._holder.key and not is_member(self._holder.key):
             self._give(None)
 

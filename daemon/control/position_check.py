@@ -17,7 +17,7 @@ _Datum = Literal["checked", "unchecked", "doubted"]
 
 
 class PositionChecks:
-    """What a check must know of the past is in the journal's notes, so it outlasts a restart."""
+    """Homes the drives and checks their positions. It keeps notes in the journal, to outlast a restart."""
 
     def __init__(self, conductor: Conductor) -> None:
         self._conductor, self._motion, self._outbox = conductor, conductor.motion, conductor.outbox
@@ -28,7 +28,7 @@ class PositionChecks:
         self._note_datum("unchecked")
 
     def require_sound_datum(self) -> None:
-        """The keep-out volumes are placed by it."""
+        """Raise ValueError if the datum, which places the keep-out volumes, may have slipped."""
         if self._datum == "doubted":
             raise ValueError("the traverse has slipped since its datum was set: run `wakesurvey align` again")
         if axis := self._motion.missing_switch:
@@ -38,7 +38,7 @@ class PositionChecks:
             )
 
     def note_change_of_survey(self) -> None:
-        """Call it before the daemon forgets its last survey, for which the next check must answer too."""
+        """Note the last survey before the daemon forgets it, since the next check must answer for it too."""
         self._outbox.note("unchecked_surveys", self._closed_surveys()[-_MOST_SURVEYS:])
 
     def with_unfiled(self, history: Sequence[events.Step]) -> Sequence[events.Step]:
@@ -82,7 +82,7 @@ class PositionChecks:
         motion.report(result | await self._home(is_blind, keep_edges=True))
 
     async def _home(self, is_blind: bool, keep_edges: bool) -> Map:
-        """Also finds whether home has moved against its switch, as an index does when its coupling slips."""
+        """Home, and find whether home has moved against its switch, as an index does if a coupling slips."""
         homings, moved = self._motion.homings, list[str]()
         before = [homing.edges for homing in homings]
         await self._motion.home(self._conductor.sweep, is_blind)
@@ -135,7 +135,7 @@ class PositionChecks:
         return result
 
     def _closed_surveys(self) -> list[str]:
-        """Return those that have closed, and were measured by the present counts."""
+        """Return the surveys that have closed, and were measured by the present counts."""
         record, earlier = self._conductor.state.record, self._outbox.notes.get("unchecked_surveys", [])
         if record is None:
             return list(earlier)

@@ -19,7 +19,7 @@ _MOST_WAITING = 4
 
 
 class Previews:
-    """One at a time, since anyone may ask and a large grid takes seconds."""
+    """Makes previews one at a time, since anyone may ask and a large grid takes seconds."""
 
     def __init__(self, conductor: Conductor, running: Running) -> None:
         self._conductor, self._running = conductor, running

@@ -12,7 +12,7 @@ from wakesurvey.daemon.domain.record import Record
 
 
 async def before_homing(conductor: Conductor, asked: Confirmable) -> bool:
-    """Return whether the operator has overruled the last known position."""
+    """Ask whether the way home is clear. Return True if the last known position was overruled."""
     motion = conductor.motion
     # A datum that has been voided may still show a danger.
     objection = await motion.objection_to_homing(conductor.sweep_under(conductor.state.datum))
@@ -34,20 +34,22 @@ async def before_homing(conductor: Conductor, asked: Confirmable) -> bool:
 
 
 def before_aligning(conductor: Conductor, datum: Datum, asked: Align) -> None:
-    """Outside a survey a large change is usual, so only a person is asked about it."""
+    """Ask about old signs or a large change. Outside a survey that is usual, so only a person is asked."""
     survey, last = conductor.state.survey, conductor.datum
-    doubts = []
+    questions = []
     is_inherited = conductor.datum_validity.void and asked.signs is None
     if is_inherited and (asked.attended or -1 in datum.signs):
         signs = "".join("+" if sign > 0 else "-" for sign in datum.signs)
-        doubts.append(f"An axis may count the other way since the rig changed. Are the signs still {signs}?")
+        questions.append(
+            f"An axis may count the other way since the rig changed. Are the signs still {signs}?"
+        )
     earlier = [_measured_under(survey, datum.setup) if survey else None]
     if asked.attended and last and last.setup == datum.setup:
         earlier.append(last)
     changes = (_large_change(conductor, each, datum) for each in filter(None, earlier))
-    doubts += [*filter(None, changes)][:1]
-    if doubts:  # One yes answers them all, so all are put at once.
-        _ask(asked, " ".join(doubts))
+    questions += [*filter(None, changes)][:1]
+    if questions:  # One yes answers them all, so all are put at once.
+        _ask(asked, " ".join(questions))
 
 
 def before_correcting(conductor: Conductor, datum: Datum, asked: Confirmable) -> None:
@@ -62,11 +64,11 @@ def before_running(conductor: Conductor, plan: Plan, asked: Confirmable) -> None
 
 
 def before_taking_over(conductor: Conductor, plan: Plan, datum: Datum, asked: Resume) -> None:
-    """A folder brings its own corrections of the datum, and they become the daemon's."""
+    """Ask about another model, or a folder's own corrections of the datum, which become the daemon's."""
     is_reopening = not (asked.new_datum or conductor.state.survey)
-    doubts = _large_correction(conductor, datum), _another_model(conductor, plan) * is_reopening
-    if any(doubts):
-        _ask(asked, " ".join(filter(None, doubts)))
+    questions = _large_correction(conductor, datum), _another_model(conductor, plan) * is_reopening
+    if any(questions):
+        _ask(asked, " ".join(filter(None, questions)))
         conductor.datum_validity.vouch_for(datum)
 
 

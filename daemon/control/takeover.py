@@ -19,15 +19,17 @@ _Order = inputs.Order | inputs.Interrupted
 
 @dataclass(frozen=True)
 class Takeover:
+    """A survey to carry on with, and the orders that bring the state machine to it."""
+
     record: Record
     datum: Datum
-    """What the remaining points will be measured under."""
+    """The datum under which the remaining points will be measured."""
     orders: Sequence[_Order] = ()
     not_before: int = 0
-    """The timeline must skip to here if it is behind, as when the survey was begun under a wrong date."""
+    """The time to which the timeline must skip if it is behind, as after a start under a wrong date."""
 
     def timed(self, order: _Order, now: int) -> inputs.Input:
-        """The checks take time, and the record's times must not go back."""
+        """Return the order dated `now`, since the checks take time and a record's times never go back."""
         if isinstance(order, inputs.Interrupted):
             return replace(order, time=now)
         order = order.model_copy(update={"time": now})
@@ -44,7 +46,7 @@ class Takeover:
 def take_over(
     state: State, theirs: Record, history: Sequence[events.Step], who: str, now: int, new_datum: bool
 ) -> Takeover:
-    """`theirs` is the record that a folder's `history` folds to."""
+    """Return how to carry on with a folder's survey, whose `history` folds to `theirs`."""
     if state.survey:
         return _catch_up(state.survey, theirs)
     last = max(event.time for event in history)
@@ -70,7 +72,7 @@ def take_over(
 
 
 def _catch_up(ours: Record, theirs: Record) -> Takeover:
-    """The survey is open here, and its folder may have been amended meanwhile."""
+    """Return how to give the open survey the amendments that its folder has had meanwhile."""
     if ours.opened.survey != theirs.opened.survey:
         raise ValueError(f"the survey {ours.opened.survey} is still open: close it first")
     unseen = [each for each in theirs.amendments if each.id not in ours.amendment_ids]
@@ -81,7 +83,7 @@ def _catch_up(ours: Record, theirs: Record) -> Takeover:
 
 
 def _versions_of_last_datum(history: Sequence[events.Step], number: int) -> list[Datum]:
-    """A daemon that holds one that the folder has since corrected must take the correction, not undo it."""
+    """Return the last datum as set and as corrected. A daemon with an old one takes the correction."""
     as_set = [event.datum for event in history if isinstance(event, events.Opened | events.Aligned)]
     corrected = [
         event.datum for event in history if isinstance(event, events.CorrectDatum) and event.number == number

@@ -16,7 +16,7 @@ _MOST_NAMED = 8
 class Alert(Model):
     type: Literal["alert"] = "alert"
     key: Line
-    """Names the condition. It stands from `raised` until the same key is `cleared`."""
+    """The condition's name. The alert stands from `raised` until the same key is `cleared`."""
     state: Literal["raised", "cleared"]
     severity: Severity
     message: Annotated[str, StringConstraints(max_length=2000)]
@@ -25,16 +25,16 @@ class Alert(Model):
     observed: _Time | None = None
     """When the condition began or ended [ns]. Long ago, if a consumer is catching up."""
     windows: tuple[int, int] | None = None
-    """Of a failed proof: the first window that rests on it, and its own."""
+    """For a failed proof, the first window that rests on it, and its own."""
 
     # The daemon fills in the rest.
     raised_at: _Time | None = None
     acknowledged: Line | None = None
-    """By whom."""
+    """Who acknowledged it."""
     follows: Line | None = None
     """The key of a standing alert that has the same cause, and under which this one is best shown."""
     flapping: bool = False
-    """It comes and goes, and so is left standing."""
+    """Whether it comes and goes, and so is left standing."""
 
 
 def rule_of(key: str) -> str:

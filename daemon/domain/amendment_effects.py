@@ -68,7 +68,7 @@ def _set_aside(record: Record, windows: Iterable[int], reason: str) -> Record:
 
 
 def _points_named(record: Record, event: events.Reject | events.Restore) -> set[int]:
-    """Return those that it may finish or queue again."""
+    """Return the points that the amendment may finish or queue again."""
     if event.target == "pass":
         windows = [each for each in record.windows if each.opened.pass_id == event.number]
     else:

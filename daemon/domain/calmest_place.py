@@ -6,10 +6,10 @@ from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.plan import Plan
 
 _CALMEST_DEG = 140.0
-"""From the core. Straight opposite it, a skeg may leave a second peak."""
+"""The calmest bearing from the core. Straight opposite it, a skeg may leave a second peak."""
 _BEARING_WEIGHT = 0.5
 _CALM = 1.4
-"""Reached at 0.9 R on the calmest bearing, at 1.1 R abeam of the core, and at 1.8 R beyond it."""
+"""The least calmness of calm flow: at 0.9 R on the calmest bearing, 1.1 R abeam, 1.8 R past the core."""
 
 
 def calm_bearing(plan: Plan, place: Position) -> float:
@@ -19,6 +19,7 @@ def calm_bearing(plan: Plan, place: Position) -> float:
 
 
 def calmness(plan: Plan, place: Position) -> float:
+    """Return a score that rises with the radius and towards the calmest bearing."""
     ratio = math.hypot(place[1], place[2]) / plan.particulars.propeller_radius
     return round(ratio + _BEARING_WEIGHT * calm_bearing(plan, place), 6)
 

@@ -17,22 +17,22 @@ _LARGE_SHIFTS = 0.001, 0.01
 
 
 class Datum(Model):
-    """`signs` make the traverse's axes point aft, to starboard and up; tilt and toe then turn them."""
+    """An alignment. `signs` point the traverse's axes aft, to starboard and up; tilt and toe turn them."""
 
     origin: Position
     """The propeller centre in traverse coordinates [m]."""
     signs: tuple[Sign, Sign, Sign] = (1, 1, 1)
     tilt: float = Field(default=0.0, ge=-MAX_ANGLE, le=MAX_ANGLE)
-    """[rad], positive if the shaft slopes down going aft."""
+    """The shaft's slope [rad], positive if it slopes down going aft."""
     toe: float = Field(default=0.0, ge=-MAX_ANGLE, le=MAX_ANGLE)
-    """[rad], positive if the shaft runs to starboard going aft."""
+    """The shaft's angle in plan [rad], positive if it runs to starboard going aft."""
     setup: Name | None = None
-    """The LDV set-up that was aligned, if the probe has several."""
+    """The set-up that was aligned, if the probe has several."""
     u95: Position | None = None
-    """Of `origin` [m], if it was measured."""
+    """The 95 % uncertainty of `origin` [m], if it was measured."""
     u95_tilt: float | None = Field(default=None, ge=0, le=math.pi)
     u95_toe: float | None = Field(default=None, ge=0, le=math.pi)
-    """[rad], if the angle was measured."""
+    """The 95 % uncertainty of each angle [rad], if it was measured."""
     source: Line = ""
     """The record of the alignment."""
 
@@ -49,7 +49,7 @@ class Datum(Model):
 
     @property
     def rotation(self) -> NDArray[np.float64]:
-        """Turns a vector from the carriage's axes to the propeller's. Its rows are the latter."""
+        """The matrix that turns a vector from the carriage's axes to the propeller's, which are its rows."""
         cos_tilt, sin_tilt = math.cos(self.tilt), math.sin(self.tilt)
         cos_toe, sin_toe = math.cos(self.toe), math.sin(self.toe)
         return np.array(
@@ -82,7 +82,7 @@ class Datum(Model):
 
     @property
     def matrix(self) -> NDArray[np.float64]:
-        """Turns a displacement of the traverse into one in the propeller frame."""
+        """The matrix that turns a displacement of the traverse into one in the propeller frame."""
         return self.rotation * np.array(self.signs, dtype=np.float64)
 
     def to_propeller(self, traverse: Sequence[float]) -> Position:
@@ -99,7 +99,7 @@ def _degrees(angle: float, u95: float | None) -> str:
 
 
 def is_large_change(earlier: Datum, later: Datum, clearance: float) -> bool:
-    """Say whether it is more than an alignment's scatter. The clearance no longer covers such a shift."""
+    """Say whether two datums differ by more than an alignment's scatter, and than the clearance covers."""
     least, most = _LARGE_SHIFTS
     return (
         math.dist(earlier.origin, later.origin) > min(max(clearance, least), most)

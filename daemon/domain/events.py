@@ -20,7 +20,7 @@ TOO_SHORT = "too short"
 NO_BURSTS = "no bursts came"
 NO_PAIRS = "no pairs came"
 CAME_LATE = "did not come in time"
-"""These end the reasons of the windows that count against their point."""
+"""The endings of the reasons of the windows that count against their point."""
 
 PassKind = Literal["survey", "dummy", "calibration", "free-stream"]
 Facility = Literal["towed", "continuous"]
@@ -32,22 +32,24 @@ class Timed(Model):
 
 
 class Point(Model):
+    """A place at which one part of the probe is to measure."""
+
     id: int = Field(ge=1)
     position: Position
-    """In the propeller frame."""
+    """The place, in the propeller frame."""
     part: Name | None = None
     """The LDV's set-up, the light sheet, or the rake's head."""
     stand: Position | None = None
     """Where the traverse is sent, if not to `position`: a rake's centre, or short of it behind a window."""
     angles: Angles | None = None
     repeat: bool = False
-    """A visit to the plan's reference point."""
+    """Whether it is a visit to the plan's reference point."""
     row: int | None = None
     """An earlier point at the same place, whose row of the wake field it shares."""
     level: int | None = None
-    """From 1, the coarsest. None if the order is as given, or it is a visit or was added."""
+    """Its level of the grid, from 1, the coarsest. None for a visit, an added point or an order as given."""
     check: bool = False
-    """It gets the procedure's 30 s."""
+    """Whether it is a check point, which gets the procedure's 30 s."""
 
 
 class Opened(Timed):
@@ -80,7 +82,7 @@ class Opened(Timed):
 
     @cached_property
     def topics(self) -> tuple[str, ...]:
-        """Of its probe. Kept, since the state machine asks at every reading."""
+        """Its probe's topics. They are kept, since the state machine asks at every reading."""
         return self.probe.topics
 
 
@@ -110,7 +112,7 @@ class Paused(Timed):
 class Armed(Timed):
     type: Literal["armed"] = "armed"
     kind: PassKind
-    """Of the next pass."""
+    """The kind of the next pass."""
 
 
 class PassBegan(Timed):
@@ -118,9 +120,9 @@ class PassBegan(Timed):
     pass_id: int
     kind: PassKind
     waited: float | None = None
-    """[s] since the run before it ended, if the daemon saw that."""
+    """The time [s] since the run before it ended, if the daemon saw that."""
     calm_wait: float | None = None
-    """[s] that the rig's table asked for."""
+    """The wait [s] that the rig's table asked for."""
 
 
 class SpeedSteady(Timed):
@@ -132,7 +134,7 @@ class SpeedUnsteady(Timed):
     type: Literal["unsteady"] = "unsteady"
     pass_id: int
     speed: float | None
-    """[m/s], or None if it is the readings that stopped."""
+    """The speed [m/s], or None if it is the readings that stopped."""
 
 
 class PassEnded(Timed):
@@ -141,19 +143,19 @@ class PassEnded(Timed):
 
 
 class ZeroDue(Timed):
-    """A tunnel's flow must be stopped before the survey can go on; or a carriage has left without a zero."""
+    """A zero is wanted: a tunnel's flow must be stopped for it, or a carriage has left without one."""
 
     type: Literal["zero_due"] = "zero_due"
 
 
 class PurgeDue(Timed):
-    """After the next zero, the operator is asked to purge the tubes."""
+    """A purge of the tubes is wanted. The operator is asked for it after the next zero."""
 
     type: Literal["purge_due"] = "purge_due"
 
 
 class WindowOpened(Timed):
-    """A window holds the samples with `start` <= time < `end`."""
+    """The start of a window, which holds the samples with `start` <= time < `end`."""
 
     type: Literal["window_opened"] = "window_opened"
     window: int
@@ -164,13 +166,13 @@ class WindowOpened(Timed):
     setup: Name
     start: int
     position: Position
-    """As the traverse read it."""
+    """The position that the traverse read."""
     datum: int
     also: tuple[int, ...] = ()
     """The points that a rake's other heads measure in it."""
     angles: Angles | None = None
     water_temperature: float | None = Field(default=None, ge=0, le=40)
-    """[°C], as the survey's thermometer last read it."""
+    """The water's temperature [°C], as the survey's thermometer last read it."""
 
 
 class WindowClosed(Timed):
@@ -182,7 +184,7 @@ class WindowClosed(Timed):
 
 
 class WindowSealed(Timed):
-    """Final: every sample of a valid window comes before this event in the journal."""
+    """The last word on a window. Every sample of a valid one comes before this event in the journal."""
 
     type: Literal["window_sealed"] = "window_sealed"
     window: int
@@ -191,7 +193,7 @@ class WindowSealed(Timed):
 
 
 class PointDone(Timed):
-    """Holds only while all of `windows` count. If one ceases to, the point queues again."""
+    """A point's finish. It holds only while all of `windows` count; else the point queues again."""
 
     type: Literal["point_done"] = "point_done"
     point: int
@@ -205,7 +207,7 @@ class Hole(Timed):
     type: Literal["hole"] = "hole"
     start: int
     topic: str | None
-    """None means every stream."""
+    """The stream that lacks them; None means every stream."""
     reason: Text
 
 
@@ -216,7 +218,7 @@ class Closed(Timed):
 
 class Amended(Timed):
     id: Name
-    """Random. An amendment that arrives by both the folder and the daemon applies once."""
+    """A random id, so that an amendment that arrives by both the folder and the daemon applies once."""
     author: Line
     reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=10_000)]
 
@@ -260,7 +262,7 @@ class Add(Amended):
 
 
 class Note(Amended):
-    """Its `reason` is the note."""
+    """A note, whose text is its `reason`."""
 
     type: Literal["note"] = "note"
 
@@ -284,7 +286,7 @@ class CorrectSteady(Amended):
 
 
 class PositionCheck(Amended):
-    """The axes were homed again. One that is not `good` puts the windows since the last check in doubt."""
+    """A check of the axes by their switches. If not `good`, it puts the windows since the last in doubt."""
 
     type: Literal["position_check"] = "position_check"
     discrepancy: dict[Literal["x", "y", "z", "roll", "yaw", "pitch"], float]
@@ -359,7 +361,7 @@ def parse_event(event: Map) -> Event:
 
 
 def parse_strictly(event: Map) -> Event:
-    """For what a client asks for, where an unknown key is a mistake. Raises pydantic's ValidationError."""
+    """Return the event that a client asks for. An unknown key raises pydantic's ValidationError."""
     return _known().validate_python(event)
 
 

@@ -65,7 +65,7 @@ def fold(record: Record | None, event: events.Event) -> Record | None:
 
 
 def reopened(record: Record) -> Record:
-    """What was asked of the operator, or set by hand, on another day must be asked again."""
+    """Return the record open again. What was asked of the operator on another day must be asked again."""
     return replace(record, closed=None, running=False, paused=None, set_by_hand=None, awaits_alignment=False)
 
 

@@ -58,7 +58,7 @@ class Channel(NamedTuple):
 
     @property
     def name(self) -> str:
-        """As the rig writes it."""
+        """Its name as the rig writes it."""
         return f"{self.topic.partition('.')[2]}.{self.field}"
 
 
@@ -73,7 +73,7 @@ def read_toml(path: Path) -> tuple[Map, str]:
 
 
 def parse_toml(text: str, path: object, by_hand: bool = True) -> Map:
-    """`path` names the text in an error. One that was written `by_hand` may have a mistyped path."""
+    """Return the tables; errors name `path`. Text written `by_hand` is checked for mistyped paths."""
     if beyond := excess(text):
         raise ValueError(f"{path}, line {beyond[0]}: {beyond[1]}")
     try:
@@ -143,7 +143,7 @@ def explain(
 
 
 def _without_variant(path: list[str | int]) -> list[str | int]:
-    """pydantic puts a tagged union's variant in the path, where the file has no such key."""
+    """Return the path without the variant of a tagged union, which pydantic adds and the file lacks."""
     match path:
         case ["grid", _, key, *rest]:
             return ["grid", key, *rest]

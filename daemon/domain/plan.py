@@ -110,7 +110,7 @@ class RakeGrid(Model):
 
 
 class CutsGrid(Model):
-    """For PIV. Each light sheet cuts the disc, and overlapping zones cover each cut."""
+    """A grid for PIV: each light sheet cuts the disc, and overlapping zones cover each cut."""
 
     kind: Literal["cuts"]
     step: Length = Field(ge=1e-4, le=1, description="Between cuts, m")

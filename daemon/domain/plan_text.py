@@ -12,7 +12,7 @@ ReadPoints = Callable[[str], list[list[float]]]
 
 
 def plan_from_text(text: str, name: object, read_points: ReadPoints | None = None) -> Plan:
-    """`name` begins each ValueError. `read_points` gives those of the table that a listed grid names."""
+    """Return the plan. `name` begins each ValueError, and `read_points` reads a listed grid's table."""
     if len(text) > MAX_TOML_BYTES:
         raise ValueError(f"{name}: larger than the limit of {MAX_TOML_BYTES >> 20} MiB")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -14,6 +14,8 @@ from wakesurvey.daemon.domain.topics import NS
 
 @dataclass(frozen=True)
 class Window:
+    """A span of time whose samples belong to one station, or to a zero."""
+
     opened: events.WindowOpened
     end: int | None = None
     valid: bool = True
@@ -30,17 +32,19 @@ class Window:
 
     @property
     def points(self) -> tuple[int, ...]:
-        """None for a zero, and several for a rake."""
+        """The ids of the points measured: none for a zero, and several for a rake."""
         return () if self.opened.point is None else (self.opened.point, *self.opened.also)
 
     @property
     def duration(self) -> int:
-        """[ns]; 0 while it is open."""
+        """Its length [ns]; 0 while it is open."""
         return 0 if self.end is None else self.end - self.start
 
 
 @dataclass(frozen=True)
 class Pass:
+    """One run of the carriage, or one spell of a tunnel's flow."""
+
     id: int
     kind: events.PassKind
     start: int
@@ -49,7 +53,7 @@ class Pass:
     calm_wait: float | None = None
     steady_from: int | None = None
     steady_to: int | None = None
-    """The first and the last of its steady running, with any dips between."""
+    """The start and the end of its steady running, with any dips between."""
 
     @property
     def steady_seconds(self) -> float | None:
@@ -77,14 +81,14 @@ class Record:
     purges: tuple[int, ...] = ()
     """When the tubes were purged. No zero holds across one."""
     awaits_alignment: bool = False
-    """Another set-up has been asked for, so the last datum may no longer be the mounted one's."""
+    """Whether another set-up has been asked for, so the last datum may no longer be the mounted one's."""
     set_by_hand: Angles | None = None
     passes: tuple[Pass, ...] = ()
     windows: tuple[Window, ...] = ()
-    """Window n is at index n - 1, and so are passes and datums."""
+    """Every window. Number n is at index n - 1, as with passes and datums."""
     unsealed: tuple[int, ...] = ()
     failed_windows: tuple[int, ...] = ()
-    """Those that had no bursts or pairs, or whose samples never came."""
+    """The windows that had no bursts or pairs, or whose samples never came."""
     windows_by_point: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     finishes: Mapping[int, tuple[events.PointDone, ...]] = field(default_factory=dict)
     done: Mapping[int, events.PointDone] = field(default_factory=dict)
@@ -98,9 +102,9 @@ class Record:
     amendment_ids: frozenset[str] = frozenset()
     holes: tuple[events.Hole, ...] = ()
     checked_windows: int = 0
-    """How many there were at the last position check."""
+    """How many windows there were at the last position check."""
     doubted_windows: frozenset[int] = frozenset()
-    """Those between a failed position check and the check before it."""
+    """The windows between a failed position check and the check before it."""
 
     @property
     def plan(self) -> Plan:
@@ -148,13 +152,13 @@ class Record:
 
     @cached_property
     def doubted_points(self) -> list[int]:
-        """Those whose figures still draw on a window that a position check has put in doubt."""
+        """The points whose results still draw on a window that a position check has put in doubt."""
         windows = filter(self.counts, map(self.window, self.doubted_windows))
         return sorted({point for each in windows for point in each.points} - set(self.skipped))
 
     @cached_property
     def failures(self) -> Mapping[int, int]:
-        """By point, how many of its windows have failed since it was last redone."""
+        """How many of each point's windows have failed since it was last redone."""
         windows = (each for each in map(self.window, self.failed_windows) if self.rejection(each) is None)
         return Counter(point for each in windows for point in each.points)
 
@@ -183,12 +187,12 @@ class Record:
 
     @cached_property
     def sealed_zeros(self) -> list[Window]:
-        """Those that count."""
+        """The sealed zero windows that count."""
         return [each for each in self.windows if each.sealed and not each.points and self.counts(each)]
 
     @cached_property
     def finished_in(self) -> Mapping[int, Sequence[int]]:
-        """By pass, the points that it finished and that still count. A restore can give a point two."""
+        """The points that each pass finished and that still count. A restore can give a point two."""
         found: dict[int, dict[int, None]] = {}
         for point in self.done:
             for finish in self.finishes[point]:

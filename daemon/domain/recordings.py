@@ -19,7 +19,7 @@ _FIELDS = frozenset(("seen", "name_a", "sha256_a", "name_b", "sha256_b"))
 
 class Reference(NamedTuple):
     name: str
-    """In the camera's folder."""
+    """The file's name in the camera's folder."""
     sha256: str
 
     @property
@@ -30,7 +30,7 @@ class Reference(NamedTuple):
 
     @property
     def stored(self) -> PurePosixPath:
-        """Within a survey folder. It is named by its content, so a name that is used again harms nothing."""
+        """Its path in a survey folder. That is made from its content, so a reused name harms nothing."""
         if not self.is_sound:
             raise ValueError(f"{self.name[:100]!r} with its checksum is not a reference to a file")
         suffix = re.search(r"\.[a-z0-9]{1,8}$", self.name.lower())
@@ -52,7 +52,7 @@ def references(sample: np.void) -> tuple[Reference, ...]:
 
 
 def taken_within(samples: Samples, start: int, end: int) -> NDArray[np.bool_]:
-    """Say which were surely taken from `start` to `end` [ns]. Each was taken between `time` and `seen`."""
+    """Say which pairs were surely taken from `start` to `end` [ns]; each lies between `time` and `seen`."""
     if not len(samples):
         return np.zeros(0, np.bool_)
     return np.asarray((samples["time"] >= start) & (samples["seen"] < end))

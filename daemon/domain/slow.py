@@ -16,11 +16,11 @@ class SlowChannel(Model):
     field: Line
     quantity: Line = ""
     unit: Line
-    """In which it is shown. A figure in it, times `factor` and plus `zero`, is SI, as the samples are."""
+    """The unit in which it is shown. A value in it, times `factor` plus `zero`, is SI, as samples are."""
     factor: float = 1.0
     zero: float = 0.0
     u95: float | None = None
-    """In `unit`."""
+    """Its 95 % uncertainty, in `unit`."""
 
     @property
     def name(self) -> str:
@@ -33,5 +33,5 @@ class SlowChannel(Model):
 def reading_text(value: float, u95: float | None, unit: str) -> str:
     """Return, say, `15.20 ± 0.10 °C`: the uncertainty to two digits, and the value to the same place."""
     decimals = max(1 - math.floor(math.log10(u95)), 0) if u95 else 0
-    figures = f"{value:z.{decimals}f} ± {u95:.{decimals}f}" if u95 else f"{value:z.6g} ± ?"
-    return figures if unit == "1" else f"{figures} {unit}"
+    number = f"{value:z.{decimals}f} ± {u95:.{decimals}f}" if u95 else f"{value:z.6g} ± ?"
+    return number if unit == "1" else f"{number} {unit}"

@@ -11,7 +11,7 @@ Level = Literal["good", "doubtful", "bad"]
 
 
 class Verdict(Model):
-    """A figure that could not be had is None. Every `u95` is a 95 % interval."""
+    """How one pass went. A value that could not be had is None, and every `u95` is a 95 % interval."""
 
     type: Literal["verdict"] = "verdict"
     survey: Line
@@ -20,7 +20,7 @@ class Verdict(Model):
     level: Level
     summary: Line
     lines: list[Line] = Field(default_factory=list, max_length=32)
-    """One for each thing that was judged, with what to do about it."""
+    """A line for each thing that was judged, with what to do about it."""
     faults: list[Line] = Field(default_factory=list, max_length=32)
     """What keeps it from being good, in a few words each."""
     odd: list[int] = Field(default_factory=list)
@@ -30,20 +30,20 @@ class Verdict(Model):
     done: list[int] = Field(default_factory=list)
     """The points that it finished."""
     unconverged: list[int] = Field(default_factory=list)
-    """Those of them that did not reach their tolerance."""
+    """The finished points that did not reach their tolerance."""
     speed: float | None = None
-    """[m/s], over the steady run; or what the carriage held, if there was none."""
+    """The mean speed [m/s] over the steady run; or what the carriage held, if there was none."""
     speed_u95: float | None = None
     ripple: float | None = None
-    """Either way, over the speed."""
+    """The speed's variation either way, as a fraction of it."""
     steady: float = 0.0
-    """[s]"""
+    """The time at steady speed [s]."""
     waited: float | None = None
-    """[s]"""
+    """The wait before the pass [s]."""
     calm_wait: float | None = None
     rate: float | None = None
     """Samples a second while measuring, from the slowest instrument."""
     rate_u95: float | None = None
     rate_trend: float | None = None
-    """Its change from like flow in the passes before, as a fraction."""
+    """The rate's change from like flow in the passes before, as a fraction."""
     rate_trend_u95: float | None = None

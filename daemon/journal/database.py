@@ -38,7 +38,7 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
 class JournalDamaged(ValueError):
-    """The file is not what was written, and trying again will not help."""
+    """Raised if the file is not what was written, so that trying again will not help."""
 
     def __init__(self, path: Path, cause: object) -> None:
         self.fault = f"is damaged ({cause})"
@@ -126,7 +126,7 @@ def _transaction(connection: sqlite3.Connection, begin: str = "BEGIN") -> Iterat
 
 
 class Journal:
-    """One thread may write while another replays."""
+    """The SQLite file of messages and notes. One thread may write while another replays."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

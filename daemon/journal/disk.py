@@ -22,12 +22,12 @@ _WINDOWS_DRIVE_REMOTE = 4
 
 
 def daemon_lock(folder: Path) -> filelock.BaseFileLock:
-    """Held for as long as a daemon uses the folder. Taking it then raises `filelock.Timeout`."""
+    """Return the lock that a daemon holds on its folder. Taking it meanwhile raises `filelock.Timeout`."""
     return filelock.FileLock(folder / "daemon.lock", timeout=0)
 
 
 def refuse_network_share(folder: Path, mounts: Path = Path("/proc/mounts")) -> None:
-    """SQLite's WAL mode needs shared memory, which a network file system cannot give."""
+    """Raise ValueError for a network share, which lacks the shared memory that SQLite's WAL mode needs."""
     folder = folder.resolve()
     if sys.platform == "win32":
         remote = ctypes.windll.kernel32.GetDriveTypeW(folder.anchor) == _WINDOWS_DRIVE_REMOTE

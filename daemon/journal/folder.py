@@ -101,7 +101,7 @@ def open_journal(folder: Path, marks: MarkFile, fault: str = "") -> Journal:
 
 
 def has_open_survey(journal: Journal) -> bool:
-    """Reads every event that a start needs, so it raises `JournalDamaged` if one is damaged."""
+    """Say whether a survey is open. It reads all that a start needs, so it may raise `JournalDamaged`."""
     is_closed = False
     for payload in journal.newest_first(SURVEY):
         kind = unpack(payload)["type"]

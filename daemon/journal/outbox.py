@@ -23,7 +23,7 @@ from wakesurvey.devices.clock import Clock
 
 MESSAGE_BYTES = 256 << 10
 QUEUE_BYTES = 48 << 20
-"""What is held while the journal cannot be written. Samples past it are dropped, and counted."""
+"""The most that is held while the journal cannot be written. Samples past it are dropped, and counted."""
 _BUSY_BYTES = 4 << 20
 _BLOCK_OVERHEAD = 600  # the Python objects round a queued block
 _COMMIT_EVERY_S = 0.008
@@ -62,14 +62,14 @@ class _Samples:
 
 
 class Outbox:
-    """Messages reach the journal and the bus in the order in which they were added."""
+    """Commits messages to the journal and publishes them, in the order in which they were added."""
 
     def __init__(
         self, journal: Journal, publisher: zmq.Socket[bytes], clock: Clock, marks: MarkFile | None = None
     ) -> None:
         self.journal = journal
         self.heads = journal.heads()
-        """Of what has been committed and published."""
+        """Each topic's last message that has been committed and published."""
         self.notes = journal.notes()
         self.error = ""
         """Why the journal cannot be written; empty while it can."""

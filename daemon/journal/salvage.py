@@ -14,7 +14,7 @@ _Sound = tuple[int, str, Map, bytes, bytes]
 
 
 def salvage(path: Path, prefixes: Sequence[str], after: int, head: int, most_bytes: int) -> Replay:
-    """As `Journal.replay`, but it trusts no index, and steps over rows that cannot be read.
+    """Replay as `Journal.replay` does, but trust no index, and step over rows that cannot be read.
 
     The result is a run with nothing missing. If what comes first is lost, it names the topics `lost` instead.
     `through` is `after` once nothing more can be read.

@@ -26,7 +26,7 @@ class Stamper:
     def __init__(self, stream: Stream, now: int) -> None:
         self.stream = stream
         self.watermark = now
-        """No sample earlier than this follows."""
+        """The time before which no more samples will come."""
         self._has_own_clock = not (stream.polled or stream.late_s)
         self._offset: int | None = None
         self._instrument_time = 0

@@ -108,7 +108,7 @@ class _Spool(io.BufferedIOBase):
         return reached.is_set
 
     def _keep_writing(self) -> None:
-        """In batches: a busy event loop lets this thread run only some hundred times a second."""
+        """Write in batches, since a busy event loop lets this thread run only some hundred times a second."""
         batch, reported = b"", 0
         while True:
             item = self._waiting.get()

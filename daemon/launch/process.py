@@ -16,7 +16,7 @@ from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.launch.output import unblock_output
 
 SUPERVISED = "WAKESURVEY_SUPERVISED"
-"""Set for a child of `up` or `demo`. It stops when its standard input closes, so it cannot be orphaned."""
+"""The variable that has a child of `up` or `demo` stop when its input closes, so that it is no orphan."""
 _ORPHAN_GRACE_S = 20.0
 
 
@@ -111,7 +111,7 @@ def _watch_parent(pipe: int, stop: Callable[[], None]) -> None:
 
 
 async def _feed_watchdog() -> None:
-    """It also wakes the loop, without which Windows would not run a signal's handler."""
+    """Tell systemd that we are alive. That also wakes the loop, so that Windows runs signal handlers."""
     while True:
         notify("WATCHDOG=1")
         await asyncio.sleep(0.5)

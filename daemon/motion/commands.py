@@ -63,7 +63,7 @@ class Motion:
         return next(filter(None, (drive.prompt for drive in self.drives)), None)
 
     def confirm(self, number: int) -> Map:
-        """By its number, so that a doubled or late answer is not taken for one to the next prompt."""
+        """Confirm a move by hand by its number, so that a late answer is not taken for the next one's."""
         for drive in self.drives:
             if (prompt := drive.prompt) and prompt["number"] == number:
                 drive.confirm()
@@ -76,7 +76,7 @@ class Motion:
 
     @property
     def angles(self) -> Angles:
-        """Raises ValueError unless they are known."""
+        """Roll, yaw and pitch [rad]. Raises ValueError unless they are known."""
         return self.rotary.position if self.rotary else UNTURNED
 
     async def connection(self, drive: Drive) -> None:
@@ -101,7 +101,7 @@ class Motion:
         return str(self.last_action["id"])
 
     async def stop(self, reason: str) -> None:
-        """Raises DeviceError or TimeoutError if a controller could not be told."""
+        """Stop every axis. Raises DeviceError or TimeoutError if a controller could not be told."""
         self._cancel(reason)
         await self._stop_all()
 
@@ -144,7 +144,7 @@ class Motion:
         return next(filter(None, (homing.missing_switch for homing in self.homings)), "")
 
     async def clear_way_home(self, sweep: Sweep) -> None:
-        """If the traverse is homed: see that the way to the switches is clear, and go to its start."""
+        """See that a homed traverse's way to the switches is clear, and go to its start."""
         here = (await self.traverse.at_rest()).position
         workspace = await asyncio.to_thread(self._workspace, sweep)
         self.homings[0].is_clear = lambda region: not workspace.volume_in_the_way(*region)
@@ -171,7 +171,7 @@ class Motion:
         self.homings[1].is_clear = partial(may_turn, sweep, self.traverse.position)
 
     async def home(self, sweep: Sweep, is_blind: bool) -> None:
-        """After `clear_way_home`. The traverse first: a rake turns where that leaves it."""
+        """Home the drives, after `clear_way_home`. The traverse goes first: a rake turns where it ends."""
         for homing in self.homings:
             if homing.drive is self.rotary:
                 await self.clear_turn_home(sweep, is_blind)
@@ -183,7 +183,7 @@ class Motion:
         self.last_action = {**self.last_action, "result": result}
 
     def _workspace(self, sweep: Sweep) -> Workspace:
-        """Return it for the angles that the rotary axes have, or may have."""
+        """Return the workspace for the angles that the rotary axes have, or may have."""
         turn = (self.rotary.last_known.region if self.rotary else None) or Region.around(UNTURNED)
         if not (self.rotary and self.rotary.is_homed):
             turn = turn.reaching(0, -math.pi).reaching(0, math.pi)
@@ -202,7 +202,7 @@ class Motion:
             check_turn_home(sweep, traverse.driver.home, turn, self._marks(1))
 
     def _check_unhomed_jog(self, sweep: Sweep, region: Region, start: Position, target: Position) -> None:
-        """A jog is how an operator gets clear, so only one that would start a danger is refused."""
+        """Refuse only a jog that would start a danger, since a jog is how an operator gets clear."""
         workspace = self._workspace(sweep)
         volume = workspace.volume_in_the_way(*region.swept(start, target))
         if volume and not workspace.volume_in_the_way(*region):

@@ -33,14 +33,16 @@ _ARRIVAL_S = 1.0  # a servo may still be closing on its target when its profile 
 
 @dataclass(frozen=True)
 class Mechanism:
+    """What differs between the traverse and the rotary drive."""
+
     name: str
     table: str
-    """Of the rig."""
+    """Its table in the rig."""
     axes: Sequence[str]
     unit: str
     show: Callable[[float], str]
     note: str
-    """Under which the journal keeps the number that proves it homed."""
+    """The note in which the journal keeps the number that proves it homed."""
     read: type[inputs.TraverseRead]
 
     @property
@@ -69,12 +71,12 @@ ROTARY = Mechanism(
 
 
 def is_settable(step: float, tolerance: float) -> bool:
-    """Rounding a target to a hand scale's step may miss it by half of that, and a hair."""
+    """Say whether a hand scale can meet a tolerance. Rounding to its step may miss by half, and a hair."""
     return step < 2 * tolerance * (1 - 1e-6)
 
 
 class Drive:
-    """It checks that a move arrives. Whether the move is safe is its caller's business."""
+    """Reads and moves three axes, and checks that a move arrives. Its caller checks that it is safe."""
 
     def __init__(
         self,
@@ -140,7 +142,7 @@ class Drive:
 
     @property
     def position(self) -> Position:
-        """Raises ValueError unless it is known."""
+        """Where its axes stand. Raises ValueError unless that is known."""
         if self.reading is None or not self.is_homed:
             raise ValueError(self.trouble)
         return self.reading.position
@@ -159,7 +161,7 @@ class Drive:
             self._link = self.reading = None
 
     async def stop(self) -> None:
-        """Raises DeviceError or TimeoutError if the controller could not be told."""
+        """Stop its axes. Raises DeviceError or TimeoutError if the controller could not be told."""
         async with asyncio.timeout(self._silence_s):
             await self.link.stop()
         self._keep_memory()
@@ -169,7 +171,7 @@ class Drive:
 
     @contextmanager
     def untracked(self) -> Iterator[None]:
-        """Within this the caller sees to `last_known`, which otherwise follows the readings."""
+        """Leave `last_known` to the caller within the block. It otherwise follows the readings."""
         before, self._is_tracked = self._is_tracked, False
         try:
             yield
@@ -185,7 +187,7 @@ class Drive:
     async def at_rest(
         self, patience_s: float = 5.0, watch: Callable[[Reading], None] = lambda _: None
     ) -> Reading:
-        """`watch` is given each reading of a motor's motion, and may raise to end it."""
+        """Return a reading once the axes rest. `watch` gets each of a motor's motion, and may raise."""
         deadline = self._deadline(patience_s)
         reading = await self.read()
         while reading.moving:
@@ -199,7 +201,7 @@ class Drive:
     async def go(
         self, checked_from: Reading, target: Position, watch: Callable[[], None] = lambda: None
     ) -> Reading:
-        """`watch` is called at each reading on the way, and may raise to end the move."""
+        """Move to `target`. `watch` is called at each reading on the way, and may raise to end the move."""
         start = await self.read()
         _, strayed = farthest_axis(start.position, checked_from.position)
         if start.reference != checked_from.reference or strayed > 2 * self.tolerance:
@@ -258,7 +260,7 @@ class Drive:
             self.inlet.outbox.note(f"{self.mechanism.note}_memory", self._remembering.memory())
 
     async def _ask_operator(self) -> None:
-        """Only once the journal says that the position is in doubt, so that a crash cannot hide it."""
+        """Prompt for a move by hand, once the journal has it, so that a crash cannot hide the move."""
         if not (self.hand and self.hand.prompt):
             return
         outbox = self.inlet.outbox
@@ -298,7 +300,7 @@ class Drive:
             self._watching = False
 
     def _deadline(self, seconds: float) -> float:
-        """Allows for a busy machine too, whose delays are in real time. An operator is never hurried."""
+        """Return when a wait ends, allowing for a busy machine's real delays. A hand is never hurried."""
         if self.hand:
             return math.inf
         return self._clock.now() + int((seconds + 0.2 * self._clock.rate) * NS)

@@ -13,15 +13,15 @@ from wakesurvey.devices.traverse import Reading
 
 _APPROACHES = (1.0, 0.1)
 _CREEP = 0.01
-"""Of the homing speed. Braking from it takes a ten-thousandth of the distance."""
+"""The last share of the homing speed. Braking from it takes a ten-thousandth of the distance."""
 _MOST_CREEPS = 6
 _STUDENT_2 = 4.303
 _BEYOND_LIMITS = 0.25
-"""Of the soft limits' span: how far outside them an axis whose place is unknown may stand."""
+"""How far outside the soft limits an axis whose place is unknown may stand, as a share of their span."""
 
 
 class Edge(NamedTuple):
-    """Two findings of it, and the size of a count [m or rad]."""
+    """Two findings of a switch's edge, and the size of a count [m or rad]."""
 
     first: float
     second: float
@@ -37,7 +37,7 @@ class Edge(NamedTuple):
 async def find_edge(
     crossing: Callable[[float], Awaitable[tuple[Reading, bool]]], axis: int, name: str
 ) -> Edge:
-    """Cross it ever more slowly. Only crossings in one direction count, so hysteresis and backlash cancel.
+    """Find an edge by ever slower crossings. Only one direction counts, so hysteresis and backlash cancel.
 
     `crossing` takes a share of the homing speed. It returns where the axis stopped, and if the switch is on.
     """
@@ -84,7 +84,7 @@ def search_from(low: float, high: float, marks: Iterable[float], margin: float) 
 
 
 def shortened(search: Search, is_clear: Callable[[float], bool], spare: float) -> Search:
-    """Return it cut back to where a travel `is_clear`, and `spare` more. A stuck switch may go either way."""
+    """Cut a search back to where it `is_clear`, and `spare` more. A stuck switch may send it either way."""
 
     def farthest(travel: float) -> float:
         if is_clear(travel):

@@ -16,22 +16,24 @@ _SEARCH_S = 600.0
 
 
 class Homing:
-    """Every search is bounded. `margin` [m or rad] is how far it may go past where the switch should be."""
+    """Homes one drive, by searches that are all bounded.
+
+    One may go `margin` [m or rad] past where the switch should be, and `spare` into a volume's clearance.
+    """
 
     def __init__(
         self, drive: Drive, limits: Sequence[tuple[float, float]], margin: float, spare: float
     ) -> None:
-        """`spare` is how far it may go into a volume's clearance."""
         self.drive, self._limits, self._margin, self._spare = drive, limits, margin, spare
         self.is_clear: Callable[[Region], bool] = lambda _: True
-        """Set before each homing or check. It may be slow."""
+        """The test of a search's way, which is set before each homing or check. It may be slow."""
         self._mechanism, self._outbox = drive.mechanism, drive.inlet.outbox
 
     @property
     def edges(self) -> dict[str, Edge]:
-        """By axis, where homing found its switch."""
+        """Where homing found each axis's switch."""
         kept = self._outbox.notes.get(f"{self._mechanism.note}_edges", {})
-        return {axis: Edge(*figures) for axis, figures in kept.items()}
+        return {axis: Edge(*values) for axis, values in kept.items()}
 
     def keep_edges(self, edges: Mapping[str, Edge]) -> None:
         self._outbox.note(f"{self._mechanism.note}_edges", {axis: list(edge) for axis, edge in edges.items()})
@@ -53,7 +55,7 @@ class Homing:
         self.keep_edges({})
 
     async def home(self, is_blind: bool) -> None:
-        """With `is_blind` the last known position is not believed, so each search may go a long way."""
+        """Home each axis. With `is_blind` the last known position is not believed, so searches go far."""
         drive, link, last_known = self.drive, self.drive.link, self.drive.last_known
         await drive.at_rest()
         region = None if is_blind else last_known.region
@@ -122,7 +124,7 @@ class Homing:
             raise
 
     async def _find_edge(self, axis: int, is_blind: bool, region: Region | None) -> Edge:
-        """`region` is where the probe stands, if that is known of all the axes."""
+        """Find an axis's edge. `region` is where the probe stands, if that is known of all the axes."""
         link, start, name = self.drive.link, await self.drive.at_rest(), self._mechanism.axes[axis]
         assert isinstance(link, EdgeFinder)
         last: Reading | None = None
@@ -191,7 +193,7 @@ class Homing:
         return await drive.at_rest(_SEARCH_S, watch)
 
     async def _back_home(self, axis: int, drift: float = 0.0) -> None:
-        """The next axis's way was checked with this one at home, up to a motor's turn from its switch."""
+        """Go from the switch to home, up to a motor's turn away, where the next axis's way was checked."""
         here = await self.drive.at_rest()
         await self.drive.go(here, moved(here.position, axis, self.drive.driver.home[axis] + drift))
 

@@ -19,14 +19,14 @@ class Region(NamedTuple):
         return cls((x, y, z), (far_x, far_y, far_z))
 
     def shifted(self, start: Position, end: Position) -> "Region":
-        """Return it after a step from `start` to `end`, whose zero does not matter."""
+        """Return the region after a step from `start` to `end`, whose zero does not matter."""
         corners = (
             (a + there - here for a, here, there in zip(each, start, end, strict=True)) for each in self
         )
         return Region(*((x, y, z) for x, y, z in corners))
 
     def swept(self, start: Position, end: Position) -> "Region":
-        """Return it after any part of that step."""
+        """Return the region after any part of that step."""
         return Region.around(*self, *self.shifted(start, end))
 
     def reaching(self, axis: int, value: float) -> "Region":
@@ -40,17 +40,17 @@ class Region(NamedTuple):
 
 
 class LastKnown:
-    """Kept in the journal's notes."""
+    """A drive's last known region, kept in the journal's notes."""
 
     def __init__(self, outbox: Outbox, name: str, tolerance: float) -> None:
         self._outbox, self._tolerance = outbox, tolerance
         self._note, self._former_note = f"{name}_last_known", f"{name}_formerly"
         self.region, self.former = self._recall(self._note), self._recall(self._former_note)
-        """`former` is from before the rig changed, so it may object to a way home, but not vouch for one."""
+        """The region now, and before the rig changed. That may object to a way home, not vouch for one."""
         self._kept = self.region
 
     def keep(self, region: Region | None, may_wait: bool = False) -> None:
-        """`may_wait` spares the journal a commit for an encoder's last digit."""
+        """Note a region. `may_wait` spares the journal a commit for an encoder's last digit."""
         self.region = region
         if may_wait and region and self._kept:
             apart = (farthest_axis(*corners)[1] for corners in zip(region, self._kept, strict=True))

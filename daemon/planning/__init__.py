@@ -1,1 +1,1 @@
-"""From a plan to its points, their order, and the passes and hours that they need."""
+"""Whether a plan can be carried out, and the passes and hours that it needs."""

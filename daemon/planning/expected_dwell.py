@@ -10,16 +10,16 @@ from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.plan import Dwell, Plan
 
 _CORE_REACH = 0.6
-"""The core lies along a radius, from the shaft to this r/R."""
+"""The r/R to which the core reaches, along a radius from the shaft."""
 _DEPTHS = np.linspace(0, 1, 41)
 _SAMPLES = np.linspace(-1, 1, 61)
 _SIGMAS = 1.96
 _CAUTION = 1.3
-"""The rule must find the turbulence and its time scale from the record, and allow for meander."""
+"""The rule's dwell over the ideal one: it must find the turbulence and its scale, and allow for meander."""
 
 
 def expected_dwells(plan: Plan, points: Sequence[Point], rougher: float = 1.0) -> NDArray[np.float64]:
-    """Return each point's [s], with the turbulence multiplied by `rougher`."""
+    """Return each point's dwell [s], with the turbulence multiplied by `rougher`."""
     flow, dwell = plan.expected, plan.dwell
     table = [
         dwell_needed(
@@ -45,7 +45,7 @@ def flow_assumed(plan: Plan) -> str:
 
 
 def _depths(plan: Plan, points: Sequence[Point]) -> NDArray[np.float64]:
-    """From 1 in the core to 0 outside. It halves with each `core_share` of the disc, as a Gaussian's does."""
+    """Return each point's depth in the wake: 1 in the core, halving with each `core_share` of the disc."""
     if plan.purpose != "survey" or not plan.expected.core_share:
         return np.zeros(len(points))
     radius, angle = plan.particulars.propeller_radius, math.radians(plan.expected.core_deg)

@@ -28,12 +28,12 @@ from wakesurvey.daemon.survey.travel import Travel
 _STEADY_S, _WAIT_S = 30.0, 600.0
 _RAMPS_S = 20.0
 _READINGS_S = 0.15
-"""From a move's end to a window's start, and from its end to the next move, beyond the settling."""
+"""The time from a move's end to a window's start and from its end to the next move, less settling."""
 _TUNNEL_STOP_S = 120.0
-_TURBULENCE_DOUBT = 0.25
-_LENGTH_DOUBT = {"assumed": 0.25, "stated": 0.05, "seen": 0.02}
-_CYCLE_DOUBT = {"assumed": 0.5, "stated": 0.15, "seen": 0.1}
-_NEIGHBOUR_DOUBT = 0.12
+_TURBULENCE_SPREAD = 0.25
+_LENGTH_SPREAD = {"assumed": 0.25, "stated": 0.05, "seen": 0.02}
+_CYCLE_SPREAD = {"assumed": 0.5, "stated": 0.15, "seen": 0.1}
+_NEIGHBOUR_SPREAD = 0.12
 _PRICED = (0.5, 0.75, 1.0, 1.5, 2.0)
 
 
@@ -48,16 +48,16 @@ class Equipment:
     rotary: tuple[str, ...] = ()
     """The axes that a motor turns."""
     is_recorded: bool = False
-    """By a recorder, whose dwell must be in one piece."""
+    """Whether a recorder takes the samples, so that a dwell must be in one piece."""
 
 
 @dataclass(frozen=True)
 class Forecast:
     passes: int | None
-    """Not yet begun. None in a tunnel."""
+    """The passes not yet begun; None in a tunnel."""
     passes_range: tuple[int, int] | None
     seconds: float
-    """Of tank time, with no breaks, and none for changing set-ups."""
+    """The tank time, with no breaks, and none for changing set-ups."""
     seconds_range: tuple[float, float]
     assumptions: tuple[str, ...] = ()
 
@@ -74,7 +74,7 @@ class _Basis:
 
 
 def forecast_plan(plan: Plan, points: Sequence[Point], equipment: Equipment) -> Forecast:
-    """Before any towing, from the plan's `[expected]` flow and the rig's `[towing]`."""
+    """Return the forecast before any towing, from the plan's `[expected]` and the rig's `[towing]`."""
     return _from_plan(plan, points, equipment, _jobs(plan, points, equipment, _READINGS_S))
 
 
@@ -92,13 +92,13 @@ def prices(plan: Plan, points: Sequence[Point], equipment: Equipment) -> list[Ma
         unlimited = plan.model_copy(update={"dwell": dwell.model_copy(update={"longest": math.inf})})
         longest = [dwell.limits(point.check)[1] for point in points]
         short = int((expected_dwells(unlimited, points) > longest).sum())
-        figures = replace(_from_plan(priced, points, equipment, jobs), assumptions=()).published()
-        found.append({"tolerance": tolerance, **figures, "points_short": short})
+        cost = replace(_from_plan(priced, points, equipment, jobs), assumptions=()).published()
+        found.append({"tolerance": tolerance, **cost, "points_short": short})
     return found
 
 
 def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
-    """What is still to go at `now` [ns], by the dwells, passes and waits that the record shows."""
+    """Return what is still to go at `now` [ns], by the dwells, passes and waits that the record shows."""
     plan, opened = record.plan, record.opened
     is_recorded = any(topic in settings.late for topic in opened.topics)
     equipment = Equipment(
@@ -112,8 +112,10 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
     least = longest if plan.dwell.tolerance is None else least
     dwells = []
     for sign in (0, -1, 1):
-        expected = expected_dwells(plan, points, 1 + sign * _TURBULENCE_DOUBT)
-        whole = np.clip(trust * seen * (1 + sign * _NEIGHBOUR_DOUBT) + (1 - trust) * expected, least, longest)
+        expected = expected_dwells(plan, points, 1 + sign * _TURBULENCE_SPREAD)
+        whole = np.clip(
+            trust * seen * (1 + sign * _NEIGHBOUR_SPREAD) + (1 - trust) * expected, least, longest
+        )
         dwells.append(np.maximum(whole - spent, np.minimum(whole, 1.0)))
     basis = _basis(plan, equipment.towing)
     if any(each.steady_seconds and each.end for each in record.passes):
@@ -137,7 +139,7 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
 
 
 def _from_plan(plan: Plan, points: Sequence[Point], equipment: Equipment, jobs: Sequence[Job]) -> Forecast:
-    dwells = [expected_dwells(plan, points, 1 + sign * _TURBULENCE_DOUBT) for sign in (0, -1, 1)]
+    dwells = [expected_dwells(plan, points, 1 + sign * _TURBULENCE_SPREAD) for sign in (0, -1, 1)]
     basis = _basis(plan, equipment.towing)
     assumptions = tuple(_assumptions(plan, points, equipment, basis))
     return replace(_forecast(plan, equipment, jobs, dwells, basis), assumptions=assumptions)
@@ -183,7 +185,7 @@ def _forecast(
     left: float = 0.0,
     until_next: float = 0.0,
 ) -> Forecast:
-    """`dwells` are each point's: as foreseen, at best and at worst."""
+    """Return the forecast with its range. `dwells` are each point's: as foreseen, at best and at worst."""
     # A rake waits for its slowest head.
     firsts = [job.first for job in jobs]
     by_station: list[list[float]] = [
@@ -207,10 +209,10 @@ def _forecast(
     passes, ends = passes_of(usual), []
     seconds = seconds_of(passes)
     for sign, needs in zip((-1, 1), others, strict=True):
-        by_length = passes_of(usual, 1 - sign * _LENGTH_DOUBT[basis.steady_is])
+        by_length = passes_of(usual, 1 - sign * _LENGTH_SPREAD[basis.steady_is])
         more = math.ceil(math.hypot(passes_of(needs) - passes, by_length - passes))
         count = max(passes + sign * more, min(passes, 0 if left else 1))
-        by_cycle = seconds_of(min(count, passes)) * _CYCLE_DOUBT[basis.cycle_is]
+        by_cycle = seconds_of(min(count, passes)) * _CYCLE_SPREAD[basis.cycle_is]
         off = math.hypot(seconds_of(count) - seconds, by_cycle)
         ends.append((count, round(max(seconds + sign * off, 0), 1)))
     (fewest, soonest), (most_passes, latest) = ends
@@ -227,13 +229,13 @@ def _with_zeros(plan: Plan, probe: Probe, seconds: float) -> float:
 
 def _assumptions(plan: Plan, points: Sequence[Point], equipment: Equipment, basis: _Basis) -> Iterable[str]:
     if plan.dwell.tolerance is not None:
-        yield f"{flow_assumed(plan)}; turbulence ± {100 * _TURBULENCE_DOUBT:g} % of itself"
+        yield f"{flow_assumed(plan)}; turbulence ± {100 * _TURBULENCE_SPREAD:g} % of itself"
     if equipment.facility == "towed":
         steady = basis.steady + plan.steady.lead_in
         hint = "" if equipment.towing.steady_length else ": give the rig's towing.steady_length"
-        yield f"{steady:.0f} s ± {100 * _LENGTH_DOUBT[basis.steady_is]:g} % at steady speed in a pass{hint}"
+        yield f"{steady:.0f} s ± {100 * _LENGTH_SPREAD[basis.steady_is]:g} % at steady speed in a pass{hint}"
         hint = "" if equipment.towing.calm_water else ": give the rig's towing.calm_water"
-        yield f"a pass every {basis.cycle / 60:.1f} min ± {100 * _CYCLE_DOUBT[basis.cycle_is]:g} %{hint}"
+        yield f"a pass every {basis.cycle / 60:.1f} min ± {100 * _CYCLE_SPREAD[basis.cycle_is]:g} %{hint}"
     elif equipment.probe.takes_zeros and plan.zero.duration:
         yield f"{_TUNNEL_STOP_S:g} s to stop and start the flow for each zero"
     if any(axes_by_hand(plan, point, equipment.rotary) for point in points[:1]):

@@ -16,13 +16,13 @@ Floats = NDArray[np.float64]
 
 _NEIGHBOURS = 4
 _MOST_FINISHED = 300
-"""More would tell no more, and take longer."""
+"""The most finished points that are consulted. More would tell no more, and take longer."""
 _NEAR_RADII = 0.35
 _RECENT_PASSES, _RECENT_WINDOWS = 8, 60
 
 
 def neighbours_dwell(record: Record, points: Sequence[Point]) -> tuple[Floats, Floats]:
-    """Return the dwell [s] of each one's finished neighbours, and how near they are, from 1 to 0."""
+    """Return the dwell [s] of each point's finished neighbours, and how near they are, from 1 to 0."""
     finished = [record.points[each] for each in record.done]
     finished = [each for each in finished if not (each.check or each.repeat)]
     if not finished:
@@ -48,7 +48,7 @@ def dwell_so_far(record: Record, points: Sequence[Point], now: int) -> Floats:
 
 
 def cycle_seconds(record: Record) -> float | None:
-    """From one pass's start to the next's. The median is not misled by lunch or a night."""
+    """Return the median time from one pass's start to the next's, which lunch or a night does not mislead."""
     gaps = [(b.start - a.start) / NS for a, b in pairwise(record.passes[-_RECENT_PASSES:])]
     return sorted(gaps)[(len(gaps) - 1) // 2] if gaps else None
 

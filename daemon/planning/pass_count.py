@@ -8,20 +8,22 @@ from wakesurvey.daemon.survey.schedule import USEFUL_S
 
 
 class Job(NamedTuple):
+    """One station, as far as its cost in time goes."""
+
     first: int
     """The index of the station's first point."""
     move: float
-    """From the window before to its own [s]."""
+    """The time from the window before to its own [s]."""
     begins_pass: bool
     may_wait: bool
-    """A visit to the reference point, whose move is made in a return run."""
+    """Whether it is a visit to the reference point, whose move is made in a return run."""
 
 
 class Pace(NamedTuple):
     steady: float
-    """What a pass gives [s]."""
+    """The measuring time that a pass gives [s]."""
     left: float
-    """Of the pass under way [s]."""
+    """What is left of the pass under way [s]."""
     in_one_piece: bool
 
 

@@ -15,7 +15,7 @@ _OF_THE_LOADING = {"condition", "draught", "trim"}
 
 
 class DatumValidity:
-    """All is in the journal's notes, so they outlast a restart."""
+    """Judges whether the datum still holds. Its memory is the journal's notes, to outlast a restart."""
 
     def __init__(self, rig: Rig, outbox: Outbox, state: State) -> None:
         self._rig, self._outbox, record = rig, outbox, state.record
@@ -31,7 +31,7 @@ class DatumValidity:
             self.note_use(record.plan)
 
     def note_alignment(self, plan: Plan | None) -> None:
-        """`plan` is the open survey's."""
+        """Note what a new datum was set for. `plan` is the open survey's."""
         self.void = ""
         self._outbox.note(_TRAVERSE, [table_in(self._rig.tables, "traverse")])
         self._outbox.note(_MODEL, {})
@@ -45,7 +45,7 @@ class DatumValidity:
 
     @property
     def hub_radius(self) -> float:
-        """Of the last model that was surveyed [m]; 0 before the first."""
+        """The hub's radius [m] on the last model that was surveyed; 0 before the first."""
         return float(self._outbox.notes.get(_HUB, 0.0))
 
     @property

@@ -37,7 +37,7 @@ from wakesurvey.devices.traverse import LimitAware, Traverse
 from wakesurvey.devices.traverse.fixed import FixedTraverse
 
 MOST_RECORD_BYTES = 4 << 20
-"""They travel in the survey's first event, which a request to resume must be able to carry."""
+"""The limit of a probe's records. They are in the survey's first event, which `resume` must carry."""
 
 
 def _address(address: str) -> str:
@@ -143,7 +143,7 @@ class Device:
     driver: DriverClass
     config: DriverConfig
     name: str
-    """The driver's."""
+    """The driver's name."""
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ class Instruments:
     traverse: Traverse
     rotary: Traverse | None
     sources: Mapping[str, SampleSource]
-    """By topic."""
+    """The sources of samples, by topic."""
     slow: tuple[SlowChannel, ...] = ()
     thermometer: SlowChannel | None = None
     """The channel that is the water's temperature."""
@@ -166,12 +166,12 @@ class Rig:
     path: Path
     text: str
     tables: Map
-    """As the TOML has them."""
+    """The tables as the TOML has them."""
     file: RigFile
     devices: Mapping[str, Device]
-    """By topic."""
+    """The instruments, by topic."""
     check_records: Callable[[Probe, Mapping[str, str], Mapping[str, str]], None] | None = None
-    """Given texts and file names by key, it raises ValueError for an unfit record. The daemon reads none."""
+    """Raises ValueError for an unfit record, given texts and file names by key. The daemon reads none."""
 
     @property
     def rate(self) -> float:
@@ -179,7 +179,7 @@ class Rig:
 
     @property
     def camera_folders(self) -> dict[str, Path]:
-        """By topic. Storage takes a camera's files from there and from nowhere else."""
+        """Each camera's folder, by topic. Storage takes its files from there and from nowhere else."""
         cameras = {topic: each.config for topic, each in self.devices.items() if each.driver.kind == "camera"}
         return {
             topic: folder for topic, config in cameras.items() if (folder := getattr(config, "folder", None))

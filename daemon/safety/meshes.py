@@ -19,7 +19,7 @@ MAX_TRIANGLES = 2_000_000
 # With the wrong unit a hull is a speck or lies far away, and silently protects nothing.
 PLAUSIBLE_SIZE = (0.02, 50.0)
 _LEAST_TRIANGLE_BYTES = 25
-"""Of a triangle's 50, once the zeros at its end are stripped: its normal, a corner, and some of the next."""
+"""The least left of a triangle's 50 bytes without their last zeros: its normal, a corner and some more."""
 
 
 def triangles_of(volume: Volume) -> Floats:

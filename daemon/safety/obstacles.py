@@ -17,7 +17,7 @@ class Obstacle:
     name: str
     solid: Solid
     part: Floats
-    """Its low and high corners, from the measuring point."""
+    """The part's low and high corners, from the measuring point."""
     clearance: float
 
     def is_near(self, start: Position, end: Position) -> bool:

@@ -48,7 +48,7 @@ class Sweep:
 
     @property
     def shaft_radius(self) -> float | None:
-        """Of the shaft that is kept clear of [m]. None with no datum, no model, or a rake on the shaft."""
+        """The radius [m] of the guarded shaft. None with no datum, no model, or a rake on the shaft."""
         return self._planned_shaft if self.has_datum else None
 
     @property
@@ -61,7 +61,7 @@ class Sweep:
 
     @cached_property
     def workspace(self) -> Workspace:
-        """For the body alone, not turned."""
+        """The workspace of the body alone, not turned."""
         workspace = self._unplaced.with_body(np.concatenate([self._body, self._fixed]))
         if not self.has_datum:
             return workspace
@@ -142,7 +142,7 @@ class Sweep:
         return self._plan.grid if self._plan and isinstance(self._plan.grid, CalibrationGrid) else None
 
     def _span(self, axis: str, first: float, last: float) -> turning.Span:
-        """Nothing tells where a hand has left an axis, so it may be anywhere that it is asked to go."""
+        """Return the angles that an axis may have. One set by hand may be anywhere that it is asked to go."""
         if axis in self._motors:
             return first, last
         if axis == "roll":

@@ -17,9 +17,9 @@ Span = tuple[float, float]
 _CHORD = math.radians(5)
 _PIECE = 0.0025
 _MOST_PIECES = 50
-"""Along an arm. A longer one is cut more coarsely."""
+"""The most pieces along an arm. A longer one is cut more coarsely."""
 _MOST_TURNED = 200_000
-"""Pieces times poses, which bounds the time and memory that a large body takes."""
+"""The most pieces times poses, which bounds the time and memory that a large body takes."""
 
 
 def head_boxes(heads: Iterable[Arm], body: Floats, rolls: Span, matrix: Floats) -> Floats:
@@ -69,7 +69,7 @@ def _about(axis: int, angles: Floats) -> Floats:
 
 
 def _ring_cells(arm_deg: float, radii: Floats, rolls: Span, matrix: Floats) -> Floats:
-    """Each cell is grown by the most that its arc can stray from the chord."""
+    """Return the boxes of a sector's cells, each grown by the most that its arc strays from the chord."""
     theta = _steps(rolls) + math.radians(arm_deg)
     outward = np.column_stack([np.zeros_like(theta), np.sin(theta), np.cos(theta)]) @ matrix
     places = radii[:, None, None] * outward

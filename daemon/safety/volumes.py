@@ -114,7 +114,7 @@ class RotaryLimits(Model):
 
     @property
     def spans(self) -> list[tuple[float, float]]:
-        """Of roll, yaw and pitch [rad]."""
+        """The limits of roll, yaw and pitch [rad]."""
         limits = self.roll_deg, self.yaw_deg, self.pitch_deg
         return [(math.radians(low), math.radians(high)) for low, high in limits]
 

@@ -22,7 +22,7 @@ from wakesurvey.daemon.safety.volumes import Box, CylinderVolume, MotionConfig
 from wakesurvey.devices.traverse import AXES, Position
 
 MAX_LEGS_TRIED = 400
-"""Bounds the time that it takes to give up on a route."""
+"""The legs that are tried before a route is given up, which bounds the time that it takes."""
 FAILURES_LISTED = 5
 _ESCAPE_LEGS = 6
 SHAFT = "the shaft"
@@ -74,7 +74,7 @@ class Workspace:
         return bool(self._standing)
 
     def with_body(self, body: Floats) -> Self:
-        """`body` is boxes, as `as_array` gives them."""
+        """Return the workspace of another body, which is boxes as `as_array` gives them."""
         workspace = copy.copy(self)
         workspace._body = body
         workspace._pair(self._standing)
@@ -285,7 +285,7 @@ class Workspace:
         return None
 
     def _in_the_way(self, start: Position, end: Position) -> Obstacle | None:
-        """The shaft comes last, since the rig's own name for what is round it says more."""
+        """Return an obstacle to the leg. The shaft comes last, since the rig's own names say more."""
         for _, group in itertools.groupby(self._obstacles(start, end), lambda each: each.name == SHAFT):
             obstacles = list(group)
             near = (obstacle for obstacle in obstacles if obstacle.is_near(start, end))
@@ -317,7 +317,7 @@ class Workspace:
         return f"within the {self.config.clearance:g} m clearance of keep-out volume {obstacle.name!r}"
 
     def _shaft(self, radius: float, turn: Floats) -> tuple[CylinderVolume, Solid]:
-        """It ends a clearance short of the plane, so the probe may stand anywhere in the plane itself."""
+        """Return the shaft's volume. It ends a clearance short of the plane, which is left wholly free."""
         clearance = self.config.clearance * np.abs(turn[0]).sum()
         end = -(clearance + 2 * self.config.tolerance + _SHAFT_SLACK)
         volume = CylinderVolume(

@@ -32,7 +32,7 @@ def follow_samples(turn: Turn, tick: inputs.Tick) -> str:
 
 
 def _run_of_failures(record: Record, last: Window) -> str:
-    """Points that are being tried again pause nothing, since they all come together at the end."""
+    """Return why to pause, if point after point has failed. Retries, which come together, do not count."""
     if record.failures.get(last.opened.point or 0) != 1:
         return ""
     since = max((number for each in record.done.values() for number in each.windows), default=0)

@@ -10,7 +10,7 @@ from wakesurvey.daemon.domain.record import Record
 
 @dataclass(frozen=True)
 class SpeedRead:
-    """True of some moment between `asked` and `time`."""
+    """The reference speed at some moment between `asked` and `time`."""
 
     time: int
     asked: int
@@ -29,14 +29,14 @@ class FlowRead:
 
 @dataclass(frozen=True)
 class AtStart:
-    """The operator's word that the carriage stands at the start."""
+    """The operator's statement that the carriage stands at the start."""
 
     time: int
 
 
 @dataclass(frozen=True)
 class TraverseRead:
-    """True of some moment between `asked` and `time`."""
+    """The traverse's position at some moment between `asked` and `time`."""
 
     time: int
     asked: int
@@ -48,7 +48,7 @@ class TraverseRead:
 
 @dataclass(frozen=True)
 class RotaryRead(TraverseRead):
-    """Its `position` is roll, yaw and pitch."""
+    """A reading of the rotary drive, whose `position` is roll, yaw and pitch."""
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,12 @@ class Tick:
     time: int
     watermarks: Mapping[str, int]
     is_empty: bool = False
-    """The probe has given no sample since the last window opened."""
+    """Whether the probe has given no sample since the last window opened."""
 
 
 @dataclass(frozen=True)
 class Converged:
-    """The statistics consumer's word, on the samples of `windows` up to `until`."""
+    """The statistics consumer's finding that the samples of `windows` up to `until` are enough."""
 
     time: int
     windows: tuple[int, ...]
@@ -92,12 +92,12 @@ class PairsCame:
     time: int
     topic: str
     spans: tuple[tuple[int, int], ...]
-    """The earliest and the latest at which each may have been taken."""
+    """The earliest and the latest time at which each pair may have been taken."""
 
 
 @dataclass(frozen=True)
 class FileLost:
-    """Storage's word that a camera's file could not be brought into the survey folder."""
+    """Storage's report that a camera's file could not be brought into the survey folder."""
 
     time: int
     topic: str
@@ -107,7 +107,7 @@ class FileLost:
 
 @dataclass(frozen=True)
 class ProofFailed:
-    """The alerts' word that a five-hole head failed a proof in `window`, on which all from `since` rest."""
+    """The alerts' report that the probe failed a proof in `window`, on which all from `since` rest."""
 
     time: int
     since: int
@@ -136,7 +136,7 @@ class Reopening:
 
 @dataclass(frozen=True)
 class Close:
-    """End the survey, finished or not, once its windows are sealed."""
+    """The order to end the survey, finished or not, once its windows are sealed."""
 
     time: int
 
@@ -177,16 +177,16 @@ Tell = Callable[[Input], None]
 
 @dataclass(frozen=True)
 class Move:
-    """Take the probe to a point, and answer with `MoveEnded`."""
+    """The order to take the probe to a point. It is answered with `MoveEnded`."""
 
     point: int
     target: Position
-    """In traverse coordinates."""
+    """Where to go, in traverse coordinates."""
     angles: Angles | None = None
-    """For the rotary drive, if the survey uses it."""
+    """The angles for the rotary drive, if the survey uses it."""
     via: tuple[Position, ...] = ()
     """A way round, for use only if no other route is found."""
 
 
 Action = events.Event | Move
-"""An event is to be journalled and published."""
+"""What the machine asks for: an event to be journalled and published, or a move."""

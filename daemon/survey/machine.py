@@ -31,7 +31,7 @@ from wakesurvey.daemon.survey.windows import (
 )
 
 _LAST_SAMPLES = 3 * NS
-"""After a pass, for the carriage to creep to rest and for what is on the wire to arrive."""
+"""The wait after a pass, for the carriage to creep to rest and for what is on the wire to arrive."""
 
 
 def step(state: State, given: inputs.Input) -> tuple[State, list[inputs.Action]]:
@@ -73,7 +73,7 @@ def _take(turn: Turn, given: inputs.Input) -> None:
             _lose_device(turn, given)
         case inputs.Converged():
             state.converged = given
-            # The word may come just after the run has ended, and must not cost the next pass a window.
+            # Convergence may be reported after the pass ends, and must not cost the next one a window.
             for last in state.survey.windows[-1:] if state.survey else ():
                 if last.end is not None and last.points and all(map(turn.record.is_pending, last.points)):
                     _finish_points(turn, last, last.end)
@@ -241,12 +241,12 @@ def _finish_points(turn: Turn, window: Window, end: int) -> None:
     least, longest = record.plan.dwell.limits(record.points[window.points[0]].check)
     # A recorder's dwell is fixed, so a part of one does not shorten the next.
     dwell = end - window.start + (0 if state.lateness(record) else earlier)
-    word = state.converged
+    convergence = state.converged
     converged = (
-        word is not None
-        and window.id in word.windows
-        and set(word.windows) <= {each.id for own in windows.values() for each in own}
-        and word.until <= end
+        convergence is not None
+        and window.id in convergence.windows
+        and set(convergence.windows) <= {each.id for own in windows.values() for each in own}
+        and convergence.until <= end
         and dwell >= least * NS
     )
     if converged or dwell >= longest * NS:

@@ -8,20 +8,20 @@ from wakesurvey.daemon.survey.inputs import SpeedRead
 # In m/s, since the carriage moves with no survey open too. The gap keeps noise from making runs.
 AT_REST, MOVING = 0.02, 0.05
 _NEAR, _NEAR_SHARE = 2.0, 0.1
-"""Within 2 m of the start, or a tenth of a run, the carriage is back."""
+"""How near the start the carriage counts as back: within 2 m, or a tenth of a run."""
 _BRIDGED, _BRIDGED_UNDER_WAY = 5 * NS, 60 * NS
 """The longest silence in which the speed is taken to have changed evenly; and if it kept its sign."""
 
 
 @dataclass(frozen=True)
 class Odometer:
-    """Distances are metres, forward from the start. `usual` is a run's length until one is seen."""
+    """The carriage's place [m], forward from the start. `usual` is a run's length until one is seen."""
 
     position: float = 0.0
     run_length: float = 0.0
-    """Of the last run; 0 before the first."""
+    """The length of the last run; 0 before the first."""
     may_be_back: bool = True
-    """It has gone astern, or unseen, since the last run. Wherever the next one begins is then the start."""
+    """Whether it has gone astern, or unseen, since the last run. The next then begins at the start."""
     set_off_from: float = 0.0
     """Where the motion under way, or else the last, began."""
     is_moving: bool = False
@@ -61,7 +61,7 @@ class Odometer:
         )
 
     def after_run(self, from_: float) -> "Odometer":
-        """Counting afresh from each run's beginning keeps the errors of the sum from adding up."""
+        """Return it counted afresh from the run's beginning, so that the sum's errors do not add up."""
         position = self.position - from_ if self.may_be_back else self.position
         return replace(self, position=position, run_length=position, may_be_back=False)
 
@@ -70,7 +70,7 @@ class Odometer:
         return Odometer(position, max(self.run_length, length), set_off_from=position)
 
     def at_far_end(self, usual: float) -> "Odometer":
-        """A run that was lost from sight is taken to have gone its whole length."""
+        """Return it after a run that was lost from sight, and is taken to have gone its whole length."""
         return replace(self, position=max(self.position, self.run_length or usual))
 
     def at_start(self) -> "Odometer":

@@ -60,7 +60,7 @@ def rejections(record: Record, lost: inputs.FileLost) -> list[events.Reject]:
 
 
 def keeps_losing(record: Record, rejection: events.Reject) -> bool:
-    """Measuring again is then no remedy."""
+    """Say whether a point has lost files so often that measuring again is no remedy."""
     own = record.windows_by_point.get(record.window(rejection.number).opened.point or 0, ())
     names = {f"{_LOST}{number}" for number in own}
     return sum(each.id in names for each in record.amendments) >= _MOST_LOSSES

@@ -41,7 +41,7 @@ def forget_speed(turn: Turn) -> None:
 
 
 def _doubt_speed(turn: Turn) -> None:
-    """The last reading does not stay in force: rest or steadiness must be shown afresh."""
+    """Put the last reading out of force, so that rest or steadiness must be shown afresh."""
     _end_steadiness(turn, None)
     turn.state.resting_since = None
 
@@ -109,7 +109,7 @@ def _begin_pass(turn: Turn) -> None:
 
 
 def _keep_arming(turn: Turn, ended: Pass) -> None:
-    """A creep to the start mark, or a run that was broken off, must not use up an arming."""
+    """Arm again after a creep to the start mark or a broken-off run, which must not use up an arming."""
     own, is_armed_anew = turn.record.plan.purpose, turn.state.armed_in_pass == ended.id
     if ended.steady_from is None and turn.record.next_pass == own != ended.kind and not is_armed_anew:
         turn.emit(events.Armed(time=turn.time, kind=ended.kind))

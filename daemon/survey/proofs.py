@@ -1,4 +1,4 @@
-"""What follows when a five-hole head fails a proof: its points queue again, between two sound visits."""
+"""What follows when a probe fails a proof: its points queue again, between two sound visits."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ _AUTHOR = "wakesurvey"
 
 
 def is_news(record: Record, failed: ProofFailed) -> bool:
-    """It is not if its window has ever been set aside: for another head, or restored since."""
+    """Say whether to act on a failure: not if its window was ever set aside, even if restored since."""
     if not (0 < failed.since <= failed.window <= len(record.windows)):
         return False
     window = record.window(failed.window)
@@ -19,7 +19,7 @@ def is_news(record: Record, failed: ProofFailed) -> bool:
 
 
 def rejection(record: Record, failed: ProofFailed) -> events.Reject:
-    """What was measured while the word was on its way goes too."""
+    """Return the rejection of all that rests on the proof, and of what was measured since it failed."""
     later = (each for each in record.windows[failed.since - 1 :] if each.points and record.counts(each))
     return events.Reject(
         time=failed.time,

@@ -51,7 +51,7 @@ def _carriage_holds(state: State, left: float) -> list[str]:
 
 
 def _is_parked_away(state: State) -> bool:
-    """Or it may be, for all that the speed shows. The operator's word would settle it."""
+    """Say whether the carriage rests away from the start, or may do for all that the speed shows."""
     is_in_doubt = state.survey is not None and state.flow.is_signal_dead
     return (is_away(state) or is_in_doubt) and not state.odometer.is_moving
 

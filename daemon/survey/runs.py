@@ -9,7 +9,7 @@ from wakesurvey.daemon.survey.state import Run, State
 
 _USUAL_RUN_S = 30.0
 _CREEPING = 0.5
-"""Of the plan's speed. A slower move only puts the carriage in place."""
+"""The share of the plan's speed below which a move only puts the carriage in place."""
 
 
 def with_sign(state: State, reading: SpeedRead) -> SpeedRead:
@@ -34,14 +34,14 @@ def follow_runs(state: State, reading: SpeedRead) -> None:
 
 
 def _pass_over_creep(state: State) -> None:
-    """With no sign, a short slow move near the start may have been either way."""
+    """Leave a short slow move near the start uncounted. With no sign, it may have been either way."""
     odometer = state.odometer
     if odometer.position - state.run_from < (odometer.run_length or usual_length(state)) / 2:
         state.odometer = replace(odometer, position=state.run_from)
 
 
 def note_unseen_run(state: State, start: int, end: int) -> None:
-    """Only the probe showed it, so it is taken to have been at the plan's speed."""
+    """Count a run that only the probe showed, taking it to have been at the plan's speed."""
     _end_run(state, end, _planned_speed(state))
     length = _planned_speed(state) * (end - start) / NS
     # A pause may have hidden its end.
@@ -55,7 +55,7 @@ def longest_run(state: State) -> float:
 
 
 def recall_last_run(state: State, now: int) -> None:
-    """After a restart. A pass whose end nobody saw may have ended only now."""
+    """Restore the last run after a restart. A pass whose end nobody saw may have ended only now."""
     passes = reversed(state.record.passes) if state.record else ()
     if last := next((each for each in passes if each.steady_from or each.end is None), None):
         _end_run(state, min(last.end or now, now), _planned_speed(state))

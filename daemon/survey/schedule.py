@@ -15,12 +15,12 @@ from wakesurvey.daemon.survey.state import State
 from wakesurvey.daemon.survey.tank_settings import Towing
 
 USEFUL_S = 0.5
-"""A point may span passes, so all but a sliver of a window is of use."""
+"""The shortest window that is worth opening. A point may span passes, so all but a sliver is of use."""
 _LONGEST_SLIP = 12
-"""Stations that may go ahead of a visit to the reference point."""
+"""The most stations that may go ahead of a visit to the reference point."""
 _WORTH_WAITING_S = 0.25
 _OVERRUN_S = 0.5
-"""A run that lasts so much longer than foreseen is used as if it had no end."""
+"""The time beyond its foreseen end after which a run is used as if it had no end."""
 _PASSES_RECALLED = 5
 
 

@@ -20,17 +20,19 @@ ZERO_EVERY_S = {"towed": 60.0, "continuous": 1800.0}
 
 @dataclass(frozen=True)
 class Settings:
+    """What the state machine needs to know of the rig."""
+
     position_tolerance: float = 1e-4
     """How far [m] the probe may stray during a window."""
     angle_tolerance: float = 1e-3
-    """Likewise [rad]."""
+    """How far [rad] it may turn."""
     longest_gap: int = NS
-    """Between two readings [ns], beyond which nothing is assumed of the time between them."""
+    """The gap [ns] between two readings beyond which nothing is assumed of the time between them."""
     seal_timeout: int = 10 * NS
     late: Mapping[str, int] = field(default_factory=dict)
-    """By topic, how long [ns] after a window a recorder may hand over its samples."""
+    """How long [ns] after a window each recorder may hand over its samples, by topic."""
     lags: Mapping[str, int] = field(default_factory=dict)
-    """By topic, how much [ns] of a window's start is too early for a camera's pairs to count."""
+    """How much [ns] of a window's start is too early for each camera's pairs to count, by topic."""
     towing: Towing = field(default_factory=Towing)
     travel: Travel = field(default_factory=Travel)
 
@@ -41,7 +43,7 @@ class Run:
 
     end: int
     wait: float
-    """For calm water [s]."""
+    """The wait for calm water after it [s]."""
 
     @property
     def calm_at(self) -> int:
@@ -57,7 +59,7 @@ class Flow:
     guessed_at: int | None = None
     """When `still` was taken, if no motion has since shown the speed signal to be alive."""
     renews: bool = False
-    """The carriage was seen to come to this rest, so `still` is taken afresh."""
+    """Whether the carriage was seen to come to this rest, so that `still` is taken afresh."""
     watched_from: int | None = None
     """Since when the speed has shown no motion."""
     jumped_at: int | None = None
@@ -67,7 +69,7 @@ class Flow:
     is_lasting: bool = False
     is_unseen_run: bool = False
     is_signal_dead: bool = False
-    """The speed has read 0 through a run, and nothing else since."""
+    """Whether the speed has read 0 through a run, and nothing else since."""
 
     @property
     def is_watched(self) -> bool:
@@ -80,7 +82,7 @@ class Flow:
 
 @dataclass
 class State:
-    """Only `step` assigns to these, and only on its own copy. Every value is immutable."""
+    """The machine's state. Every value is immutable, and only `step` assigns to them, on its own copy."""
 
     settings: Settings = field(default_factory=Settings)
     record: Record | None = None
@@ -92,9 +94,9 @@ class State:
     steady: bool = False
     resting_since: int | None = None
     top_speed: float = 0.0
-    """Of the run under way; 0 between runs."""
+    """The top speed of the run under way; 0 between runs."""
     run_from: float = 0.0
-    """Where on the odometer it began."""
+    """Where on the odometer that run began."""
     last_run: Run | None = None
     odometer: Odometer = field(default_factory=Odometer)
     flow: Flow = field(default_factory=Flow)
@@ -120,7 +122,7 @@ class State:
         return [topic for topic in (*sealing_topics(record), *self.drives(record)) if topic not in self.up]
 
     def drives(self, record: Record) -> dict[str, TraverseRead | None]:
-        """By topic, the last reading of each drive that the survey uses."""
+        """Return the last reading of each drive that the survey uses, by topic."""
         return {POSITION: self.traverse} | ({ANGLES: self.rotary} if record.opened.rotary else {})
 
     def lateness(self, record: Record) -> int:
@@ -137,7 +139,7 @@ class State:
 
 @dataclass
 class Turn:
-    """One step in the making."""
+    """One step of the machine in the making: its new state, its time and the actions so far."""
 
     state: State
     time: int
@@ -161,7 +163,7 @@ def restored(settings: Settings, history: Iterable[events.Event]) -> State:
 
 
 def sealing_topics(record: Record) -> tuple[str, ...]:
-    """Return the streams whose samples a window's figures are made from."""
+    """Return the streams whose samples a window's results are made from."""
     return (*record.opened.topics, SPEED)
 
 

@@ -12,20 +12,20 @@ from wakesurvey.daemon.survey.state import Flow, State, Turn
 from wakesurvey.daemon.survey.windows import close_window
 
 _LASTING = 2 * NS
-"""A shorter flow may be a wave, or a start that the speed has yet to show."""
+"""How long a flow must last. A shorter one may be a wave, or a start that the speed has yet to show."""
 _GATHERING = 5 * NS
 """For how long the water may have been gathering speed before it showed."""
 _DRIFT_S = 60.0
-"""The level in still water is followed by at most the threshold in this time."""
+"""The time in which the still level may follow a drift by as much as the threshold."""
 _SLOWED = 0.25
-"""Of the plan's speed. A tunnel's signal that was last seen below this has slowed down, not vanished."""
+"""The share of the plan's speed below which a tunnel's signal has slowed down, not vanished."""
 _JUMPED = 0.5
-"""Likewise. A signal that leaves 0 at above this may have been dead until then."""
+"""The share above which a signal that leaves 0 may have been dead until then."""
 _REASON = "the water was moving at the probe, though the speed read 0"
 
 
 def follow_signal(state: State, reading: SpeedRead) -> None:
-    """A signal that shows motion is alive."""
+    """Follow whether the speed signal is alive, as it is if it shows motion."""
     record, flow = state.survey, state.flow
     if record is None:
         return
@@ -45,13 +45,13 @@ def follow_signal(state: State, reading: SpeedRead) -> None:
 
 
 def doubt_motion(state: State, time: int) -> None:
-    """From now the speed shows no motion: it reads 0, or is not known."""
+    """Begin to watch the probe, since the speed reads 0 or is not known."""
     if state.flow.watched_from is None:
         state.flow = replace(state.flow, watched_from=time, jumped_at=None)
 
 
 def resume_watch(state: State) -> None:
-    """The operator may have handled the tubes. But in a tank, a run that has been found stands."""
+    """Start afresh, since the operator may have handled the tubes. In a tank, a run once found stands."""
     flow, record = state.flow, state.survey
     if not (record and record.opened.facility == "towed" and (flow.is_unseen_run or flow.is_signal_dead)):
         state.flow = Flow()

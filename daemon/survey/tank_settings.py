@@ -41,7 +41,7 @@ class Towing(Model):
         return self.wait_after(speed) if self.calm_water else None
 
     def wait_after(self, speed: float) -> float:
-        """Return it [s]: straight between rows, to 0 at rest, and level past the last."""
+        """Return the wait for calm water [s]: straight between rows, 0 at rest, and level past the last."""
         rows = self.calm_water or _USUAL_CALM_WATER
         for (slow, short), (fast, long) in pairwise([(0.0, 0.0), *rows]):
             if speed <= fast:

@@ -21,7 +21,7 @@ class Travel:
     rotary: TravelTime | None = None
 
     def seconds(self, start: Point, end: Point) -> float:
-        """The traverse goes straight there, and then the probe turns. A detour is not counted."""
+        """Return the time [s] to go straight there and then turn. A detour is not counted."""
         seconds = self.traverse(_apart(start.stand or start.position, end.stand or end.position))
         if self.rotary and start.angles and end.angles:
             seconds += self.rotary(_apart(start.angles, end.angles))

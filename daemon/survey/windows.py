@@ -51,7 +51,7 @@ def open_window(turn: Turn, kind: Literal["point", "zero"], point: int | None = 
 
 
 def _angles(turn: Turn) -> Angles | None:
-    """As the motors read, and as the operator has set the rest."""
+    """Return the probe's angles: as the motors read, and as the operator has set the rest."""
     motors = turn.state.rotary.position if turn.record.opened.rotary and turn.state.rotary else None
     by_hand = turn.record.set_by_hand
     if motors and by_hand:

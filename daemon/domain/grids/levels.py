@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from wakesurvey.daemon.domain.models import Position
 
 Levels = NDArray[np.int64]
-"""One for each place; the lowest is measured first."""
+"""A level for each place; the lowest is measured first."""
 
 _FEWEST = 24
 _THINNING = 0.6
-"""Over a half, since scattered places leave larger holes than a lattice of as many."""
+"""The share kept in each coarser level. It is over half, as scattered places leave larger holes."""
 _COARSEST_DEG = 30
 """The widest step round a circle that the analysis interpolates across."""
 _FEWEST_RINGS = 4
@@ -25,7 +25,7 @@ _EDGE_DIRECTIONS = 16
 
 
 def lattice_levels(places: Sequence[Position], step: float) -> Levels:
-    """Squares and chequers by turns. The first level also outlines the rim and the hub."""
+    """Return a lattice's levels: squares and chequers by turns. The first also outlines rim and hub."""
     across = np.array(places)[:, 1:]
     i, j = np.rint(across / step).astype(np.int64).T
     levels, on = np.zeros(len(places), np.int64), np.ones(len(places), bool)
@@ -37,7 +37,7 @@ def lattice_levels(places: Sequence[Position], step: float) -> Levels:
 
 
 def polar_levels(rings: int, count: int, step_deg: float) -> Levels:
-    """For `count` angles on each ring in turn. The outermost and innermost rings are in the first."""
+    """Return the levels of `count` angles on each ring in turn. The first has the outer and inner rings."""
     by_ring, stride = np.zeros(rings, np.int64), 2
     while rings / stride >= _FEWEST_RINGS:
         by_ring[::stride] -= 1
@@ -49,7 +49,7 @@ def polar_levels(rings: int, count: int, step_deg: float) -> Levels:
 
 
 def angle_levels(degrees: NDArray[np.float64], step_deg: float) -> Levels:
-    """From 0. Angles between the steps, as in a rake's fine sector, are in the last."""
+    """Return each angle's level, from 0. Those between the steps, as in a fine sector, are in the last."""
     strides = [max(int(_COARSEST_DEG / step_deg + 1e-9), 1)]
     while (last := strides[-1]) > 1:
         strides.append(last // next(factor for factor in range(2, last + 1) if last % factor == 0))
@@ -61,7 +61,7 @@ def angle_levels(degrees: NDArray[np.float64], step_deg: float) -> Levels:
 
 
 def scattered_levels(places: Sequence[Position]) -> Levels:
-    """A share of any places, a share of those, and so on: each the farthest from all taken before."""
+    """Return the levels of any places: a share, a share of that, and so on, each spread far apart."""
     spots = np.array(places)
     levels = np.zeros(len(spots), np.int64)
     shares = [share for times in range(1, 20) if (share := int(len(spots) * _THINNING**times)) >= _FEWEST]

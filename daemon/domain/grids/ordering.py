@@ -54,7 +54,7 @@ def with_checks(plan: Plan, stations: Sequence[Station]) -> list[Station]:
 
 
 def check_stations(plan: Plan, stations: Sequence[Station]) -> set[int]:
-    """Return the indices of those nearest to the core, the shear layer and calm flow, and so on round."""
+    """Return the indices of the stations nearest to the core, the shear layer and calm flow, in turn."""
     places = np.array([[point["position"][1:] for point in station] for station in stations])
     chosen: set[int] = set()
     for number in range(min(plan.dwell.check_points, len(stations))):

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Places = NDArray[np.float64]
-"""(..., 3), in the propeller frame [m]."""
+"""Places as (..., 3), in the propeller frame [m]."""
 
 _MOST_SWEEPS = 8
 _MOST_TRIES = 2000
-"""With `_LONGEST_REVERSAL`, it holds the largest grid to about a second."""
+"""The limit that, with `_LONGEST_REVERSAL`, holds the largest grid to about a second."""
 _LONGEST_REVERSAL = 400
 _GAIN = 1e-9
 
@@ -48,7 +48,7 @@ def _nearest_first(start: Places, places: Places) -> list[int]:
 
 
 def _cost(start: Places, end: Places, hub: float) -> NDArray[np.float64]:
-    """The axes move at once, so the longest sets the time; the others count a little, for their wear."""
+    """Return a leg's cost. Its longest axis sets the time, and the others count a little for their wear."""
     step = end - start
     lengths = np.abs(step)
     y, z, dy, dz = start[..., 1], start[..., 2], step[..., 1], step[..., 2]

@@ -31,11 +31,11 @@ from wakesurvey.daemon.domain.topics import Map, Samples
 _ChannelName = Annotated[str, StringConstraints(pattern=r"^-?[A-Za-z0-9_-]+\..+$", max_length=200)]
 _Degrees = Annotated[float, Field(ge=-360, le=360)]
 _LEAST_SPAN = 0.02
-"""Of the smallest singular value of the beams: about 1.6° between two that should differ."""
+"""The least singular value that the beams may have: about 1.6° between two that should differ."""
 
 
 class Optics(Model):
-    """What is left out is left out of the error budget too, and the report says so."""
+    """One channel's optics. What is left out is left out of the error budget, and the report says so."""
 
     gives: Literal["velocity", "frequency"] = Field(
         default="velocity", description="velocity in m/s, or the signal's frequency in Hz, as a counter does"
@@ -63,13 +63,15 @@ class Optics(Model):
 
 
 class FlatWindow(Model):
-    """The probe is in air, and looks into the water through a flat window."""
+    """The flat window through which a probe in air looks into the water."""
 
     normal: Axis = Field(description="The axis that is square to the glass")
     index: float = Field(default=1.333, ge=1, le=2, description="The water's refractive index")
 
 
 class LdvSetup(Model):
+    """One mounting of an LDV: what it measures, how it is turned and what it reaches."""
+
     components: dict[Axis, _ChannelName] = Field(
         default_factory=dict,
         description='PROCESSOR.CHANNEL for each of x (aft), y (starboard) and z (up); "-a.w" reverses one',
@@ -93,7 +95,7 @@ class LdvSetup(Model):
 
     @property
     def channels(self) -> dict[int, Channel]:
-        """By axis: 0, 1 or 2."""
+        """The channel of each component, by axis: 0, 1 or 2."""
         found = {}
         for axis, name in sorted(self.components.items()):
             processor, _, field = name.removeprefix("-").partition(".")
@@ -108,7 +110,7 @@ class LdvSetup(Model):
 
     @property
     def turn(self) -> NDArray[np.float64]:
-        """Turns a vector that is fixed to the probe by `tilt_deg`."""
+        """The matrix that turns a vector that is fixed to the probe by `tilt_deg`."""
         turn = np.eye(3)
         for axis, angle in enumerate(map(math.radians, self.tilt_deg)):
             about, (i, j) = np.eye(3), ((axis + 1) % 3, (axis + 2) % 3)

@@ -27,7 +27,7 @@ _LEAST_FLOW_PA = 10.0
 _DENSITY = 1000.0
 _SAME_RADIUS_M = 0.001
 _SETTLING_LAGS = 5
-"""Leaves under 1 % of a step."""
+"""The time constants that are waited, which leave under 1 % of a step."""
 
 # What one pascal at each transducer makes of centre, top, bottom, port, starboard and static.
 _PLUMBING: dict[str, dict[Tap, tuple[float, ...]]] = {

@@ -47,7 +47,7 @@ class Correlation(Model):
 
 
 class Sheet(Model):
-    """One set-up. Its datum is where the traverse stands when the image's centre is the propeller's."""
+    """One light sheet. Its datum is where the traverse stands when the image's centre is the propeller's."""
 
     camera: Name = Field(description="The NAME of its [camera.NAME]")
     right: Direction = Field(
@@ -102,12 +102,12 @@ class Sheet(Model):
 
     @property
     def scale(self) -> float:
-        """[m/px]"""
+        """The image's scale [m/px]."""
         return self.object_length / self.image_length
 
     @property
     def span(self) -> float:
-        """Of the image along `across` [m]."""
+        """The image's extent along `across` [m]."""
         return self.size[1 if self.right[-1] == "x" else 0] * self.scale
 
     @property

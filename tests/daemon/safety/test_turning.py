@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.probes.base import Arm
 from wakesurvey.daemon.domain.probes.pitot import RakeHead
 from wakesurvey.daemon.safety import turning
 
@@ -45,7 +46,9 @@ def test_every_place_along_a_rolling_arm_is_inside_its_boxes_and_the_rest_of_the
         any_matrix(chance),
     )
     first = chance.uniform(-3, 3)
-    boxes = turning.arm_boxes([head], np.zeros((1, 2, 3)), (first, first + 1.0), matrix)
+    boxes = turning.arm_boxes(
+        [Arm(head.arm_deg, head.radius)], np.zeros((1, 2, 3)), (first, first + 1.0), matrix
+    )
     swept = np.array([head.place(roll) for roll in chance.uniform(first, first + 1.0, 300)])
     assert gaps(swept * chance.random((300, 1)) @ matrix, boxes).max() < 1e-12
     opposite = np.array([head.place(first + 0.5 + math.pi)]) / 2

@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class OffLoop:
-    """A dead share can hold a call for ever, so it gets one thread, for which nobody waits at exit."""
+    """A thread for a share's calls. A dead share can hold one for ever, so nobody waits for it at exit."""
 
     def __init__(self, what: str) -> None:
         self._what = what

@@ -1,4 +1,4 @@
-"""Awaiting a library's call without losing a cancellation."""
+"""Awaits a library's call without losing a cancellation."""
 
 import asyncio
 from collections.abc import Coroutine
@@ -8,7 +8,7 @@ T = TypeVar("T")
 
 
 async def in_own_task(call: Coroutine[Any, Any, T]) -> T:
-    """For a call that uses `asyncio.wait_for`: Python 3.11's swallows a cancel that comes with the reply."""
+    """Await a call that uses `asyncio.wait_for`, which in 3.11 swallows a cancel that comes with a reply."""
     task = asyncio.create_task(call)
     try:
         await asyncio.wait([task])

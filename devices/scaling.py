@@ -1,6 +1,6 @@
 """What a source of one number needs to know of its kind, to serve as a speed or a slow channel."""
 
-from typing import Annotated, Protocol
+from typing import Annotated, Protocol, runtime_checkable
 
 from pydantic import AfterValidator
 
@@ -16,6 +16,7 @@ def _not_zero(scale: float) -> float:
 Scale = Annotated[float, AfterValidator(_not_zero)]
 
 
+@runtime_checkable
 class Scaling(Protocol):
     @property
     def poll_s(self) -> float: ...

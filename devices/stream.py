@@ -29,12 +29,12 @@ class Stream:
     polled: bool = False
     """True if each sample answers a request; false if the instrument's own clock stamps it."""
     late_s: float = 0.0
-    """Above 0 for a `Recorder` that hands over a window's samples late, at most this long after its end.
+    """The longest after a window's end that a `Recorder` hands over its samples; 0 if it is not late.
 
     Its times are the daemon's own. Its dwell is fixed, and no window opens until the last is sealed.
     """
     lag_s: float = 0.0
-    """Above 0 for a camera, whose files come at most this long after they are taken.
+    """The longest after they are taken that a camera's files come; 0 for any other source.
 
     Its `complete_to` may trail by three times as much.
     """
@@ -51,17 +51,17 @@ class Block:
     samples: Samples
     """A structured array of the stream's `dtype`."""
     times: NDArray[np.int64]
-    """Per sample [ns]: the instrument's clock, unwrapped, or the daemon's at the request if polled."""
+    """Each sample's time [ns]: the instrument's, unwrapped, or the daemon's at the request if polled."""
     complete_to: int
-    """On the same clock as `times`: no later block of this connection has an earlier sample."""
+    """A time, on the clock of `times`, before which no later block of this connection has a sample."""
     missed: int = 0
     """How many samples the instrument's own counter skipped before or within this block."""
     age: int = 0
-    """If the driver holds samples back: how long ago `complete_to` was, at the least [ns]."""
+    """How long ago `complete_to` was at the least, if the driver holds samples back [ns]."""
 
 
 class SampleSource(Protocol):
-    """A driver is built as `Driver(config, clock)`, and names its `kind` and `Config` on the class."""
+    """A driver of samples. It is built as `Driver(config, clock)`, and its class has `kind` and `Config`."""
 
     @property
     def stream(self) -> Stream: ...
@@ -77,18 +77,18 @@ class SampleSource(Protocol):
 
 @runtime_checkable
 class Recorder(Protocol):
-    """Added to a source that records point by point rather than all the time."""
+    """What a source has as well if it records point by point rather than all the time."""
 
     def start_recording(self, point: int) -> None:
-        """A window has opened on the point with this id (the first is 1). Must not block."""
+        """Note that a window has opened on the point with this id (the first is 1). Must not block."""
 
     def stop_recording(self) -> None:
-        """The window has closed. Must not block."""
+        """Note that the window has closed. Must not block."""
 
 
 @runtime_checkable
 class Prompter(Protocol):
-    """Added to a source that needs the operator's hands."""
+    """What a source has as well if it needs the operator's hands."""
 
     @property
     def prompt(self) -> str:

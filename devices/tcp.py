@@ -5,7 +5,7 @@ import contextlib
 import os
 import socket
 from collections.abc import AsyncIterator, Iterator
-from typing import Annotated, cast
+from typing import Annotated, Protocol, cast
 
 from pydantic import Field
 
@@ -19,7 +19,7 @@ Timeout = Annotated[float, Field(gt=0, le=600, description="How long to wait for
 
 
 class Connection(asyncio.Protocol):
-    """Unlike asyncio's streams, it hands over what arrived before a reset and only then fails."""
+    """A connection that, unlike asyncio's streams, hands over what came before a reset and then fails."""
 
     _transport: asyncio.Transport
 
@@ -91,8 +91,12 @@ async def connect(what: str, host: str, port: int, timeout_s: float) -> AsyncIte
         connection.close()
 
 
+class _Named(Protocol):
+    name: str
+
+
 @contextlib.contextmanager
-def naming(connection: Connection) -> Iterator[None]:
+def naming(connection: _Named) -> Iterator[None]:
     """Put the instrument's name in front of a parser's complaint, such as `sent a bad checksum`."""
     try:
         yield

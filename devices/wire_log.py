@@ -21,7 +21,7 @@ _Entry = tuple[float, str, int, bytes | str]
 
 
 class WireLog:
-    """This one keeps nothing. Its methods never block or fail, and suit any thread."""
+    """A log that keeps nothing, and the base of others. Its methods never block or fail, in any thread."""
 
     def sent(self, data: bytes) -> None:
         self._add(">", data)
@@ -30,7 +30,7 @@ class WireLog:
         self._add("<", data)
 
     def note(self, text: str) -> None:
-        """For what has no bytes: a connection, its end, a call to a maker's library."""
+        """Record what has no bytes: a connection, its end, a call to a maker's library."""
         self._add("#", text)
 
     def _add(self, mark: str, data: bytes | str) -> None:
@@ -39,7 +39,7 @@ class WireLog:
 
 class _Files(RotatingFileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
-        """A full disk is the journal's to report."""
+        """Do nothing: a full disk is the journal's to report."""
 
 
 class _WrittenLog(WireLog):

@@ -10,7 +10,7 @@ CONTENTS = "contents.json"
 
 @dataclass(frozen=True)
 class Contents:
-    """It is written after the files that it lists, so a folder may have more, but never fewer."""
+    """The list of a folder's files. It is written after them, so a folder may have more, but never fewer."""
 
     parts: int = 0
     last: str | None = None
@@ -20,7 +20,7 @@ class Contents:
 
 
 def read_contents(folder: Path) -> Contents | None:
-    """Return None if the folder has no list. Raises ValueError if it is damaged."""
+    """Return a folder's list, or None if it has none. Raises ValueError if it is damaged."""
     try:
         stored = read_checked(folder / CONTENTS)
         return Contents(stored["parts"], stored["last"], tuple(stored["amendments"]))

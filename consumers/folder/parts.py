@@ -80,7 +80,7 @@ def write_part(folder: Path, number: int, messages: Sequence[Message], about: Ma
 
 
 def _samples_file(blocks: dict[str, list[Message]], topics: dict[str, Map]) -> memoryview:
-    """Built in memory, because HDF5 does not recover well from a full disk."""
+    """Return the HDF5 file. It is built in memory, because HDF5 does not recover well from a full disk."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs["format"] = FORMAT

@@ -13,12 +13,12 @@ from wakesurvey.daemon.domain.recordings import references, taken_within
 class Recording:
     time: int
     seen: int
-    """It was taken between these two [ns]."""
+    """The recording was taken between `time` and this [ns]."""
     files: tuple[Path, ...]
     """Frames A and B, or one vector map."""
     sha256: tuple[str, ...]
     names: tuple[str, ...]
-    """As the camera's program called them."""
+    """The files' names, as the camera's program called them."""
 
     def check(self) -> None:
         """Raise DamagedFile unless its files are the ones that the camera wrote."""
@@ -30,7 +30,7 @@ class Recording:
 def recordings_of(
     survey: Survey, window: Window, start: int | None = None, end: int | None = None
 ) -> list[Recording]:
-    """Return, in order, those that were surely taken within a PIV window, or within a part of it [ns].
+    """Return, in order, the recordings that were surely taken within a window, or a part of it [ns].
 
     One that was lost before it could be stored is left out; `verify` lists those.
     """

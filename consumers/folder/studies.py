@@ -46,7 +46,7 @@ def kept_scaling(folder: Path) -> ScalingInputs | None:
 
 
 def keep_scaling(folder: Path, inputs: ScalingInputs) -> None:
-    """A file that cannot be read is not replaced: a newer version may have written it."""
+    """Save the inputs. A file that cannot be read is not replaced: a newer version may have written it."""
     kept_scaling(folder)
     remark = "The inputs of `wakesurvey wake scale`, in SI. A pair is a value and its 95 % uncertainty."
     _write(folder / SCALING, remark, inputs=asdict(inputs))
@@ -65,7 +65,7 @@ def kept_comparison(folder: Path) -> tuple[Wake, Criteria] | None:
 
 
 def keep_comparison(folder: Path, target: Wake, criteria: Criteria) -> None:
-    """The target is copied, so that the folder stays self-contained."""
+    """Save the criteria and a copy of the target, so that the folder stays self-contained."""
     _read(folder / COMPARISON, _Comparison)
     about: dict[str, str | float | int] = {"propeller_radius_m": target.radius, "simulated": target.simulated}
     with drafting(folder / TARGET) as draft:

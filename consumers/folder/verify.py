@@ -57,7 +57,7 @@ def _unstored(survey: Survey) -> list[str]:
 
 
 def number_ranges(numbers: Iterable[int]) -> str:
-    """Return them as `1-4, 7`."""
+    """Return the numbers as `1-4, 7`."""
     runs: list[list[int]] = []
     for number in sorted(set(numbers)):
         if runs and number == runs[-1][1] + 1:
@@ -125,7 +125,7 @@ def _points_in(survey: Survey, part: Map) -> str:
 
 
 def _gaps(survey: Survey) -> Iterable[str]:
-    """A loss that storage has recorded is an outage instead, since the windows that it harms do not count."""
+    """Yield a fault for each gap. A loss that storage recorded is an outage, whose windows do not count."""
     first = survey.events()[:1]
     if first and first[0]["type"] != "opened" and "loss" not in survey.parts[0]:
         yield f"{survey.folder} lacks the samples from before it was resumed, which its first folder has"
@@ -146,7 +146,7 @@ def _gaps(survey: Survey) -> Iterable[str]:
 
 
 def _windows(survey: Survey) -> Iterable[str]:
-    """The record must count no window that the folder lacks, and have dropped none that it holds."""
+    """Yield a fault if the record counts a window that the folder lacks, or lacks one that it holds."""
     record, whole = survey.record, whole_windows(survey.parts)
     sealed = [each for each in record.windows if each.sealed and record.counts(each)]
     if lacking := number_ranges(each.id for each in sealed if (each.id, each.start) not in whole):
@@ -179,12 +179,12 @@ def _ending(survey: Survey) -> Iterable[str]:
 
 
 def _has_grown(survey: Survey, listed: Contents) -> bool:
-    """Storage may have added parts since the folder was opened."""
+    """Say whether the listed parts exist by now: storage may have added some since the folder was opened."""
     return all(index_path(survey.folder, n + 1).exists() for n in range(len(survey.parts), listed.parts))
 
 
 def _strays(survey: Survey) -> Iterable[str]:
-    """A program that reads `raw/*.h5` would take these for the survey's."""
+    """Yield a fault for each foreign file, which a program that reads `raw/*.h5` would take in."""
     folder, numbers = survey.folder, range(1, max(part_numbers(survey.folder)) + 2)
     bare = {part["part"] for part in survey.parts if not part["sha256"]}
     own = {index_path(folder, n) for n in numbers} | {
@@ -212,7 +212,7 @@ def _changed_copies(survey: Survey) -> Iterable[str]:
 
 
 def _has_plan(survey: Survey) -> bool:
-    """By its meaning, since a later version may write the same plan in other words."""
+    """Say whether `plan.toml` means the survey's plan. A later version may write it in other words."""
     path = survey.folder / "plan.toml"
     try:
         copy = Plan.model_validate(

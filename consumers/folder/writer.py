@@ -28,7 +28,7 @@ from wakesurvey.daemon.domain.topics import SURVEY, Map
 
 
 class FolderWriter:
-    """Any method may raise OSError, and may then be called again. A damaged folder raises ValueError."""
+    """A folder's one writer. After an OSError a call may be repeated. A damaged folder raises ValueError."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -71,7 +71,7 @@ class FolderWriter:
         self._lock.release()
 
     def has(self, message: Message) -> bool:
-        """Raises `JournalWentBack` if the folder has another message under the same number."""
+        """Say whether the message is stored. Raises `JournalWentBack` if another has its number."""
         journal, index = message.cursor
         if journal != self._stored[0] or index > self._stored[1]:
             return False
@@ -131,7 +131,7 @@ class FolderWriter:
 
 
 def write_amendment(folder: Path, amendment: events.Amendment) -> None:
-    """For a survey that no daemon has. The caller holds the folder's lock."""
+    """File an amendment of a survey that no daemon has. The caller holds the folder's lock."""
     (folder / "amendments").mkdir(exist_ok=True)
     path = folder / "amendments" / f"{amendment.time}-{amendment.id}.json"
     about: Map = {"event": events.dump_event(amendment)}
@@ -145,7 +145,7 @@ def write_amendment(folder: Path, amendment: events.Amendment) -> None:
 
 
 def _contents(folder: Path) -> Contents:
-    """A list that is missing or damaged is begun again from what is there."""
+    """Return the folder's list. One that is missing or damaged is begun again from what is there."""
     with suppress(ValueError):
         if listed := read_contents(folder):
             return listed

@@ -16,7 +16,7 @@ def decimals_for(u95: float) -> int:
 
 
 def finest_for(title: str, usual: int = _MOST_DECIMALS) -> int:
-    """Symmetry, or a point that states no uncertainty, can leave an angle with next to none."""
+    """Return the most decimals for a column. Symmetry can leave an angle with next to no uncertainty."""
     return _DEGREE_DECIMALS if title.endswith("°") else usual
 
 
@@ -25,7 +25,7 @@ def fixed(value: float, decimals: int) -> str:
 
 
 def uncertainty(u95: float, decimals: int) -> str:
-    """An uncertainty above zero is never rounded down to nothing."""
+    """Return an uncertainty as text. One above zero is never rounded down to nothing."""
     return fixed(max(u95, 10.0**-decimals) if u95 > 0 else u95, decimals)
 
 

@@ -5,7 +5,7 @@ import sys
 
 
 def printable(text: object) -> str:
-    """Return it without control characters, so that others' text cannot drive this terminal."""
+    """Return the text without control characters, so that others' words cannot drive this terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 

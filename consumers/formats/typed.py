@@ -50,10 +50,10 @@ class Quantity:
     lowest: float
     highest: float
     needs_unit: bool = False
-    """Where a slip of unit would still give a likely number."""
+    """Whether a bare number is refused, because a slip of unit would still give a likely one."""
     optional: bool = False
     hint: str = ""
-    """Ends a complaint about the unit."""
+    """Words that end a complaint about the unit."""
 
     @property
     def si(self) -> str:

@@ -25,7 +25,7 @@ MOST_POINTS = 1_000_000
 HIGHEST_RATIO = 2.0
 _HIGHEST_MEDIAN_VX = 1.25
 FARTHEST_M = 15.0
-"""More than the radius of any ship's propeller, and less than a model's in millimetres."""
+"""A distance beyond any ship's propeller radius, and short of a model's in millimetres."""
 
 
 def wake_columns(field: WakeField) -> dict[str, tuple[NDArray[np.generic], str, str]]:
@@ -128,7 +128,7 @@ def read_plain_wake(path: Path) -> WakeField:
 
 
 def plain_wake(table: Table) -> WakeField:
-    """As `read_plain_wake`, but a position may have been measured more than once."""
+    """Return the table's wake as `read_plain_wake` does, but allow a position to be repeated."""
     if len(table) > MOST_POINTS:
         raise ValueError(f"{table.name}: has more than the limit of {MOST_POINTS:,} points")
     if table.has("format") and (newest := table.numbers("format").max(initial=0)) > FORMAT:

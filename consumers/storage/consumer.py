@@ -42,7 +42,7 @@ log = structlog.get_logger()
 
 
 class Storage:
-    """Use it with `with`. `report_command` is given a folder, and prints JSON."""
+    """The storage consumer, for use in `with`. `report_command` is given a folder, and prints JSON."""
 
     name = STORAGE
 
@@ -132,7 +132,7 @@ class Storage:
             await asyncio.sleep(_COPY_NEWS_S)
 
     async def _tell_of_losses(self, session: Session) -> None:
-        """Apart from storing, which must not fall further behind a camera that is deleting its files."""
+        """Submit lost files apart from storing, which must keep up with a camera that deletes them."""
         due = self._store.losses_due
         while True:
             await asyncio.sleep(_LOSS_NEWS_S)
@@ -166,7 +166,7 @@ class Storage:
             await self._on_disk(session, store.start_again)
 
     async def _go_to_unstored_survey(self, session: Session) -> None:
-        """One that was opened since the journal went back is sound, and is in no folder yet."""
+        """Go to a survey that was opened since the journal went back: it is sound, and in no folder yet."""
         store, head = self._store, (await session.client.request("hello"))["index"]
         for first in (await session.survey_so_far(head))[:1]:
             if first.event["type"] == "opened" and not (store.root / opening(first).survey).exists():
@@ -177,7 +177,7 @@ class Storage:
         return self._store.cursor is not None and self._store.cursor.journal == session.journal
 
     async def _find_place(self, session: Session, saved: int) -> None:
-        """For storage that has lost `storage.json`. The daemon knows how far it had got."""
+        """Take up from where the daemon says that storage had got, for want of `storage.json`."""
         so_far = await session.survey_so_far(saved)
         kinds = [message.event["type"] for message in so_far]
         if kinds and kinds[0] in ("opened", "reopened") and "closed" not in kinds:
@@ -292,7 +292,7 @@ class Storage:
                 due.pop(0)
 
     async def _report(self, folder: Path) -> Map:
-        """In a process of its own, so that its memory and any failure stay out of storage."""
+        """Return the outcome of a report, made in another process to keep its memory and failures out."""
         outcome: Map = {"folder": str(folder)}
         try:
             process = subprocess.Popen(  # noqa: ASYNC220 - the loop that ZeroMQ needs on Windows starts no processes

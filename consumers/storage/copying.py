@@ -35,7 +35,7 @@ def stamp(path: Path) -> Stamp | None:
 
 
 def finished_files(folder: Path) -> dict[Path, Stamp]:
-    """Return them by their paths in it, in an order that leaves a copy whole as far as it has got."""
+    """Return the files by their paths in it, in an order that leaves a copy whole as far as it has got."""
     found = {}
     for parent, _, names in os.walk(folder):
         for name in names:
@@ -48,7 +48,7 @@ def finished_files(folder: Path) -> dict[Path, Stamp]:
 
 
 def was_copied(name: Path, original: Stamp, copy: Stamp | None) -> bool:
-    """A copy gets its original's time only once it has been read back, so its stamp is a receipt."""
+    """Say whether the stamps agree. A copy gets its original's time only once it has been read back."""
     slack = _COARSEST_CLOCK_NS if name.parts[0] in _WRITTEN_ONCE else 0
     return copy is not None and copy.size == original.size and abs(copy.modified - original.modified) <= slack
 
@@ -103,7 +103,7 @@ def copy_file(folder: Path, twin: Path, name: Path, progress: Callable[[], None]
 
 
 def _copy_contents(folder: Path, twin: Path, original: Stamp) -> None:
-    """The list changes with every part, so the old one is not kept, unless it goes further."""
+    """Copy the list of contents. It changes with every part, so the old one stays only if it goes further."""
     listed, theirs = read_contents(folder), None
     with suppress(ValueError):
         theirs = read_contents(twin)
@@ -121,7 +121,7 @@ def _copy_contents(folder: Path, twin: Path, original: Stamp) -> None:
 
 
 def _require_sound_samples(folder: Path, target: Path, progress: Callable[[], None]) -> None:
-    """A report that was made from damaged samples must not take the place of a good one."""
+    """Raise ValueError if samples are damaged, lest a report made from them replace a good one."""
     survey = open_survey(folder)
     for part in survey.parts:
         progress()
@@ -130,7 +130,7 @@ def _require_sound_samples(folder: Path, target: Path, progress: Callable[[], No
 
 
 def _set_aside(twin: Path, name: Path, copy: Stamp) -> None:
-    """A derived file has no checksum, so nothing proves that the new one is the better."""
+    """Move the old copy to `replaced/`. A derived file has no checksum to prove the new one better."""
     kept = twin / "replaced" / f"{copy.modified}-{'-'.join(name.parts)}"
     kept.parent.mkdir(exist_ok=True)
     (twin / name).replace(kept)

@@ -18,7 +18,7 @@ def in_order_of_use(known: Sequence[str], present: Iterable[str], today: str) ->
 
 
 def expired(order: Sequence[str], days: int) -> list[str]:
-    """Return those that are more than `days` old, both by their dates and by the days of use since.
+    """Return the folders that are more than `days` old, both by their dates and by the days of use since.
 
     A step from one day of use to the next is believed only if it is short, and the step after it is forward.
     """

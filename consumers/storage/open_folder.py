@@ -23,7 +23,7 @@ class Extent(NamedTuple):
 
 
 def extent_of(folder: Path, most_parts: int | None = None) -> Extent:
-    """A file of samples counts only once its JSON exists."""
+    """Return the folder's extent. A file of samples counts only once its JSON exists."""
     numbers = part_numbers(folder)[:most_parts]
     size = 0
     for path in (each(folder, number) for number in numbers for each in (index_path, samples_path)):

@@ -33,7 +33,7 @@ def keep_files(message: Message, source: Path, folder: Path) -> list[Map]:
 
 
 def sync_names(folder: Path) -> None:
-    """Before a part that names the files is written. To do it for each file would double the flushes."""
+    """Flush the files' folders, once for each part. To do it for each file would double the flushes."""
     if (recordings := folder / RECORDINGS).is_dir():
         for each in (*filter(Path.is_dir, recordings.iterdir()), recordings, folder):
             sync_folder(each)

@@ -23,7 +23,7 @@ _REST_PER_WORK = 20
 _LONGEST_TEXT = 2000
 
 _NEVER = Stamp(-1, 0)
-"""No file has it, so one that is noted with it is looked at again in full."""
+"""A stamp that no file has, so that one which is noted with it is looked at again in full."""
 
 _File = tuple[str, Path]
 
@@ -51,7 +51,7 @@ class SecondCopy:
 
     @property
     def detail(self) -> Map:
-        """For storage's check-in."""
+        """The copy's state, for storage's check-in."""
         since = self._last_progress
         is_hung = since is not None and time.monotonic() - since > HUNG_S
         hung = f"{self._destination} has not answered for over {HUNG_S:g} s" if is_hung else ""
@@ -90,7 +90,7 @@ class SecondCopy:
             self._closing.wait(max(LOOK_EVERY_S, _REST_PER_WORK * (time.monotonic() - began)))
 
     def _list(self) -> dict[_File, Stamp]:
-        """The survey that was written to last comes first."""
+        """Return the originals' stamps. The survey that was written to last comes first."""
         folders = [each.parent for each in self._root.glob("*/events") if DRAFT not in each.parent.name]
         folders.sort(key=lambda folder: (stamp(folder / "events") or Stamp(0, 0)).modified, reverse=True)
         return {(each.name, name): own for each in folders for name, own in finished_files(each).items()}
@@ -119,7 +119,7 @@ class SecondCopy:
                 self._closing.wait(RETRY_S)
 
     def _catch_up(self) -> None:
-        """Raises the first failure of a disk, having tried every survey."""
+        """Copy what is behind. Raises the first failure of a disk, having tried every survey."""
         originals, failures = self._originals, dict[str, OSError]()
         self._refused = {file: refusal for file, refusal in self._refused.items() if file in originals}
         self._check_disk()
@@ -136,7 +136,7 @@ class SecondCopy:
             raise failure
 
     def _needs_work(self, file: _File, original: Stamp) -> bool:
-        """Judges by sizes and times alone, so that a start does not read every survey again."""
+        """Say whether to copy a file, by sizes and times alone, lest a start read every survey again."""
         is_due = file in self._unconfirmed
         if self._is_copied(file, original) and not is_due:
             return False
@@ -165,7 +165,7 @@ class SecondCopy:
             self._copied[file] = original, stamp(twin / name)
 
     def _check_disk(self) -> None:
-        """An unmounted disk leaves a folder like any other, so the mount that was first seen is kept."""
+        """Raise ValueError unless the first mount seen is there: an unmounted disk leaves a folder."""
         destination, kept = self._destination, self._root / "copy.json"
         if not destination.is_dir():
             raise ValueError(f"{destination} is not there: connect its disk, or make the folder")
@@ -205,5 +205,5 @@ class SecondCopy:
 
 
 def _text(words: object) -> str:
-    """A file's name need not be valid Unicode, and a check-in must be."""
+    """Return valid Unicode, which a check-in must be and a file's name need not."""
     return str(words).encode(errors="replace").decode()[:_LONGEST_TEXT]

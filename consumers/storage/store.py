@@ -26,7 +26,7 @@ from wakesurvey.daemon.domain.topics import CONTROL, DEVICE, NS, SURVEY, Map
 
 PART_BYTES = 32 << 20
 PART_S = 60.0
-"""Until a part is written its messages are safe in the journal, so this only sets the number of files."""
+"""The longest wait for a part. The journal keeps its messages, so this only sets the number of files."""
 _AFTER_A_LULL_S = 1.0
 _MESSAGE_OVERHEAD = 2000
 _LULLS = ("opened", "reopened", "pass_ended", "paused", "hole")
@@ -49,7 +49,7 @@ class Store:
         self._state = root / "storage.json"
         state = _read_state(self._state)
         self.cursor = Cursor(state["journal"], state["index"]) if state else None
-        """Everything up to here is on disk."""
+        """The last message that is on disk."""
         self.written_by: str | None = state.get("start")
         """The start of the daemon that wrote the last message taken."""
         self.loss = ""
@@ -87,7 +87,7 @@ class Store:
         return True
 
     def _names_files(self, message: Message) -> bool:
-        """Files that come outside a survey are left where they are."""
+        """Say whether a message names files to store. Those that come outside a survey are left alone."""
         return bool(self.survey and message.has_samples and has_references(message.topic, message.samples))
 
     def _joins_part(self, message: Message) -> bool:
@@ -157,7 +157,7 @@ class Store:
             self._fields[message.topic] = message.header["fields"]
 
     def _require_reopened(self, folder: Path) -> None:
-        """A survey that is resumed goes on in the folder that has its past, or it would be split."""
+        """Raise OSError unless a resumed survey's folder is there, with its past, or it would be split."""
         if folder == self._reopening:  # This is a second try, and the first began to fill it.
             return
         try:
@@ -240,7 +240,7 @@ class Store:
         return True
 
     def _keep_files(self, message: Message) -> None:
-        """Before the message is held, so that no part names a file which is still to be copied."""
+        """Copy a camera's files. Do so before holding the message, lest a part name a file not yet copied."""
         assert self._writer
         if not self._names_files(message):
             return
@@ -293,7 +293,7 @@ def _amended_surveys(message: Message) -> list[str]:
 
 
 def _read_state(path: Path) -> Map:
-    """Without it storage finds its place from the daemon, so a damaged one need not stop it."""
+    """Return the saved state; empty if it is damaged, since storage can find its place from the daemon."""
     try:
         return read_checked(path) if path.exists() else {}
     except NewerFormat:
@@ -304,7 +304,7 @@ def _read_state(path: Path) -> Map:
 
 
 def _idle_writer(folder: Path) -> FolderWriter:
-    """Damage to idle samples must not hold up a survey, so such a folder is put by under another name."""
+    """Return an idle folder's writer. A damaged folder is renamed, so that it holds up no survey."""
     try:
         return FolderWriter(folder)
     except ValueError as error:

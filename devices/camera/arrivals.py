@@ -12,7 +12,7 @@ from wakesurvey.devices.camera.listing import Listing, Signature, signature_of
 MOST_BYTES = 256 << 20
 MOST_NAME_BYTES = 128
 _READING_BYTES = 32 << 20
-"""In one look, so that a backlog does not make the camera seem silent."""
+"""The most that is read in one look, so that a backlog does not make the camera seem silent."""
 _PLAIN_NAME = re.compile(r"[^/\\:\x00-\x1f\ud800-\udfff]+")
 
 
@@ -29,19 +29,19 @@ class _File:
     earliest: int
     first_seen: int
     last_seen: int
-    """To change."""
+    """When it was last seen to change [ns]."""
     is_spoilt: bool = False
     sha256: str = ""
 
 
 class Arrivals:
-    """Blocking. `patterns` are those of a recording's files, each with one `*`. Times are ns."""
+    """A folder's new recordings. It blocks. `patterns` name a recording's files, each with one `*`."""
 
     def __init__(
         self, folder: Path, patterns: Sequence[str], lag: int, quiet: int, now: Callable[[], int]
     ) -> None:
         self.complete_to = 0
-        """No recording that may have been taken before this is still to be given."""
+        """The time before which no recording is still to be given [ns]."""
         self._folder, self._lag, self._quiet, self._now = folder, lag, quiet, now
         self._ends = [tuple(pattern.split("*")) for pattern in patterns]
         self._frames = [re.compile(r"(?!\.)" + "(.*)".join(map(re.escape, ends))) for ends in self._ends]
@@ -100,7 +100,7 @@ class Arrivals:
                 self._spoil(self._waiting.pop(name))
 
     def _checksum(self, name: str, file: _File) -> bool:
-        """Return False if the file is locked, or has changed since it was listed."""
+        """Take the file's checksum. Return False if it is locked, or has changed since it was listed."""
         path = self._folder / name
         try:
             content = path.read_bytes()

@@ -75,7 +75,7 @@ class CameraFolderConfig(DriverConfig):
 
 
 class CameraFolder:
-    """A recording was taken between its sample's `time` and its `seen`."""
+    """The driver. A recording was taken between its sample's `time` and its `seen`."""
 
     kind = "camera"
     Config = CameraFolderConfig

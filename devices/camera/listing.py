@@ -13,7 +13,7 @@ from wakesurvey.devices.errors import DeviceError
 
 MOST_FILES = 200_000
 MOST_REVISITED = 256
-"""Old files that are asked after in each look, in turn. To ask after all would take seconds."""
+"""How many old files are asked after in each look, in turn. To ask after all would take seconds."""
 
 Signature = tuple[int, int]
 """A file's size and modification time."""
@@ -22,11 +22,11 @@ Signature = tuple[int, int]
 class Sighting(NamedTuple):
     signature: Signature
     after: int
-    """It was not yet so at this time [ns]."""
+    """A time at which the file did not yet have this signature [ns]."""
 
 
 class Listing:
-    """Blocking."""
+    """The state of a folder's files from one look to the next. It blocks."""
 
     def __init__(self, folder: Path, names: re.Pattern[str]) -> None:
         self.looked = 0
@@ -61,7 +61,7 @@ class Listing:
 
 
 def signature_of(path: Path) -> Signature | None:
-    """Return None unless it is a plain file. A link could lead out of the folder."""
+    """Return a plain file's signature, or else None. A link could lead out of the folder."""
     try:
         status = path.lstat()
     except FileNotFoundError:

@@ -11,7 +11,7 @@ from wakesurvey.devices.stream import Column, Stream
 from wakesurvey.devices.units import SPEED
 
 FASTEST = 100.0
-"""[m/s] No carriage or tunnel comes near it."""
+"""A speed [m/s] that no carriage or tunnel comes near."""
 
 
 @runtime_checkable
@@ -24,7 +24,7 @@ class SpeedLimited(Protocol):
 
 
 class SpeedConfig(DriverConfig):
-    """For a source that gives the speed as a plain number."""
+    """The keys of a source that gives the speed as a plain number."""
 
     unit: Literal["m/s", "cm/s", "mm/s", "m/min", "km/h", "kn", "ft/s"] = Field(
         default="m/s", description="m/s, cm/s, mm/s, m/min, km/h, kn or ft/s"

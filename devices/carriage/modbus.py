@@ -12,7 +12,7 @@ from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.links import modbus
-from wakesurvey.devices.links.modbus_number import SMALLEST, NumberConfig
+from wakesurvey.devices.links.modbus import SMALLEST, NumberConfig
 from wakesurvey.devices.stream import Block, Column, Stream
 
 
@@ -65,9 +65,7 @@ class ModbusSpeed:
                 asked = clock.now()
                 registers = await link.read(config.address, config.register_count, config.table)
                 replied = clock.now()
-                try:
+                with tcp.naming(link):
                     sample = decode_speed(registers, config)
-                except ProtocolError as error:
-                    raise ProtocolError(f"{link.name} {error}") from None
                 yield Block(np.array([sample], self.stream.dtype), np.array([asked], np.int64), replied)
                 await clock.sleep(config.poll_s)

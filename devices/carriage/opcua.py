@@ -1,7 +1,6 @@
 """A speed polled from an OPC UA variable. Nothing is ever written."""
 
 from wakesurvey.devices.carriage import SpeedConfig
-from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.opcua.config import OpcuaConfig
 from wakesurvey.devices.opcua.source import OpcuaSource
 
@@ -13,6 +12,3 @@ class OpcuaSpeedConfig(SpeedConfig, OpcuaConfig):
 class OpcuaSpeed(OpcuaSource):
     kind = "carriage"
     Config = OpcuaSpeedConfig
-
-    def __init__(self, config: OpcuaSpeedConfig, clock: Clock) -> None:
-        super().__init__(config, config, clock)

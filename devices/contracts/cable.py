@@ -15,7 +15,7 @@ _BETWEEN_PIECES_S = 0.001
 
 
 class Cable:
-    """Override what yours can do. A test that needs another fault is skipped."""
+    """A cable's faults. Override those that yours can have: a test that needs another is skipped."""
 
     async def silence(self) -> None:
         """Let nothing through either way, and keep the connections open."""

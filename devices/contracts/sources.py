@@ -89,7 +89,7 @@ class _SourceContract(Contract):
             return await _Connection(subject, driver).run(subject.samples)
 
     async def _take_again(self, subject: Source, driver: Any) -> _Connection:
-        """As the daemon does, try more than once: what is left on the line may spoil an attempt."""
+        """Take samples, retrying as the daemon does: what is left on the line may spoil an attempt."""
         for _ in range(_RETRIES):
             with contextlib.suppress(DeviceError):
                 return await self._take(subject, driver)
@@ -218,5 +218,5 @@ class LdvContract(_SourceContract):
         assert units.get("transit", "s") == "s" and units.get("shaft_angle", "rad") == "rad"
 
     def _readings(self, column: Samples) -> Samples:
-        """NaN is no burst of that channel."""
+        """Return a column's readings, less NaN, which is no burst of that channel."""
         return column[~np.isnan(column)]

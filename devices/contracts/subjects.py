@@ -23,7 +23,7 @@ class Subject:
     cable: Cable = field(default_factory=Cable)
     clock: Clock = field(default_factory=Clock)
     attach: Callable[[Any], object] = lambda driver: None
-    """Called with each driver that is built, so that an operator can watch its prompt."""
+    """A function called with each driver that is built, so that an operator can watch its prompt."""
 
     def build(self, timeout_s: float) -> Any:
         timeout = {"timeout_s": timeout_s} if "timeout_s" in self.driver.Config.model_fields else {}
@@ -37,15 +37,15 @@ class Source(Subject):
     """An instrument that yields samples, of something steady."""
 
     truth: Truth
-    """By column, what every sample must equal: `{"speed": pytest.approx(2.0, abs=0.01)}`."""
+    """What each column of every sample must equal: `{"speed": pytest.approx(2.0, abs=0.01)}`."""
     change: Callable[[], Awaitable[Truth]] | None = None
     """Makes it read something else from now on, and returns that. Without it no reply can be shown stale."""
     period_s: Any = None
     """What the median time between samples must equal, if the instrument's clock stamps them."""
     samples: int = 5
-    """How many a test takes."""
+    """How many samples a test takes."""
     may_be_silent: bool = False
-    """True if it sends nothing while idle, so that silence is no failure."""
+    """Whether it sends nothing while idle, so that silence is no failure."""
 
 
 @dataclass(kw_only=True)
@@ -55,9 +55,9 @@ class Mover(Subject):
     position: Callable[[], Awaitable[Position]]
     """Where it truly is, as a homed driver should read it."""
     near: Position
-    """A short way from home, and different on each axis."""
+    """A place a short way from home, and different on each axis."""
     far: Position
-    """So far from home and from `near` that the move can be stopped on its way: 0.1 real s or more."""
+    """A place far enough from home and `near` for a move to be stopped on its way: 0.1 real s or more."""
     tolerance: float
     reset: Callable[[], Awaitable[object]] | None = None
     """Switches the controller off and on."""

@@ -73,7 +73,7 @@ class TraverseContract(Contract):
         await self._assert_at(subject, link, target)
 
     async def _is_known(self, subject: Mover, link: TraverseLink) -> bool:
-        """A driver may own that it has lost its place, but must not give a wrong one."""
+        """Say whether the driver knows its place. It may have lost it, but must not give a wrong one."""
         reading, truly = await self._at_rest(link), await subject.position()
         if reading.reference == 0 or any(reading.faults):
             return False
@@ -89,7 +89,7 @@ class TraverseContract(Contract):
         await self._go(subject, link, subject.near)
 
     async def _reconnect(self, driver: Any, work: Callable[[TraverseLink], Awaitable[object]]) -> None:
-        """As the daemon does, try more than once: what is left on the line may spoil an attempt."""
+        """Reconnect, retrying as the daemon does: what is left on the line may spoil an attempt."""
         for left in reversed(range(_RETRIES)):
             try:
                 async with self._connected(driver) as link:

@@ -19,7 +19,7 @@ from wakesurvey.devices.errors import LinkLost
 
 _PARTING_S = 1.0
 _LOADING_S = 6.0
-"""NI's library takes its time over the first task."""
+"""The extra time that NI's library is allowed for its first task."""
 
 
 class Daqmx(DriverConfig):
@@ -48,7 +48,7 @@ class Daqmx(DriverConfig):
         return [self._physical(wanted).lower()]
 
     def check(self, inputs: Sequence[Input]) -> None:
-        """Only NI's driver knows what a card can do."""
+        """Do nothing: only NI's driver knows what a card can do."""
 
     def _physical(self, wanted: Input) -> str:
         if isinstance(wanted.terminal, str):

@@ -17,7 +17,7 @@ from wakesurvey.devices.wire_log import WireLog
 _BUFFER_S = 30.0
 _MOST_BUFFERED = 1_000_000
 _END_OF_RANGE = 0.999
-"""A calibrated converter's last count may fall just short of the limit that the card states."""
+"""The share of its range at which an input is clipped. A converter's last count may fall just short."""
 _LOST = {
     -200220: "there is no such device; its name is in NI MAX",
     -201003: "it cannot be reached; check its cable",
@@ -38,7 +38,7 @@ class Job:
     name: str
     device: str
     analogs: Sequence[tuple[Analog, str]]
-    """Each with its physical channel."""
+    """The analog inputs, each with its physical channel."""
     encoders: Sequence[tuple[Encoder, str]]
     rate_hz: float
     timeout_s: float

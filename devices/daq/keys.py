@@ -29,7 +29,7 @@ def _rising(limits: tuple[float, float]) -> tuple[float, float]:
 
 
 def _or_else(wanted: str) -> WrapValidator:
-    """One complaint, where pydantic would make one for each member of a union."""
+    """Return a validator with one complaint, where pydantic would make one for each member of a union."""
 
     def validate(given: object, check: ValidatorFunctionWrapHandler) -> object:
         try:

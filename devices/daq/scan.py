@@ -64,7 +64,7 @@ class Scans:
     """One or more scans, a period apart."""
 
     times: Times
-    """On the device's clock [ns], which was 0 when the scan began."""
+    """The scans' times on the device's clock [ns], which was 0 when the scan began."""
     began: int
     """The daemon's time just before that."""
     period_s: float
@@ -81,7 +81,7 @@ class Scans:
 class Delivery(NamedTuple):
     scans: Scans
     offset: int
-    """Added to their times, it gives the daemon's, erring early."""
+    """What to add to the scans' times to get the daemon's, erring early [ns]."""
 
 
 class Device(Protocol):
@@ -118,7 +118,7 @@ class _Reader:
 
 
 class _ReadersLogs(wire_log.WireLog):
-    """The link is shared, so its traffic goes to the log of each table that has one."""
+    """A log that passes the shared link's traffic to the log of each table that has one."""
 
     def __init__(self, readers: list[_Reader]) -> None:
         self._readers = readers
@@ -161,7 +161,7 @@ class _Offset:
 
 
 class SharedScan:
-    """It runs while anyone reads it. A failure of the device ends it for all; a reader's own does not."""
+    """A scan that runs while anyone reads it. The device's failure ends it for all; a reader's does not."""
 
     def __init__(self, make: Callable[..., Device], clock: Clock) -> None:
         self._make = make

@@ -20,12 +20,12 @@ from wakesurvey.devices.stream import Block, Column, Stream
 _RANGE_V = 10.0
 _BRIDGE_RANGE_V = 0.1
 _BRIDGE_MODULE_RANGE = 0.025
-"""[V/V]"""
+"""A bridge module's usual range [V/V]."""
 _EXCITATION_STRAY = 0.2
-"""Further from its stated voltage than this share, the supply has failed."""
+"""The share by which the supply may stray from its stated voltage before it has failed."""
 _SPEED_EVERY_S = 0.05
 _SPEED_EVERY_REAL_S = 0.0025
-"""The daemon acts on each reading, which in a fast simulated rig would take a whole core."""
+"""The least real time between readings. Acting on each would take a core in a fast simulated rig."""
 
 
 class _Source:
@@ -49,7 +49,7 @@ class _Source:
 
 
 def _valid_volts(scans: Scans, wanted: Analog, keys: AnalogKeys) -> Floats:
-    """NaN where the input, or the sensor, is at the end of its range."""
+    """Return the volts, with NaN where the input, or the sensor, is at the end of its range."""
     volts, (low, high) = scans.volts[wanted], keys.valid_v or (-math.inf, math.inf)
     return np.where(~scans.clipped[wanted] & (low < volts) & (volts < high), volts, np.nan)
 
@@ -115,7 +115,7 @@ class PressureSource(_Source):
 
 class _Cut(NamedTuple):
     values: NDArray[Any]
-    """(spans, scans of each)"""
+    """The input's values, shaped (spans, scans of each)."""
     starts: Times
     missed: int
 

@@ -15,7 +15,6 @@ from wakesurvey.devices.daq import t7_stream
 from wakesurvey.devices.daq.keys import LEAST_RATE_HZ, PressureKeys, Rate, SlowKeys, SpeedKeys
 from wakesurvey.devices.daq.scan import BATCH_S, Analog, Encoder, Input, Scans
 from wakesurvey.devices.daq.sources import PressureSource, SlowSource, SpeedSource
-from wakesurvey.devices.daq.t7_limits import ENCODER_LINES, SURE_EDGES_PER_S, fastest_scan_hz
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError, Refused
 from wakesurvey.devices.links import modbus
 
@@ -34,7 +33,7 @@ _ERRORS = {
 }
 
 _in_use: dict[tuple[Clock, int], str] = {}
-"""By serial number, the name under which a rig is streaming from a T7."""
+"""The name under which a rig is streaming from a T7, by its serial number."""
 
 
 class T7(DriverConfig):
@@ -59,7 +58,7 @@ class T7(DriverConfig):
     def terminals(self, wanted: Input) -> list[str]:
         number = wanted.terminal
         if isinstance(wanted, Encoder):
-            if not isinstance(number, int) or number not in ENCODER_LINES:
+            if not isinstance(number, int) or number not in t7_stream.ENCODER_LINES:
                 raise ValueError(
                     f"encoder: is {number!r}, but must be the even one of two digital lines that can "
                     "count: 0, 2 or 6"
@@ -81,7 +80,7 @@ class T7(DriverConfig):
 
     def _check_rate(self, inputs: Sequence[Input], rate_hz: float) -> None:
         analogs = [each for each in inputs if isinstance(each, Analog)]
-        if rate_hz > (most := fastest_scan_hz(analogs, self.resolution_index, self.settling_us)):
+        if rate_hz > (most := t7_stream.fastest_scan_hz(analogs, self.resolution_index, self.settling_us)):
             raise ValueError(
                 f"rate_hz: {self.name} can scan these {len(analogs)} analog inputs {int(most)} times a "
                 f"second, not {self.rate_hz:g}; lower rate_hz, resolution_index or settling_us, "
@@ -176,7 +175,7 @@ async def _identify(link: modbus.Link) -> int:
 
 @contextlib.contextmanager
 def _only_once(link: modbus.Link, serial: int, clock: Clock) -> Iterator[None]:
-    """Under two names, each would stop the other's stream for ever."""
+    """Refuse a device that is streaming under another name: each would stop the other's stream for ever."""
     if other := _in_use.get((clock, serial)):
         raise Refused(
             f"{link.name} is the same device as {other}; give all its tables the same host and port"
@@ -191,10 +190,8 @@ def _only_once(link: modbus.Link, serial: int, clock: Clock) -> Iterator[None]:
 async def _calibrations(link: modbus.Link) -> dict[float, t7_stream.Calibration]:
     await _write(link, _FLASH_POINTER, "I", _CALIBRATION_AT)
     flash = struct.pack(">32H", *await link.read(_FLASH, 32))
-    try:
+    with tcp.naming(link):
         return t7_stream.read_calibrations(flash)
-    except ProtocolError as error:
-        raise ProtocolError(f"{link.name} {error}") from None
 
 
 async def _set_up(link: modbus.Link, wanted: Analog) -> None:
@@ -233,7 +230,7 @@ class T7Pressure(PressureSource):
 
 class T7Speed(SpeedSource):
     Config, Device = T7SpeedConfig, T7
-    sure_edges_per_s = SURE_EDGES_PER_S
+    sure_edges_per_s = t7_stream.SURE_EDGES_PER_S
 
 
 class T7Slow(SlowSource):

@@ -1,4 +1,4 @@
-"""A LabJack T7's stream packets, and the counts in them. No sockets here."""
+"""A LabJack T7's stream: how fast it can go, its packets, and the counts in them. No sockets here."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ _HEADER = struct.Struct(">2xHHxBB3xHH")
 _ENCODER, _MISCOUNTS, _TIMER, _HIGH_HALF = 3000, 3200, 61520, 4899
 _TIMER_HZ = 40e6
 _LONGEST_GAP_S = 100.0
-"""The timer wraps after 107 s."""
+"""The longest gap that can be measured, as the timer wraps after 107 s."""
 _FULL = 0xFFFF
 _SKIPPING, _RECOVERED = 2940, 2941
 _ENDINGS = {
@@ -28,8 +28,39 @@ _ENDINGS = {
 }
 
 
+ENCODER_LINES = (0, 2, 6)
+SURE_EDGES_PER_S = 20_000
+"""The rate of an encoder's edges that its processor is said to keep up with during a fast stream."""
+
+# Samples a second by resolution index from 1, after appendix A-1 of the T-series datasheet.
+_ONE_INPUT = (100_000, 48_000, 22_000, 11_000, 5500, 2500, 1200, 600)
+_SEVERAL: dict[float, tuple[int, ...]] = {
+    10.0: (100_000, 39_600, 19_800, 9800, 4400, 2600, 1300, 630),
+    1.0: (8200, 7200, 2800, 2600, 1300, 640, 440, 400),
+    0.1: (1700, 800),
+    0.01: (),
+}
+
+
+def fastest_scan_hz(inputs: Sequence[Analog], resolution_index: int, settling_us: float) -> float:
+    """Return the highest scan rate, or raise ValueError if the inputs cannot be streamed together at all."""
+    row, seconds = max(resolution_index, 1) - 1, 0.0
+    if len(inputs) < 2:
+        return _ONE_INPUT[row if inputs else 0]
+    for wanted in inputs:
+        if row >= len(rates := _SEVERAL[wanted.range_v]):
+            remedy = f", or lower resolution_index to {len(rates)}" if rates else ""
+            raise ValueError(
+                f"range_v: a T7 cannot stream {wanted.use} at ±{wanted.range_v:g} V beside other analog "
+                f"inputs; widen range_v{remedy}"
+            )
+        seconds += 1 / rates[row]
+    # A stated settling time replaces the device's own, and the first input needs none.
+    return 1 / max(seconds, (len(inputs) - 1) * settling_us / 1e6 + len(inputs) / _ONE_INPUT[row])
+
+
 class Calibration(NamedTuple):
-    """Of one range: volts for a count above and below the centre."""
+    """One range's calibration: the volts of a count above and below the centre."""
 
     above: float
     below: float
@@ -41,7 +72,7 @@ class Calibration(NamedTuple):
 
 
 def read_calibrations(flash: bytes) -> dict[float, Calibration]:
-    """Return each range's, from the first 64 bytes of the constants. Blank or damaged ones are refused."""
+    """Return each range's calibration from the constants' first 64 bytes, or refuse damaged ones."""
     found = {}
     for range_v, group in zip(RANGES_V, struct.iter_unpack(">3f4x", flash), strict=True):
         found[range_v] = each = Calibration(*group)

@@ -1,1 +1,1 @@
-"""Reading people's text files: decoding, and tables."""
+"""Reads people's text files: their encodings, and the tables in them."""

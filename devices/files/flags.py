@@ -49,7 +49,7 @@ def condemns(cell: str) -> bool:
 
 
 def may_be_flag(title: str, values: NDArray[np.float64]) -> bool:
-    """Whatever its language, a column of 0 and 1 that singles out a few rows may be rejecting them."""
+    """Say whether a column of 0 and 1 singles out a few rows, as a flag in any language would."""
     ones = np.count_nonzero(values == 1)
     few = min(ones, len(values) - ones)
     return bool(

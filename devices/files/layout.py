@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from wakesurvey.devices.files.cells import NO_VALUE, UNITS_PER_METRE, is_number, plain_unit, split_title
 
 _HEAD_LINES = 200
-"""The titles are looked for in this many lines, blank ones aside."""
+"""The most lines, blank ones aside, in which the titles are looked for."""
 _MAX_LINE = 100_000
 SEPARATORS = "\t;,|"
 SPACES = " "
-"""As a separator: any run of spaces and tabs."""
+"""The separator that stands for any run of spaces and tabs."""
 _ONE_COLUMN = "\0"
 _SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}
 _BARE_UNITS = {*UNITS_PER_METRE, "-", "s", "ms", "us", "m/s", "deg", "°", "rad", "pa", "kpa", "%"}

@@ -24,7 +24,7 @@ def all_numbers(
 def numbers_with_gaps(
     body: list[str], separator: str, width: int, decimal_comma: bool, ragged: bool, gaps: Collection[str]
 ) -> tuple[NDArray[np.float64], NDArray[np.intp]] | None:
-    """As `all_numbers`, with NaN for empty cells and the words in `gaps`. Also return each row's index."""
+    """Return the rows as `all_numbers` does, with NaN for empty cells and `gaps`, and each one's index."""
     if separator == SPACES or not body:
         return None
     counts = [line.count(separator) for line in body]
@@ -71,7 +71,7 @@ def _matrix(body: list[str], separator: str, decimal_comma: bool) -> NDArray[np.
 
 
 def _load(body: list[str], delimiter: str | None) -> NDArray[np.float64]:
-    """Columns that look whole, such as row numbers, are tried as integers, which parse much faster."""
+    """Return the matrix. Columns that look whole are tried as integers, which parse much faster."""
     ends = zip(body[0].split(delimiter), body[-1].split(delimiter), strict=True)
     whole = [first.isdecimal() and last.isdecimal() for first, last in ends]
     if any(whole) and _refuses_fractions():
@@ -87,7 +87,7 @@ def _load(body: list[str], delimiter: str | None) -> NDArray[np.float64]:
 
 @cache
 def _refuses_fractions() -> bool:
-    """Older versions of numpy cut 1.5 down to the integer 1, with only a warning."""
+    """Say whether numpy refuses 1.5 as an integer. Older versions cut it to 1, with only a warning."""
     with warnings.catch_warnings(action="ignore"), suppress(ValueError):
         np.loadtxt(["1.5"], np.int64)
         return False

@@ -79,7 +79,7 @@ class Table:
 
     @property
     def first_line(self) -> int:
-        """As `lines[0]`, without listing them all."""
+        """The file line of the first row, found without listing them all."""
         return next(iter(self._lines))
 
     def has(self, column: str) -> bool:

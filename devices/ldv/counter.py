@@ -15,7 +15,7 @@ from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.ldv.channels import check_channel_names
+from wakesurvey.devices.ldv.channels import Numbering, check_channel_names
 from wakesurvey.devices.ldv.counter_layout import Integers, Layout
 from wakesurvey.devices.stream import Block, Column, Samples, Stream
 
@@ -76,7 +76,7 @@ class Timeline:
     def __init__(self, delay: int) -> None:
         self._delay = delay
         self._ahead = 0
-        """Of this clock over the daemon's, as far as arrivals have shown [ns]."""
+        """The lead of this clock over the daemon's, as far as arrivals have shown [ns]."""
         self._last: int | None = None
         self._complete_to = 0
 
@@ -109,7 +109,7 @@ class WordParser:
         self._config = config
         self._dtype = config.stream.dtype
         self._timeline = Timeline(int(config.delay_s * 1e9))
-        self._number = 0
+        self._number = Numbering()
 
     def feed(self, data: bytes, now: int) -> Iterator[Block]:
         """Yield one block, of the sound records or of none; then raise if a bad one follows."""
@@ -146,8 +146,7 @@ class WordParser:
         config, layout = self._config, self._config.layout
         mantissa, exponent, cycles = (f.of(words) for f in (layout.mantissa, layout.exponent, layout.cycles))
         samples = np.empty(len(words), self._dtype)
-        samples["number"] = (self._number + np.arange(len(words))) % 2**32
-        self._number += len(words)
+        self._number(samples)
         samples["mantissa"], samples["exponent"], samples["cycles"] = mantissa, exponent, cycles
         timed = config.cycles if config.mode == "total-count" else cycles
         # No burst has fewer cycles than the setting, so such a count has overflowed.

@@ -1,4 +1,4 @@
-"""Where a counter processor's figures lie in the words that its interface sends. The rig declares it."""
+"""Where a counter processor's fields lie in the words that its interface sends. The rig declares it."""
 
 from typing import Literal, Self
 

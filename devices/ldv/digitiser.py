@@ -9,8 +9,9 @@ from collections.abc import AsyncGenerator
 from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
+from wakesurvey.devices.ldv.channels import Numbering
 from wakesurvey.devices.ldv.digitiser_frames import DigitiserConfig, FrameProcessor
-from wakesurvey.devices.ldv.signal_bursts import PIECE_FRAMES, Numbering
+from wakesurvey.devices.ldv.signal_bursts import PIECE_FRAMES
 from wakesurvey.devices.stream import Block
 
 MOST_BACKLOG_BYTES = 256 << 20
@@ -40,7 +41,7 @@ class _Backlog:
         return piece
 
     async def fill(self) -> DeviceError:
-        """Return why no more will come."""
+        """Receive until the link fails, and return why no more will come."""
         name, timeout_s = self._link.name, self._config.timeout_s
         try:
             while data := await self._link.receive(timeout_s):

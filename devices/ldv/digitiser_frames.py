@@ -14,7 +14,7 @@ from wakesurvey.devices.stream import Block, Samples
 
 _COUNTER_BYTES = 4
 _SHORTEST_STRETCH = 16
-"""A counter that jumps again within so many frames is no counter."""
+"""The fewest frames between two jumps of a true counter."""
 
 
 class DigitiserConfig(SignalConfig):
@@ -46,11 +46,11 @@ class DigitiserConfig(SignalConfig):
 
 
 class FrameProcessor:
-    """One connection's. Its times are ns from the first frame, lost frames included."""
+    """One connection's processor. Its times are ns from the first frame, lost frames included."""
 
     def __init__(self, config: DigitiserConfig) -> None:
         self.frames = 0
-        """So far, lost ones included."""
+        """The frames so far, lost ones included."""
         self._config = config
         self._bursts = SignalBursts(config, config.sample_rate_hz)
         self._count: int | None = None

@@ -14,13 +14,14 @@ from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import RigPath
 from wakesurvey.devices.errors import DeviceError
-from wakesurvey.devices.ldv.signal_bursts import Numbering, SignalBursts
+from wakesurvey.devices.ldv.channels import Numbering
+from wakesurvey.devices.ldv.signal_bursts import SignalBursts
 from wakesurvey.devices.ldv.signal_files import SignalFile, SignalFileConfig, open_signal
 from wakesurvey.devices.stream import Block, Samples
 
 _PACE_S = 0.02
 _RUN_UP_TRANSITS = 4
-"""A search that carries on starts so much earlier, to see the whole of a burst at its start."""
+"""How much earlier a search starts when it carries on, to see the whole of a burst at its start."""
 
 
 class DigitiserRecordingConfig(SignalFileConfig):
@@ -43,7 +44,7 @@ class _Track:
 class _Window:
     tracks: list[_Track]
     played_to: int
-    """On the daemon's clock [ns], as is `closed`."""
+    """How far it has played, on the daemon's clock [ns], as is `closed`."""
     closed: int = 2**63
 
 

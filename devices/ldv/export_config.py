@@ -71,7 +71,7 @@ class ExportFolderConfig(DriverConfig):
 
     @property
     def late_s(self) -> float:
-        """From a window's opening until its file is overdue."""
+        """The time from a window's opening until its file is overdue."""
         return self.start_s + self.record_s + self.export_s + self.quiet_s
 
     @model_validator(mode="after")

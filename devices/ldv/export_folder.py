@@ -9,7 +9,9 @@ import numpy as np
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError
+from wakesurvey.devices.ldv.channels import Numbering
 from wakesurvey.devices.ldv.export_config import POINT, ExportFolderConfig
+from wakesurvey.devices.ldv.exports.rows import ROW_UNITS
 from wakesurvey.devices.ldv.folder_watch import FolderWatch
 from wakesurvey.devices.ldv.recording import NS, Match, Recording
 from wakesurvey.devices.ldv.starters import STARTERS
@@ -17,7 +19,6 @@ from wakesurvey.devices.stream import Block, Column, Stream
 
 _PACE_S = 0.02
 _LOOK_S, _IDLE_LOOK_S = 0.05, 0.5
-_EXTRAS = {"transit": "s", "shaft_angle": "rad"}
 
 
 class ExportFolder:
@@ -25,7 +26,7 @@ class ExportFolder:
     Config = ExportFolderConfig
 
     def __init__(self, config: ExportFolderConfig, clock: Clock) -> None:
-        units = {name: unit for name, unit in _EXTRAS.items() if getattr(config, name)}
+        units = {name: unit for name, unit in ROW_UNITS.items() if getattr(config, name)}
         self._units = units | dict.fromkeys(config.channels, "m/s")
         columns = (Column(name, "<f8", unit) for name, unit in self._units.items())
         self.stream = Stream((Column("number", "<u4", "1"), *columns), late_s=config.late_s)
@@ -42,7 +43,7 @@ class ExportFolder:
         self._clash = ""
         self._earlier: dict[bytes, str] = {}
         self._due: list[Block] = []
-        self._number = 0
+        self._number = Numbering()
         self._has_window = asyncio.Event()
 
     @property
@@ -150,13 +151,12 @@ class ExportFolder:
         fields = rows.dtype.names or ()
         for name in self._units:
             if name not in fields:
-                advice = f"set `{name} = false`" if name in _EXTRAS else f"it has {', '.join(fields)}"
+                advice = f"set `{name} = false`" if name in ROW_UNITS else f"it has {', '.join(fields)}"
                 raise DeviceError(f"point {recording.point}: {match.name} has no {name!r}; {advice}")
         is_wanted = np.any([~np.isnan(rows[name]) for name in self._config.channels], axis=0)
         kept = np.flatnonzero(is_wanted & (times >= match.doubtful))
         samples = np.empty(len(kept), self.stream.dtype)
-        samples["number"] = (self._number + np.arange(len(kept))) % 2**32
-        self._number += len(kept)
+        self._number(samples)
         for name in self._units:
             samples[name] = rows[name][kept]
         return Block(samples, times[kept] + match.latest_start, recording.complete_to)

@@ -22,7 +22,7 @@ from wakesurvey.devices.stream import Samples
 
 MOST_FILES = 20_000
 MOST_BYTES = 16 << 20
-"""Parsing holds the interpreter's lock, which the traverse's readings need too."""
+"""The largest file that is read. Parsing holds the interpreter's lock, which the traverse needs too."""
 _READING_S = 60.0
 _TELLING_ROWS = 32
 
@@ -32,7 +32,7 @@ Signature = tuple[int, int]
 
 class Bursts(NamedTuple):
     times: NDArray[np.int64]
-    """[ns] from the start of the recording."""
+    """The arrival times [ns] from the start of the recording."""
     rows: Samples
     position: tuple[float, float, float] | None
 
@@ -42,7 +42,7 @@ class Bursts(NamedTuple):
 
     @property
     def beginning(self) -> bytes:
-        """Tells one recording from another, however far its file has grown. Empty if it has no bursts."""
+        """Bytes that identify a recording, however far its file has grown. Empty if it has no bursts."""
         return self.times[:_TELLING_ROWS].tobytes() + self.rows[:_TELLING_ROWS].tobytes()
 
 
@@ -54,7 +54,7 @@ class Change:
     after: int
     before: int
     was_growing: bool
-    """It was also changing just before the mark."""
+    """Whether it was also changing just before the mark."""
     bursts: Bursts | None = None
     is_summary: bool = False
     fault: str = ""
@@ -68,9 +68,9 @@ class Change:
 class FolderWatch:
     def __init__(self, folder: Path, glob: str, clock: Clock, quiet: int, timeout_s: float) -> None:
         self.changes: dict[str, Change] = {}
-        """By name, since the mark."""
+        """The changes since the mark, by the file's name."""
         self.looked = 0
-        """All changes before this time [ns] are known."""
+        """The time before which all changes are known [ns]."""
         self._folder, self._glob, self._clock = folder, glob, clock
         self._quiet, self._timeout_s = quiet, timeout_s
         # A name is never forgotten, so files that return with their share are not taken for new ones.
@@ -127,7 +127,7 @@ class FolderWatch:
 
 
 def _read(path: Path, signature: Signature, columns: Sequence[str] | None) -> Bursts | None:
-    """Return None if the file has changed since it was listed: its bursts would seem older than they are."""
+    """Return the bursts; None if the file has changed since it was listed, as they would seem too old."""
     if signature[0] > MOST_BYTES:
         raise ValueError(f"{path}: is larger than the limit of {MOST_BYTES >> 20} MiB")
     file = read_bursts(path, columns)

@@ -17,7 +17,7 @@ from wakesurvey.devices.ldv.folder_watch import Bursts, Change
 
 NS = 1_000_000_000
 _OVERRUN = 1.02
-"""A processor stops a little after its set time."""
+"""The factor by which a recording may outlast its set time, as a processor stops a little late."""
 _SAME_PLACE_M = 1e-4
 
 
@@ -39,13 +39,13 @@ class Recording:
     complete_to: int
     closed: int | None = None
     is_asked: bool = False
-    """The start has been attempted, so the vendor's program may be recording."""
+    """Whether the start has been attempted, so the vendor's program may be recording."""
     told: int | None = None
-    """By when the start had been given."""
+    """The time by which the start had been given."""
     follows_failure: bool = False
     follows_missing: bool = False
     is_over: bool = False
-    """Its file has come, and the vendor's program is free."""
+    """Whether its file has come, and the vendor's program is free."""
     match: Match | None = None
 
     @property

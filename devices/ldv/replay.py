@@ -13,12 +13,13 @@ from pydantic import Field
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, RigPath
+from wakesurvey.devices.ldv.channels import Numbering
 from wakesurvey.devices.ldv.exports import BurstFile, burst_rows, read_runs
 from wakesurvey.devices.ldv.exports.rows import ROW_UNITS
 from wakesurvey.devices.stream import Block, Column, Samples, Stream
 
 _LEAD_NS = 1_000_000
-"""Keeps the first burst clear of its window's opening edge."""
+"""The delay that keeps the first burst clear of its window's opening edge."""
 _PACE_S = 0.02
 _LONGEST_S = 1e7
 
@@ -45,7 +46,7 @@ class BurstReplayConfig(DriverConfig):
 class _Track:
     samples: Samples
     times: NDArray[np.int64]
-    """[ns] from the start of the track."""
+    """The arrival times [ns] from the start of the track."""
     played_ns: int = 0
     played_bursts: int = 0
 
@@ -104,7 +105,7 @@ class BurstReplay:
         self._origin = 0
         """When the playing track would have started, had it never paused [ns]."""
         self._due: list[tuple[Samples, NDArray[np.int64]]] = []
-        self._number = 0
+        self._number = Numbering()
 
     def start_recording(self, point: int) -> None:
         self.stop_recording()
@@ -126,8 +127,7 @@ class BurstReplay:
             self._advance(now)
             samples, times = (np.concatenate(parts) for parts in zip(nothing, *self._due, strict=True))
             self._due.clear()
-            samples["number"] = (self._number + np.arange(len(samples))) % 2**32
-            self._number += len(samples)
+            self._number(samples)
             yield Block(samples, times, now)
             await asyncio.sleep(_PACE_S)
 

@@ -15,7 +15,7 @@ PIECE_FRAMES = 1 << 20
 
 
 class SignalBursts:
-    """For a stretch of signal without a gap, which begins at frame `first`. Times are ns from frame 0.
+    """The bursts of a stretch of signal with no gap, from frame `first`. Times are ns from frame 0.
 
     It computes in the caller's thread, and leaves the column `number` to its caller.
     """
@@ -62,12 +62,3 @@ class SignalBursts:
         ready = times.searchsorted(complete_to, "right")
         self._samples, self._times = samples[ready:], times[ready:]
         return Block(samples[:ready], times[:ready], complete_to)
-
-
-class Numbering:
-    def __init__(self) -> None:
-        self._next = 0
-
-    def __call__(self, samples: Samples) -> None:
-        samples["number"] = (self._next + np.arange(len(samples))) % 2**32
-        self._next += len(samples)

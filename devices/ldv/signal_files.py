@@ -41,7 +41,7 @@ class SignalFile:
     dtype: np.dtype[Any]
     offset: int
     shape: tuple[int, int]
-    """Frames and inputs."""
+    """The numbers of frames and of inputs."""
     order: Literal["C", "F"]
 
     @property
@@ -59,7 +59,7 @@ class SignalFile:
         yield bursts.finish()
 
     def _mapped(self) -> Samples:
-        """Mapped afresh for each piece, so that what has been read does not stay in memory."""
+        """Return the samples, mapped afresh so that what has been read does not stay in memory."""
         return np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order))
 
 

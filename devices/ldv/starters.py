@@ -18,7 +18,7 @@ _POLL_S = 0.005
 
 
 class Prompt:
-    """The operator starts it, nobody knows when."""
+    """A start by the operator, at a time that nobody knows."""
 
     def __init__(self, config: ExportFolderConfig, clock: Clock) -> None:
         self._config, self._clock = config, clock

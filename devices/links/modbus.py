@@ -1,20 +1,29 @@
-"""The Modbus TCP link that drivers share. Every failure is a DeviceError that names the instrument."""
+"""The Modbus TCP link that drivers share, and one number in one or two of its registers.
+
+Every failure is a DeviceError that names the instrument.
+"""
 
 import contextlib
 import logging
+import struct
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
+from pydantic import Field, model_validator
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from wakesurvey.devices import wire_log
+from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.errors import LinkLost, ProtocolError, Refused
 from wakesurvey.devices.own_task import in_own_task
 
 Table = Literal["holding", "input"]
 
+SMALLEST = 1e-20
+"""The smallest believable float. One with its words swapped is often smaller."""
+_FORMATS = {"float32": ">f", "int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I"}
 _EXCEPTIONS = {
     1: "it does not offer that table",
     2: "there is no such address (addresses count from 0 here, and often from 1 in manuals)",
@@ -27,7 +36,7 @@ _EXCEPTIONS = {
 
 
 class Link:
-    """One request at a time. It never retries and never reconnects."""
+    """A connection that takes one request at a time. It never retries and never reconnects."""
 
     def __init__(self, what: str, host: str, port: int, unit: int, timeout_s: float) -> None:
         self.name = f"{what} at {host}:{port}"
@@ -92,7 +101,7 @@ class Link:
         return reply
 
     def _trace(self, sending: bool, data: bytes) -> bytes:
-        """pymodbus shows a split reply again from its start with each piece."""
+        """Log the bytes once: pymodbus shows a split reply again from its start with each piece."""
         if sending:
             self._log.sent(data)
         else:
@@ -107,3 +116,43 @@ async def connect(what: str, host: str, port: int, unit: int, timeout_s: float) 
     with contextlib.closing(Link(what, host, port, unit, timeout_s)) as link:
         await link.open()
         yield link
+
+
+class BothOrders(NamedTuple):
+    big: float
+    little: float
+
+
+class NumberConfig(DriverConfig):
+    table: Table = Field(default="holding", description="holding or input registers")
+    address: int = Field(default=0, ge=0, le=65535, description="The first register, counted from 0")
+    type: Literal["float32", "int16", "uint16", "int32", "uint32"] = Field(
+        default="float32", description="float32, int16, uint16, int32 or uint32"
+    )
+    word_order: Literal["big", "little"] = Field(
+        default="big", description="big if the first of two registers holds the high word, else little"
+    )
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.address + self.register_count > 65536:
+            raise ValueError(f"a {self.type} does not fit at address {self.address}")
+        return self
+
+    @property
+    def register_count(self) -> int:
+        return struct.calcsize(_FORMATS[self.type]) // 2
+
+    def both_orders(self, registers: Sequence[int]) -> BothOrders:
+        words = [register.to_bytes(2) for register in registers]
+        return BothOrders(*(struct.unpack(_FORMATS[self.type], b"".join(w))[0] for w in (words, words[::-1])))
+
+    def number(self, registers: Sequence[int]) -> float:
+        both = self.both_orders(registers)
+        return both.big if self.word_order == "big" else both.little
+
+    def shown(self, registers: Sequence[int], scale: float = 1.0, unit: str = "") -> str:
+        """Say what the registers hold in either word order."""
+        big, little = (f"{each * scale:.6g} {unit}".strip() for each in self.both_orders(registers))
+        other = f' with word_order = "big" and {little} with "little"' if len(registers) == 2 else ""
+        return f"address {self.address} reads {big}{other}"

@@ -54,7 +54,7 @@ class SerialConfig(SerialLine):
 
 
 class _Transport(asyncio.Transport):
-    """It reads in a thread, since no event loop on Windows can watch a serial port."""
+    """A transport that reads in a thread, since no event loop on Windows can watch a serial port."""
 
     def __init__(self, port: serial.Serial, connection: Connection) -> None:
         super().__init__()
@@ -148,7 +148,7 @@ def _open(instrument: str, name: str, line: SerialLine) -> serial.Serial:
 
 
 def _reason(error: Exception) -> str:
-    """On Windows pyserial gives the cause only as text."""
+    """Return why the port did not open. On Windows pyserial gives the cause only as text."""
     number = getattr(error, "errno", None)
     if number == errno.ENOENT or "FileNotFoundError" in str(error):
         names = ", ".join(sorted(port.device for port in list_ports.comports()))

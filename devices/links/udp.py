@@ -15,7 +15,7 @@ _LARGEST_DATAGRAM = 65535
 
 
 class Datagrams:
-    """`receive` puts `ending` after each datagram. Those from any other host are passed over."""
+    """One host's datagrams, each followed by `ending`. Those from any other host are passed over."""
 
     def __init__(self, name: str, own: socket.socket, peer: Any, ending: bytes) -> None:
         self.name = name
@@ -74,7 +74,7 @@ async def open_socket(
     listens: bool,
     address: str | None = None,
 ) -> AsyncIterator[Datagrams]:
-    """`port` is the instrument's. One that `listens` has it itself, at `address` or the one facing `host`."""
+    """Open a socket to `port`. One that `listens` binds that port, at `address` or the one facing `host`."""
     name = f"{what} at {host}:{port}"
     try:
         async with asyncio.timeout(timeout_s):
@@ -97,7 +97,7 @@ async def open_socket(
 
 
 def _facing(family: int, peer: Any) -> str:
-    """Connecting a UDP socket sends nothing, and only chooses the route."""
+    """Return our address on the route to `peer`. Connecting a UDP socket sends nothing."""
     with socket.socket(family, socket.SOCK_DGRAM) as route:
         route.connect(peer)
         return str(route.getsockname()[0])

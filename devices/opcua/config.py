@@ -96,7 +96,7 @@ class OpcuaConfig(DriverConfig):
         return (uri, found["id"]) if uri else (None, self.node)
 
     def password(self) -> str | None:
-        """Raises ValueError. Its message names no file or variable, lest that be the password by mistake."""
+        """Return the password. An error names no file or variable, lest that be the password by mistake."""
         if self.password_env:
             if not (password := os.environ.get(self.password_env)):
                 raise ValueError("password_env: the variable is not set, or is empty")

@@ -23,15 +23,15 @@ _LARGEST_FILE = 1 << 20
 @dataclass(frozen=True)
 class Security:
     application_uri: str
-    """A server refuses a client that gives another than its certificate's."""
+    """The URI in our certificate. A server refuses a client that gives another."""
     policy: Callable[[], security_policies.SecurityPolicy]
-    """Each connection needs its own, since it holds the channel's keys."""
+    """Makes a policy for each connection, since that holds the channel's keys."""
     server_certificate: bytes
-    """As DER."""
+    """The only certificate that is accepted, as DER."""
 
 
 def security_of(config: OpcuaConfig) -> Security | None:
-    """Raises ValueError, naming the key and its file."""
+    """Return the rig's security, if it has any. Raises ValueError, naming the key and its file."""
     if not (config.certificate and config.private_key and config.server_certificate):
         return None
     ours = _certificate("certificate", config.certificate)

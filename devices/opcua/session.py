@@ -28,7 +28,7 @@ from wakesurvey.devices.own_task import in_own_task
 T = TypeVar("T")
 
 _SESSION_MS = 30_000
-"""Short, since a PLC has few sessions, and one whose cable was pulled is held for so long."""
+"""A session's timeout. It is short: a PLC has few, and holds one whose cable was pulled for so long."""
 _GOODBYE_S = 0.25
 _UNTRUSTED = "have the server trust `certificate`, and check server_certificate and both clocks"
 _LOGIN = "check user and the password"
@@ -47,7 +47,7 @@ _ADVICE = {
 
 
 class Server:
-    """Raises ValueError if a file or the password that the rig names cannot be read."""
+    """A server to connect to. Raises ValueError if a file or the password in the rig cannot be read."""
 
     def __init__(self, config: OpcuaConfig) -> None:
         self._config, self._security, self._password = config, security_of(config), config.password()
@@ -84,7 +84,7 @@ class Server:
             await session.close()
 
     async def _other_certificate(self) -> str:
-        """A server that cannot decrypt the first message fails in any way at all. So ask what it holds."""
+        """Return a complaint if it holds another certificate, as it then fails in any way at all."""
         if not self._security:
             return ""
         session = Session(Client(self._config.url, timeout=self._config.timeout_s), self._config)
@@ -104,7 +104,7 @@ class Server:
 
 
 class Session:
-    """The wire log gets each request and its outcome in words: the bytes hold the login, or are encrypted."""
+    """One connection. The wire log gets its requests in words: the bytes hold the login, or are encrypted."""
 
     _node: Node
 
@@ -116,7 +116,7 @@ class Session:
 
     @property
     def longest_pause_s(self) -> float:
-        """In real seconds. After a longer one the server might have ended the session or its channel."""
+        """The longest pause [real s] after which the server will still have the session and its channel."""
         return min(self._client.session_timeout / 2, self._client.secure_channel_timeout / 4) / 1000
 
     async def open(self, password: str | None) -> None:
@@ -143,7 +143,7 @@ class Session:
         self._node = client.get_node(identifier)
 
     async def certificates(self) -> list[bytes]:
-        """Return those that it offers. Nothing proves them, so they serve only to word an error."""
+        """Return the certificates on offer. Nothing proves them, so they serve only to word an error."""
         await self._reach()
         await self._step("say hello", self._client.send_hello())
         await self._step("open a channel for discovery", self._client.open_secure_channel())

@@ -22,7 +22,7 @@ _CHANNELS = len(scanning.ALL_CHANNELS)
 _USUAL_PERIOD_US = 500
 _SETTING = re.compile(rb"SET +(\w+) +([!-~]+) *[\r\n]", re.IGNORECASE)
 _MUST_BE_LISTED = {"PERIOD", "AVG", "UNITSCAN"}
-"""Packets say nothing of these."""
+"""The settings that must be read back, since packets say nothing of them."""
 _ALSO_READ = {"TIME": ("0", "2"), "EU": ("2",), "QPKTS": ("1",)}
 """What a scanner may keep in place of the value that it was given."""
 
@@ -76,7 +76,7 @@ class Dsa:
                 await scanning.stop_scan(link, b"STOP\r\n", config.quiet_s)
 
     async def _set_up(self, link: tcp.Connection) -> None:
-        """Nothing is known to acknowledge a command, so the settings are read back instead."""
+        """Send the settings, and read them back, since nothing is known to acknowledge a command."""
         config = self._config
         commands = [f"SET {name} {value}" for name, value in self._settings.items()]
         for command in commands:
@@ -92,7 +92,7 @@ class Dsa:
             raise Refused(f"{link.name} {complaint}")
 
     async def _list_settings(self, link: tcp.Connection) -> tuple[dict[str, str], bool]:
-        """Also say if it had to be asked again. A greeting, prompts or old packets are passed over."""
+        """Return the settings, and whether it was asked again. Prompts and old packets are passed over."""
         config = self._config
         link.send(b"LIST S\r\n")
         heard, deadline = b"", time.monotonic() + config.timeout_s

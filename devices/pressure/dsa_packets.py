@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.pressure.scanning import LONGEST_SKIP_S, pressure_columns
+from wakesurvey.devices.pressure.scanning import LONGEST_SKIP_S, first_fault, pressure_columns
 from wakesurvey.devices.stream import Block, Column, Samples, Stream
 from wakesurvey.devices.units import ZERO_CELSIUS
 
@@ -26,7 +26,7 @@ _STATUS, _STATUS_BYTES = (b"\3\0", b"\0\3"), 180
 _TEXT = re.compile(rb"[\r\n> ]*([ -~]{0,200})")
 _MICROSECONDS, _MILLISECONDS = 1, 2
 _WRAP = 2**31
-"""The counters are signed. Differences modulo this are right whether they wrap to 0 or to −2³¹."""
+"""The modulus of differences, which is right whether the signed counters wrap to 0 or to −2³¹."""
 _LONGEST_STALL_NS = 5 * 10**9
 
 
@@ -114,10 +114,7 @@ class PacketParser:
             ]
             # A scanner that stalls may lose frames without skipping their numbers.
             steps = np.maximum(steps, (gaps - tick + self._interval // 2) // self._interval)
-        good, fault = len(packets), ""
-        for wrong, complaint in checks:
-            if wrong[:good].any():
-                good, fault = int(wrong.argmax()), complaint
+        good, fault = first_fault(checks, len(packets))
         if good:
             times = (origin if self._last is None else self._time) + gaps[:good].cumsum()
             self._last, self._time = packets[good - 1 : good], int(times[-1])

@@ -31,10 +31,10 @@ class Commands:
         self._repeat_s = min(_REPEAT_S, timeout_s / 4)
         self._quiet_s = min(_QUIET_S / clock_rate, self._repeat_s)
         self._sent: dict[str, tuple[str, str]] = {}
-        """By setting, its value and the scanner's complaint, if any."""
+        """Each setting's value, and the scanner's complaint, if any."""
 
     async def stop_old_scan(self) -> None:
-        """Also gets in step. A prompt only says that it is ready, so none is taken for proof of anything."""
+        """Stop any scan, and get in step. A prompt only says that it is ready, so it proves nothing."""
         await self._hear(_PROMPT, self._quiet_s)  # a greeting, if there is one
         stopped = await self._stop()
         deadline, status = time.monotonic() + self._timeout_s, ""
@@ -77,7 +77,7 @@ class Commands:
         return self._per_psi(listed)
 
     def start_scan(self) -> None:
-        """Its prompt is not awaited: it may come only when the scan ends."""
+        """Start the scan, and await no prompt: that may come only when the scan ends."""
         self._send("SCAN")
 
     async def check_scan(self) -> None:
@@ -100,7 +100,7 @@ class Commands:
         return float(factor)
 
     async def _stop(self) -> float:
-        """Return when. With no scan to end, it may give no prompt."""
+        """Send STOP, and return the time afterwards. With no scan to end, it may give no prompt."""
         self._send("STOP")
         await self._hear(_PROMPT, self._repeat_s)
         return time.monotonic()

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from wakesurvey.devices.errors import ProtocolError
+from wakesurvey.devices.pressure.scanning import first_fault, pressure_columns
 from wakesurvey.devices.stream import Block, Column, Samples, Stream
 from wakesurvey.devices.units import ZERO_CELSIUS
 
 PASCALS_PER_PSI = 6894.759766
-"""The scanner's own figure, by which it makes its pascals."""
+"""The scanner's own factor, by which it makes its pascals."""
 SLOWEST_HZ = 0.25
 
 _FIRST_GENERATION, _FIRMWARE_4, _FIRMWARE_4_RAW = 0x0A, 0x6D, 0x69
@@ -47,7 +48,7 @@ _LAYOUTS: dict[int, tuple[int, dict[str, tuple[str, int]]]] = {
 
 def frame_stream(channels: Sequence[int]) -> Stream:
     fixed = Column("frame", "<u4", "1"), Column("temperature", "<f4", "K"), Column("valve", "<u1", "1")
-    return Stream((*fixed, *(Column(f"p{channel}", "<f4", "Pa") for channel in channels)))
+    return Stream((*fixed, *pressure_columns(channels)))
 
 
 def _layout(start: bytes) -> tuple[int, np.dtype[Any]]:
@@ -118,10 +119,7 @@ class FrameParser:
                 ((frames["size"] != frames.itemsize) | (frames["valve"] > 1), "sent a damaged frame"),
                 (~known, "sends raw counts, or a unit that cannot be turned into Pa"),
             ]
-        good, fault = len(frames), ""
-        for wrong, complaint in checks:
-            if wrong[:good].any():
-                good, fault = int(wrong.argmax()), complaint
+        good, fault = first_fault(checks, len(frames))
         if good:
             self._last = int(numbers[good - 1]), int(times[good - 1])
             missed = int(steps[:good].sum(dtype=np.int64)) - good

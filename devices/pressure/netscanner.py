@@ -25,7 +25,7 @@ from wakesurvey.devices.units import PRESSURE
 
 _MODELS = b"9116", b"9016", b"9816"
 _LEAST_FACTOR = 0.005
-"""It is read to six places, which below this leaves an error of over 0.01 %."""
+"""The least scale factor that is kept. It is read to six places, which below this errs by over 0.01 %."""
 _PATIENCE_S = 1.0
 _STOP = "c 02 0"
 _BY_TCP = "c 06 0 0"
@@ -61,7 +61,7 @@ class NetScanner:
         self._clock = clock
         self.stream = packet_stream(config.channels)
         self._true_periods_ms: dict[int, int] = {}
-        """By the period that the module states, so that a reconnect need not find it again."""
+        """The true period by the one that the module states, so that a reconnect need not find it again."""
 
     async def blocks(self) -> AsyncGenerator[Block, None]:
         config, clock = self._config, self._clock
@@ -93,7 +93,7 @@ class _Module:
         self._model = b""
         """The whole reply to `q00`."""
         self.prefixed = False
-        """True if another program has left the length prefix on."""
+        """Whether another program has left the length prefix on."""
 
     async def get_in_step(self, quiet_s: float) -> None:
         """Stop any old stream, pass over its packets, whose length is not known, and check the model."""

@@ -23,7 +23,7 @@ _ERRORS = {
 _MS = 10**6
 _FAST_CLOCK, _SLACK_MS = 1.0005, 0.25
 _STEADY_OVER = 4
-"""A delay's share of the bound falls as 1 / packets. One that lasts while they quadruple is the period."""
+"""The factor by which packets must grow while a bound holds, as a delay's share falls as 1 / packets."""
 
 
 def packet_stream(channels: Sequence[int]) -> Stream:
@@ -52,7 +52,7 @@ class Pace:
         """The periods counted, and the time, when the bound last fell."""
 
     def heard(self, periods: int) -> None:
-        """A packet has come, this many periods after the first."""
+        """Note that a packet has come, this many periods after the first."""
         if not periods:
             return
         now = self._now()

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import AsyncGenerator, Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from typing import Annotated, Protocol
 
 import numpy as np
@@ -10,12 +10,12 @@ from pydantic import AfterValidator, Field
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
-from wakesurvey.devices.stream import Block, Column
+from wakesurvey.devices.stream import Block, Column, Samples
 
 WHAT = "the pressure scanner"
 ALL_CHANNELS = tuple(range(1, 17))
 LONGEST_SKIP_S = 600.0
-"""A frame number that leaps by more is taken for damage."""
+"""The longest leap of the frame number that is not taken for damage."""
 LONGEST_REPLY = 16384
 _IDLE_S = 0.5
 _PARTING_S = 0.25
@@ -45,6 +45,12 @@ class Parser(Protocol):
 
 def pressure_columns(channels: Sequence[int]) -> list[Column]:
     return [Column(f"p{channel}", "<f4", "Pa") for channel in channels]
+
+
+def first_fault(checks: Iterable[tuple[Samples, str]], count: int) -> tuple[int, str]:
+    """Return how many of `count` frames come before the first that a check marks, and its complaint."""
+    faults = [(int(wrong.argmax()), complaint) for wrong, complaint in checks if wrong.any()]
+    return min(faults, key=lambda fault: fault[0], default=(count, ""))
 
 
 async def read_scan(link: tcp.Connection, parser: Parser, allowed_s: float) -> AsyncGenerator[Block, None]:

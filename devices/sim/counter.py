@@ -21,14 +21,14 @@ SEND_EVERY_S = 0.002
 
 class Particle(NamedTuple):
     time: float
-    """When it enters the measuring volume [s], from the client's connecting."""
+    """The time at which it enters the measuring volume [s], from the client's connecting."""
     tag: int
     frequency: float
     fringes: int
 
 
 class Counters:
-    """Sends each client the timings of `particles` as their time comes, and then nothing."""
+    """A server that sends each client the timings of `particles` as their time comes, and then nothing."""
 
     def __init__(
         self,
@@ -38,7 +38,7 @@ class Counters:
     ) -> None:
         self.faults = Faults()
         self.records: list[tuple[float, Particle, bytes]] = []
-        """Each with when it is ready [s], and its particle."""
+        """Each record's time of being ready [s], its particle, and its bytes."""
         self._mode, self._cycles = mode, cycles
         self._port = Port("counter", self._serve, faults=self.faults, most=1)
         last = None

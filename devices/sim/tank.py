@@ -14,7 +14,7 @@ SEND_EVERY_REAL_S = 0.005
 
 
 class Tank:
-    """Raises ValueError if the wake file, the truth folder or a fixed port cannot be used.
+    """The simulator. Raises ValueError if the wake file, the truth folder or a fixed port cannot be used.
 
     Inside `async with`, `ports` has the port of each instrument and of `control`, and `serial` the path
     of each serial port. A tank opens once.

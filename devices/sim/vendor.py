@@ -24,7 +24,7 @@ COIL = 0
 
 @dataclass
 class Vendor:
-    """Inside `async with`, `start()` begins a recording, as does a rising edge on coil 0 at `port`.
+    """The program. Inside `async with`, `start()` begins a recording, as does a rising edge on coil 0.
 
     `flow` gives U and W [m/s], a row for each time on `timeline`. Durations are on that timeline too.
     """
@@ -37,10 +37,10 @@ class Vendor:
     lag_s: float = 0.0
     burst_rate: float = 200.0
     grows: bool = False
-    """Write bursts as they come, cut anywhere in a line, rather than the whole file afterwards."""
+    """Whether it writes bursts as they come, cut anywhere in a line, and not the whole file afterwards."""
     name: str = "wake.{:06}.txt"
     starts: list[float] = field(default_factory=list)
-    """When each recording truly began."""
+    """The time at which each recording truly began."""
 
     async def __aenter__(self) -> Self:
         self._random = np.random.default_rng(0)
@@ -68,7 +68,7 @@ class Vendor:
         return self._task is not None and not self._task.done()
 
     def start(self) -> None:
-        """Ignored while it is busy, as a greyed button would be."""
+        """Begin a recording. It is ignored while busy, as a greyed button would be."""
         if not self.is_busy:
             self.starts.append(self.timeline.now() + self.lag_s)
             self._task = asyncio.create_task(self._record(self.starts[-1]))

@@ -28,7 +28,7 @@ def true_wake(settings: TankSettings) -> Callable[[ArrayLike, ArrayLike], Floats
 
 
 def _single_screw(settings: TankSettings, y: Floats, z: Floats) -> Floats:
-    """A made-up wake with the features of a full single-screw hull's. It fits no real ship."""
+    """Return a made-up wake with the features of a full single-screw hull's. It fits no real ship."""
     y, z = y / settings.radius, z / settings.radius
     squared = y**2 + z**2
     above = 0.5 + 0.5 * np.tanh((z + 0.05) / 0.35)

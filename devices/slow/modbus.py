@@ -11,7 +11,7 @@ from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import Port
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.links import modbus
-from wakesurvey.devices.links.modbus_number import SMALLEST, NumberConfig
+from wakesurvey.devices.links.modbus import SMALLEST, NumberConfig
 from wakesurvey.devices.slow import SlowConfig
 from wakesurvey.devices.stream import Block
 

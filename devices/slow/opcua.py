@@ -1,6 +1,5 @@
 """A slow channel polled from an OPC UA variable. Nothing is ever written."""
 
-from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.opcua.config import OpcuaConfig
 from wakesurvey.devices.opcua.source import OpcuaSource
 from wakesurvey.devices.slow import SlowConfig
@@ -13,6 +12,3 @@ class OpcuaSlowConfig(SlowConfig, OpcuaConfig):
 class OpcuaSlow(OpcuaSource):
     kind = "slow"
     Config = OpcuaSlowConfig
-
-    def __init__(self, config: OpcuaSlowConfig, clock: Clock) -> None:
-        super().__init__(config, config, clock)

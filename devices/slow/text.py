@@ -1,6 +1,5 @@
 """A slow channel from lines of text. Nothing but the rig's request is ever sent."""
 
-from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.slow import SlowConfig
 from wakesurvey.devices.text.config import TextConfig
 from wakesurvey.devices.text.source import TextSource
@@ -13,6 +12,3 @@ class TextSlowConfig(SlowConfig, TextConfig):
 class TextSlow(TextSource):
     kind = "slow"
     Config = TextSlowConfig
-
-    def __init__(self, config: TextSlowConfig, clock: Clock) -> None:
-        super().__init__(config, config, clock)

@@ -1,4 +1,4 @@
-"""Bytes to lines, and a line to its reading. No sockets."""
+"""Splits bytes into lines, finds the reading in each, and says how early it was sent. No sockets."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.text.config import TextConfig
 
 LONGEST_LINE = 1024
+_BACKLOG_GAP_REAL_S = 0.02
 _ENDING = re.compile(rb"[\r\n\x03]")
 _START_OF_TEXT = "\x02"
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
@@ -19,7 +20,7 @@ _NUMBERS = {
 
 
 class Splitter:
-    """A line ends with CR, LF or ETX. With `mid_line`, all before the first ending is dropped."""
+    """Splits at CR, LF or ETX. With `mid_line`, all before the first ending is dropped."""
 
     def __init__(self, mid_line: bool = False) -> None:
         self.rest = b""
@@ -72,7 +73,7 @@ def reading_in(line: bytes, config: TextConfig) -> float | None:
 
 
 def _whole_group(found: re.Match[str], separator: str | None, line: bytes) -> str:
-    """A pattern that took the 2 of `2,196`, or left a minus behind, would give a believable speed."""
+    """Return the group, unless it cuts a number: the 2 of `2,196`, or a lost minus, would be believable."""
     cell = (found[1] or "").strip()
     if cell:
         marks = ".,".replace(separator or " ", "")
@@ -92,3 +93,27 @@ def _number(cell: str, decimal: str, line: bytes) -> float:
     elif _NUMBERS[other := ".,".replace(decimal, "")].fullmatch(cell):
         raise ProtocolError(f'sent {quoted(line)}; if that is a decimal mark, set decimal = "{other}"')
     raise ProtocolError(f"sent {quoted(line)}, where {cell[:30]!r} is not a number")
+
+
+class Arrivals:
+    """Bounds the time at which a line that came unasked was sent.
+
+    A line has no time of its own, and may have waited in a converter, the network or this PC.
+    It was sent after the bytes before it came, unless those were part of the same backlog. A backlog
+    drains as fast as the wire allows, and at over twice the usual rate of lines.
+    """
+
+    def __init__(self, now: int, clock_rate: float, byte_s: float) -> None:
+        self._first = self._last = self._since = now
+        self._real_second, self._byte_s = clock_rate * 10**9, byte_s
+        self._lines = 0
+
+    def sent_after(self, now: int, size: int, lines: int) -> int:
+        """Take note of a read, and return a time [ns] before any of its bytes were sent."""
+        gap = now - self._last
+        wire = (_BACKLOG_GAP_REAL_S + 1.5 * size * self._byte_s) * self._real_second
+        usual = (self._last - self._first) / max(self._lines, 1) * max(lines, 1)
+        if gap >= min(wire, usual / 2):
+            self._since = self._last
+        self._last, self._lines = now, self._lines + lines
+        return self._since

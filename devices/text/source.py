@@ -13,14 +13,13 @@ from wakesurvey.devices.errors import LinkLost, ProtocolError
 from wakesurvey.devices.links import serial_port, udp
 from wakesurvey.devices.scaling import Scaling
 from wakesurvey.devices.stream import Block
-from wakesurvey.devices.text.arrivals import Arrivals
 from wakesurvey.devices.text.config import TextConfig
-from wakesurvey.devices.text.lines import Splitter, quoted, reading_in
+from wakesurvey.devices.text.lines import Arrivals, Splitter, quoted, reading_in
 
 MOST_LINES_A_SECOND = 1000
 _MOST_LINES_QUEUED = 10_000
 _STALE_S = 0.05
-"""For so long after connecting, a converter may be handing over what it had kept."""
+"""The time after connecting in which a converter may be handing over what it had kept."""
 _NS = 10**9
 _WHAT = "the text instrument"
 
@@ -33,7 +32,7 @@ class _Deadline:
         self._due, self._has_passed = time.monotonic() + seconds, False
 
     def next_wait(self) -> float | None:
-        """It allows one look after its time, since it may be this process that was held up."""
+        """Return the time left, or None. One look is allowed late, as this process may have been held up."""
         if self._has_passed:
             return None
         left = self._due - time.monotonic()
@@ -42,9 +41,14 @@ class _Deadline:
 
 
 class TextSource:
-    def __init__(self, config: TextConfig, scaling: Scaling, clock: Clock) -> None:
-        self.stream = scaling.stream()
-        self._config, self._scaling, self._clock = config, scaling, clock
+    """The base of a driver whose `Config` is also a `Scaling`: a speed's or a slow channel's."""
+
+    def __init__(self, config: TextConfig, clock: Clock) -> None:
+        assert isinstance(config, Scaling)
+        self.stream = config.stream()
+        self._config: TextConfig = config
+        self._scaling: Scaling = config
+        self._clock = clock
         self._is_owed_a_reply = False
         self._passed_over = b""
 
@@ -153,12 +157,12 @@ class TextSource:
         raise LinkLost(f"{link.name} {silent}")
 
     async def _drop_stale(self, link: _Link) -> None:
-        """What comes at once may be of any age."""
+        """Drop what comes at once, which may be of any age."""
         await self._clock.sleep(_STALE_S)
         await link.receive(0)
 
     async def _drop_late_reply(self, link: _Link) -> None:
-        """A serial line, or a converter in front of one, can still bring the answer that was given up on."""
+        """Drop the answer that was given up on, which a serial line or its converter can still bring."""
         if self._is_owed_a_reply:
             self._is_owed_a_reply = False
             await link.receive(self._config.timeout_s)

@@ -16,14 +16,14 @@ class Reading:
     """The traverse at some moment between a request and its reply."""
 
     position: Position
-    """While it is `moving` this may be where the move began, since not every controller can say."""
+    """The position. While `moving` it may be where the move began, since not every controller can say."""
     counts: tuple[int, int, int]
-    """The controller's own figures, from which `position` was scaled."""
+    """The controller's own counts, from which `position` was scaled."""
     moving: bool
     reference: int
     """What `set_reference` last stored, or 0 if the controller has been reset since."""
     faults: tuple[str, str, str] = ("", "", "")
-    """Per axis, in words: a limit switch, a following error, a motor that is off. Empty if none."""
+    """Each axis's fault, in words: a limit switch, a following error, a motor that is off. Empty if none."""
 
 
 class TraverseLink(Protocol):
@@ -73,7 +73,7 @@ class BoundedSearch(Protocol):
 
 
 class Traverse(Protocol):
-    """A driver is built as `Driver(config, clock)`, and names its `kind` and `Config` on the class."""
+    """A traverse's driver. It is built as `Driver(config, clock)`, and its class has `kind` and `Config`."""
 
     @property
     def home(self) -> Position:
@@ -114,7 +114,7 @@ class HandCranked(Protocol):
     """What a driver has as well if the operator is its motor. Its moves have no timeout."""
 
     resolution: float
-    """Of its scales, to which targets are rounded."""
+    """The step of its scales, to which targets are rounded."""
 
     @property
     def prompt(self) -> str:

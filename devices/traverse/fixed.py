@@ -8,7 +8,7 @@ from wakesurvey.devices.traverse import Position, Reading, TraverseLink
 
 
 class FixedTraverse:
-    """Always at its home. It is its own link, so the reference outlasts a connection."""
+    """A traverse that is always at home. It is its own link, so the reference outlasts a connection."""
 
     kind = "traverse"
     home: Position = (0.0, 0.0, 0.0)

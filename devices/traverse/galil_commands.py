@@ -19,7 +19,7 @@ class _Pending(NamedTuple):
 
 
 class CommandQueue:
-    """Each method writes its command before it first waits. `listen` must be running."""
+    """The commands in flight. Each method writes its command before it first waits. `listen` must run."""
 
     def __init__(self, connection: tcp.Connection, timeout_s: float) -> None:
         self.name = connection.name

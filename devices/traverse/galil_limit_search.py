@@ -21,11 +21,11 @@ Moves = Generator[Move, AxisState, AxisState]
 
 
 class NotFound(Exception):
-    """The argument says why."""
+    """The switch was not found. The argument says why."""
 
 
 class LimitSearch:
-    """`end` is the count beyond which the switch is not sought."""
+    """The search for one limit switch, which is not sought beyond the count `end`."""
 
     def __init__(self, stage: Stage, motor: Motor, end: int) -> None:
         self._stage, self._motor, self._end = stage, motor, end
@@ -64,7 +64,7 @@ class LimitSearch:
         raise NotFound(f"{self._switch} was not found {self._within(state, start)}")
 
     def _leave(self, state: AxisState) -> Moves:
-        """The controller does not stop when a switch lets go, so look after each of ever longer steps."""
+        """Back off the switch in ever longer steps, since the controller does not stop when it lets go."""
         start, step = state.counts, max(self._standoff // 100, 1)
         left = 2 * self._standoff + self._motor.braking_counts(
             self._stage.home_speed, self._stage.acceleration

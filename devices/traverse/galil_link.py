@@ -20,7 +20,7 @@ from wakesurvey.devices.traverse.galil_stage import LETTERS, MOST_COUNTS, Stage
 _FASTEST_SAMPLES_PER_S = 32_000
 """A generous bound on how fast `TIME` counts; by default it is 1,024."""
 _FARTHEST = 2**30
-"""Counts. The controller refuses a move that is longer than it can count."""
+"""The longest search in counts. The controller refuses a move that is longer than it can count."""
 
 
 _T = TypeVar("_T")
@@ -67,7 +67,7 @@ class _GalilLink:
         self._motors = stage.motors
         self._counter = counter
         self._turn = asyncio.Lock()
-        """Held by every call but `stop`, so that `TC` explains the caller's own refusal."""
+        """The lock of every call but `stop`, so that `TC` explains the caller's own refusal."""
         self._stops = 0
         self._reference_read: int | None = None
         self._unsettled: tuple[int, ...] | None = None
@@ -327,7 +327,7 @@ class _GalilLink:
 
 
 class GalilAxes:
-    """A position whose axis has no motor reads 0, and homing it does nothing."""
+    """The base of both Galil drivers. An axis with no motor reads 0, and homing it does nothing."""
 
     def __init__(self, stage: Stage, clock: Clock) -> None:
         self.home = _three([stage.motors[axis].home if axis in stage.motors else 0.0 for axis in range(3)])

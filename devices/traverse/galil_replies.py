@@ -11,7 +11,7 @@ HOMED = 10
 AT_EDGE = 9
 RUNNING, ON_TARGET, STOPPED = 0, 1, 4
 LIMIT_STOPS = {2: 1, 3: -1}
-"""By stop code, the way to the switch or soft limit that stopped the axis."""
+"""The way to the switch or soft limit that stopped the axis, by stop code."""
 
 _LONGEST_REPLY = 1000
 _NUMBER = re.compile(r"-?\d{1,10}(\.0*)?", re.ASCII)

@@ -37,7 +37,7 @@ class Motor:
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
-    """Positions, speeds and the acceleration are in `unit` and seconds."""
+    """A controller's axes. Positions, speeds and the acceleration are in `unit` and seconds."""
 
     host: str
     port: int
@@ -45,11 +45,11 @@ class Stage:
     names: tuple[str, str, str]
     unit: str
     motors: Mapping[int, Motor]
-    """By place in a position."""
+    """The motors, by their places in a position."""
     speed: float
     home_speed: float
     home_standoff: float
-    """From a limit switch's edge to the home that it gives."""
+    """The distance from a limit switch's edge to the home that it gives."""
     acceleration: float
     stepper: bool
     limits_inverted: bool

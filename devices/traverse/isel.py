@@ -64,7 +64,7 @@ class _Motion:
     axes: tuple[int, ...]
     overdue: float
     overrun: str = ""
-    """Only for a reference run, which is stopped when it is overdue: what that means."""
+    """What it means if a reference run is overdue, and so stopped; empty for any other motion."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class _Search:
 
 
 def _travel_time(config: IselConfig, distances: Position, fastest: float) -> float:
-    """One axis after another: no controller is slower, however it combines their speeds."""
+    """Return the time [s] of one axis after another: no controller is slower, however it combines speeds."""
     scales = {axis: abs(config.counts_per_m[axis]) for axis in config.slots if distances[axis]}
     seconds = 0.0
     for axis, scale in scales.items():
@@ -234,7 +234,7 @@ class _IselLink:
         await self._begin(f"R{1 << slot}", _Motion(start, goal, (axis,), overdue, overrun), stops)
 
     async def _poll(self, wait_s: float = 0.0) -> Counts:
-        """During a motion, return where it began: a query might be ignored, or be answered for the motion."""
+        """Return the counts. In a motion, give its start: a query might be ignored, or answered for it."""
         belief, motion = self._belief, self._motion
         if motion and self._ended is None:
             self._ended = await self._line.ending(wait_s)
@@ -291,7 +291,7 @@ class _IselLink:
             self._belief.shift[self._slots[self._homed]] = 0
 
     async def _initialised(self, before: Counts) -> Counts:
-        """Only while the position is unknown, since it may clear the counts. Returns them.
+        """Initialise if the position is unknown, since that may clear the counts, and return the counts.
 
         `before` is the caller's own reading: a later one could hide a reset from the caller's checks.
         """
@@ -331,7 +331,7 @@ class _IselLink:
         return _three(self._config.rest_step * (slot == first) for slot in range(3))
 
     async def _move(self, start: Counts, goal: Counts, stops: int, speed: float) -> None:
-        """Relative, so that after a reset at the last moment it still goes the way that was checked."""
+        """Start a move. Being relative, it goes the checked way even after a reset at the last moment."""
         config, steps = self._config, [there - here for here, there in zip(start, goal, strict=True)]
         going = tuple(axis for axis, slot in self._slots.items() if steps[slot])
         if not going:
@@ -373,7 +373,7 @@ class IselTraverse:
         self._config, self._rate = config, clock.rate
         self._belief, self._letters = _Belief(), config.axes.replace("-", "")
         self._home_ways = dict.fromkeys(config.slots, -1)
-        """By axis, the way to its home switch in counts; 0 if that is not at an end of its travel."""
+        """The way to each axis's home switch in counts; 0 if that is not at an end of its travel."""
 
     def take_limits(self, spans: Sequence[tuple[float, float]]) -> None:
         for axis in self._home_ways:

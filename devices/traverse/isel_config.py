@@ -11,7 +11,7 @@ from wakesurvey.devices.traverse import AXES, Position
 
 LETTERS = "XYZ"
 SLOWEST, FASTEST = 30, 20_000
-"""Steps a second."""
+"""The controller's range of speeds, in steps a second."""
 _RAMPS = 1000, 4_000_000
 _SETTING = re.compile(r"@0(I[A-Za-z]|[Bgj]) ?-?[0-9]{1,8}(,-?[0-9]{1,8}){0,3}")
 

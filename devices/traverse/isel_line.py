@@ -51,7 +51,7 @@ def parse_counts(digits: bytes) -> Counts:
 
 
 class IselLine:
-    """Its calls must not overlap, but for `send_stop`. Times are real seconds."""
+    """The line to a controller. Calls must not overlap, but for `send_stop`. Times are real seconds."""
 
     def __init__(self, connection: Connection, timeout_s: float, braking_s: float, quiet_s: float) -> None:
         self.name = connection.name
@@ -61,11 +61,11 @@ class IselLine:
         self._digits = 18
         self._failure: DeviceError | None = None
         self._is_running = False
-        """The reply to a motion is still to come."""
+        """Whether the reply to a motion is still to come."""
         self._stops_seen_to = 0
         self._is_in_step = False
         self._may_be_suspended = True
-        """A stopped motion waits to be resumed, and may be an earlier connection's."""
+        """Whether a stopped motion, perhaps an earlier connection's, may be waiting to be resumed."""
 
     def send_stop(self) -> None:
         self.stops += 1
@@ -137,7 +137,7 @@ class IselLine:
                     self._is_in_step, self._stops_seen_to = True, stops
 
     async def _hear_position_twice(self) -> None:
-        """The second time it must be the same, and all that is heard."""
+        """Ask for the position until it is the same twice, and all that is heard."""
         deadline, last, heard = time.monotonic() + self._braking_s + self._timeout_s, b"", b""
         patience_s = 10 * self.quiet_s
         while time.monotonic() < deadline:

@@ -14,7 +14,7 @@ Moves = Generator[int, bool, None]
 
 
 class NotFound(Exception):
-    """The argument says why."""
+    """The switch was not found. The argument says why."""
 
 
 def home_end(home: float, low: float, high: float) -> int:

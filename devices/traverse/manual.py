@@ -1,4 +1,4 @@
-"""A traverse or rake that the operator cranks by hand, to the figures that it asks for.
+"""A traverse or rake that the operator cranks by hand, to the readings that it asks for.
 
 Its position is the last that was confirmed. A prompt that ends any other way leaves it unknown.
 """
@@ -73,7 +73,7 @@ class ManualRotaryConfig(_ByHandConfig):
 
 @dataclass(frozen=True, kw_only=True)
 class _Scales:
-    """Figures are SI."""
+    """The hand-set axes, in SI."""
 
     what: str
     names: tuple[str, str, str]
@@ -87,7 +87,7 @@ class _Scales:
 
 
 class _ByHand:
-    """It is its own link, so what it knows outlasts a connection."""
+    """The base of both drivers. It is its own link, so what it knows outlasts a connection."""
 
     def __init__(self, scales: _Scales) -> None:
         self.resolution = scales.resolution
@@ -102,7 +102,7 @@ class _ByHand:
 
     @property
     def home(self) -> Position:
-        """After a move that was cut short, its start: the way back there has been checked."""
+        """Where homing leads. After a move that was cut short it is that move's start, a checked way back."""
         return self._place if self._was_interrupted else self._scales.home
 
     @property
@@ -128,13 +128,13 @@ class _ByHand:
             await self.stop()
 
     def travel_time(self, distances: Position) -> float:
-        """One axis after another."""
+        """Return the time [s] to set one axis after another."""
         scales = self._scales
         turned = (abs(distance) for distance in distances if abs(distance) >= self.resolution / 2)
         return sum(scales.setting_s + distance / scales.speed for distance in turned)
 
     def memory(self) -> dict[str, Any]:
-        """As it must be taken up after a crash, which ends any prompt."""
+        """Return the state as it must be taken up after a crash, which ends any prompt."""
         return {
             "manual": 1,
             "place": list(self._place),

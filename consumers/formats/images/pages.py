@@ -121,7 +121,7 @@ def _grey(colours: Frame) -> Frame:
 
 
 def _upright(levels: Frame, orientation: int) -> Frame:
-    """TIFF 6.0 numbers the corners that the stored rows start from; from 5 on, rows are columns."""
+    """Turn a page upright. TIFF 6.0 numbers the corner that rows start from; from 5 on, they are columns."""
     if orientation in (5, 6, 7, 8):
         levels = levels.T
     return levels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]

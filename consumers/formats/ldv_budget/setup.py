@@ -1,4 +1,4 @@
-"""Reads the set-up of an error budget: a TOML file, or a preset. `budget_presets` explains the keys."""
+"""Reads the set-up of an error budget: a TOML file, or a preset. `presets` explains the keys."""
 
 import math
 import tomllib

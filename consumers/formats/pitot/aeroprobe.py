@@ -67,7 +67,7 @@ def parse_aeroprobe(text: str, name: str, convention: str) -> AeroprobeFile:
 
 
 def _date(text: str) -> datetime.date | None:
-    """The maker is American, so the month is taken to come first."""
+    """Return the date, if any. The maker is American, so the month is taken to come first."""
     for form in ("%m/%d/%y", "%m/%d/%Y"):
         with suppress(ValueError):
             return datetime.datetime.strptime(text.partition(" ")[0], form).date()

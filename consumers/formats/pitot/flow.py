@@ -14,7 +14,7 @@ _CHUNK = 10_000
 
 
 def write_flow(path: Path, flow: Flow, velocity: Floats, u95: Floats, lines: Sequence[int]) -> None:
-    """`lines` are those of the readings in their own file. What was not found is empty."""
+    """Write the table, with empty cells for what was not found. `lines` are the readings' in their file."""
     values = np.column_stack(
         [flow.yaw, flow.pitch, flow.q, flow.p_static, flow.valid, velocity, u95, flow.misfit, lines]
     )

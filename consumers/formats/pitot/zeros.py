@@ -11,14 +11,14 @@ from wakesurvey.consumers.analysis.pitot.angles import Mask
 from wakesurvey.consumers.formats.pitot.calibration import Columns
 
 _AT_REST, _UNDER_WAY = 0.02, 0.1
-"""The carriage's speed [m/s]."""
+"""The carriage's speeds [m/s] below which it is at rest, and above which it is under way."""
 _CREEP = 0.001**0.5
-"""Of the towing speed. It gives 0.1 % of q, which is what a good transducer is trusted to."""
+"""A share of the towing speed. It gives 0.1 % of q, which is what a good transducer is trusted to."""
 _SLOW = 0.25
 _MOST_SPREAD = 2 * 2.25 * 500
-"""Between the holes [Pa] at 1 m/s: twice what a sphere can give in water."""
+"""The most between the holes [Pa] at 1 m/s: twice what a sphere can give in water."""
 _QUIET, _GAP, _NEGLIGIBLE = 0.25, 2.5, 1e-3
-"""Of the spread between a row's holes: over that of a brisk row, and over that of the next quieter row."""
+"""Ratios of the spread between a row's holes: to a brisk row's, and to the next quieter row's."""
 _ZERO = r"(?<![a-z])(zeros?|tare|offsets?)(?![a-z])"
 _REST_LABEL = re.compile(r"(?i)(zeros?|tare|(at )?rest|still|standstill|wind.?off)[\W\d_]*")
 _RUN_TITLES = ("run", "pass", "run no", "run number")
@@ -82,7 +82,7 @@ def _stated(columns: Columns) -> Mask:
 
 
 def _quiet(holes: Floats) -> Mask:
-    """Rows at rest stand apart from the others, where a wake's slowest rows lead up to them."""
+    """Return the rows far quieter than the next. A wake's slowest rows lead up to the others gradually."""
     spread = np.ptp(holes, axis=1)
     ordered = np.sort(spread[np.isfinite(spread)])
     if len(ordered) < 2:

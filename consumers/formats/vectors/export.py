@@ -15,7 +15,7 @@ _BLANKS = {"inf", "-inf", "+inf", "infinity", "-infinity"}
 
 
 @dataclass(frozen=True)
-class Given:
+class Options:
     """What the options say of a file."""
 
     pixels: bool = False
@@ -34,19 +34,19 @@ class Export:
     u: Floats
     v: Floats
     w: Floats | None
-    """Through the sheet, in a stereo map."""
+    """The component through the sheet, in a stereo map."""
     units: tuple[str, ...]
-    """Of x, y, u, v and any w, as written."""
+    """The units of x, y, u, v and any w, as written."""
     valid: Flags
     y_points: str | None = None
-    """`up` or `down` the image; None if the file leaves it open. v points the same way."""
+    """Which way y and v point, `up` or `down` the image; None if the file leaves it open."""
     x_points_left: bool = False
     size: int | None = None
     """The number of vectors that its header promises."""
 
     @classmethod
     def of(cls, table: Table, columns: Sequence[str] = (), zero_is_good: Collection[str] = ()) -> "Export":
-        """Return it with every flag obeyed. `zero_is_good` has the titles whose sense the program settles."""
+        """Return the export, flags obeyed. `zero_is_good` has the titles whose sense the program settles."""
         if not columns:
             columns = _components(table)
             _refuse_unknown_flags(table)
@@ -117,7 +117,7 @@ def _components(table: Table) -> list[str]:
 
 
 def _passes(table: Table, title: str, zero_is_good: bool) -> Flags:
-    """Values that no flag has mean that the columns are not what they seem."""
+    """Return the rows that a flag passes. A value that no flag has means that the column is another."""
     kind, values = meaning(title), table.flags(title)
     known = {"valid": (0, 1), "type": (0, 1, 2, 3)}.get(kind)
     if (wrong := ~np.isin(values, known) if known else values != np.round(values)).any():

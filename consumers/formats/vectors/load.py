@@ -7,7 +7,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
-from wakesurvey.consumers.formats.vectors.export import Export, Given
+from wakesurvey.consumers.formats.vectors.export import Export, Options
 from wakesurvey.consumers.formats.vectors.programs import READERS, recognise
 from wakesurvey.consumers.formats.vectors.titles import parse_names
 from wakesurvey.devices.files.tables import plain_unit, split_lines
@@ -19,7 +19,7 @@ UNKNOWN = "unknown"
 _PER_METRE = per_si(LENGTH, "m", "cm", "mm", "um")
 _PIXELS = ("px", "pix", "pixel", "pixels")
 Unit = tuple[str, float]
-"""What it becomes, and how many make one of that."""
+"""The unit that a file's is converted to, and how many of the file's make one."""
 _LENGTHS: dict[str, Unit] = {name: ("m", size) for name, size in _PER_METRE.items()}
 _VELOCITIES = {f"{name}/s": ("m/s", size) for name, size in _PER_METRE.items()}
 _LENGTHS |= dict.fromkeys(_PIXELS, ("px", 1.0)) | {UNKNOWN: ("", 1.0)}
@@ -78,7 +78,7 @@ def read_vector_file(
     if len(lines) > MOST_VECTORS + 100:
         raise ValueError(f"{name}: has more than the limit of {MOST_VECTORS:,} vectors")
     format = format or recognise(lines)
-    export = READERS[format](lines, name, Given(stated is not None and stated[1][0] == "px", names))
+    export = READERS[format](lines, name, Options(stated is not None and stated[1][0] == "px", names))
     _check_grid(export)
     found = _units(export, stated)
     if not (y_points := y_axis or export.y_points):
@@ -109,7 +109,7 @@ def _stated_units(text: str | None) -> tuple[Unit, Unit] | None:
 
 
 def _units(export: Export, stated: tuple[Unit, Unit] | None) -> list[Unit]:
-    """Return those of x, y, u, v and any w. The file's own are never overruled."""
+    """Return the units of x, y, u, v and any w. The file's own are never overruled."""
     name, found = export.table.name, []
     for at, (column, written) in enumerate(zip("xyuvw", export.units, strict=False)):
         known, given = (_LENGTHS, _VELOCITIES)[at > 1], stated[at > 1] if stated else None

@@ -3,16 +3,19 @@
 import re
 from collections.abc import Callable, Sequence
 
-from wakesurvey.consumers.formats.vectors.export import Export, Given
-from wakesurvey.consumers.formats.vectors.headers import DAVIS, TECPLOT, davis_table, tecplot_table
-from wakesurvey.consumers.formats.vectors.titles import FLAGS, meaning
-from wakesurvey.consumers.formats.vectors.untitled import (
+from wakesurvey.consumers.formats.vectors.export import Export, Options
+from wakesurvey.consumers.formats.vectors.headers import (
+    DAVIS,
     HEAD_LINES,
+    TECPLOT,
+    davis_table,
     first_row,
     has_titles,
     line_with,
+    tecplot_table,
     untitled,
 )
+from wakesurvey.consumers.formats.vectors.titles import FLAGS, meaning
 from wakesurvey.devices.files.tables import Table, parse_lines
 
 _MARKS = {
@@ -28,13 +31,13 @@ _PIVLAB_TITLES = r"^\W*x \[(m|px)\]\W+y \[\1\]\W+u \[[^]]+\]\W+v \[[^]]+\](\W*$|
 
 
 def recognise(lines: list[str]) -> str:
-    """Only what a file says counts. The number of its columns and the order of its rows name no program."""
+    """Return the program that a file names. The number of its columns and its rows' order prove nothing."""
     head = "\n".join(line[:5000] for line in lines[:HEAD_LINES])
     marks = (*_MARKS.items(), ("pivlab", _PIVLAB_TITLES))
     return next((program for program, mark in marks if re.search(mark, head, re.I | re.M)), "table")
 
 
-def _any_table(lines: list[str], name: str, given: Given, usual: Sequence[str]) -> tuple[Table, int | None]:
+def _any_table(lines: list[str], name: str, given: Options, usual: Sequence[str]) -> tuple[Table, int | None]:
     """Return the table and any promised size. `usual` are the program's columns, for a file of no titles."""
     size = None
     if (at := line_with(DAVIS, lines)) is not None:
@@ -63,7 +66,7 @@ def _has_other_titles(lines: list[str], name: str) -> bool:
         return False
 
 
-def _table(lines: list[str], name: str, given: Given) -> Export:
+def _table(lines: list[str], name: str, given: Options) -> Export:
     table, size = _any_table(lines, name, given, "xyuv")
     found = Export.of(table)
     found.size = size
@@ -75,7 +78,7 @@ def _table(lines: list[str], name: str, given: Given) -> Export:
     return found
 
 
-def _davis(lines: list[str], name: str, given: Given) -> Export:
+def _davis(lines: list[str], name: str, given: Options) -> Export:
     table, size = _any_table(lines, name, given, "xyuv")
     found = Export.of(table)
     if not found.has("valid"):
@@ -84,7 +87,7 @@ def _davis(lines: list[str], name: str, given: Given) -> Export:
     return found
 
 
-def _insight(lines: list[str], name: str, given: Given) -> Export:
+def _insight(lines: list[str], name: str, given: Options) -> Export:
     table, size = tecplot_table(lines, name)
     found = Export.of(given.applied(table))
     if not (given.names or found.has("chc")):
@@ -93,7 +96,7 @@ def _insight(lines: list[str], name: str, given: Given) -> Export:
     return found
 
 
-def _dantec(lines: list[str], name: str, given: Given) -> Export:
+def _dantec(lines: list[str], name: str, given: Options) -> Export:
     if given.names:
         raise ValueError(f"{name}: DynamicStudio's titles say what each column is, so leave out --columns")
     at = line_with(r">>\*DATA\*<<", lines)
@@ -123,7 +126,7 @@ def _titled(table: Table, pattern: str) -> str:
     return next((title for title in table.titles if re.fullmatch(pattern, title, re.IGNORECASE)), "")
 
 
-def _pivlab(lines: list[str], name: str, given: Given) -> Export:
+def _pivlab(lines: list[str], name: str, given: Options) -> Export:
     factors = line_with("conversion factor xy", lines)
     start = 0 if factors is None else factors + 1
     if has_titles(lines[start:]):
@@ -143,7 +146,7 @@ def _pivlab(lines: list[str], name: str, given: Given) -> Export:
     return found
 
 
-def _openpiv(lines: list[str], name: str, given: Given) -> Export:
+def _openpiv(lines: list[str], name: str, given: Options) -> Export:
     table, _ = _any_table(lines, name, given, [*"xyuv", "flags", "mask"])
     found = Export.of(table, zero_is_good=["flags", "mask"])
     # Older versions, which wrote no `flags`, do not agree on the direction.
@@ -151,7 +154,7 @@ def _openpiv(lines: list[str], name: str, given: Given) -> Export:
     return found
 
 
-def _own(lines: list[str], name: str, given: Given) -> Export:
+def _own(lines: list[str], name: str, given: Options) -> Export:
     found = Export.of(given.applied(parse_lines(lines, name)))
     if not found.has("valid"):
         raise ValueError(f"{name}: has no column 'valid', as our CSV does. Give --format table")
@@ -165,8 +168,8 @@ def _own(lines: list[str], name: str, given: Given) -> Export:
 
 
 _PROGRAMS = ("davis", "pivlab", "openpiv")
-"""Those that may write no titles."""
-READERS: dict[str, Callable[[list[str], str, Given], Export]] = {
+"""The programs that may write no titles."""
+READERS: dict[str, Callable[[list[str], str, Options], Export]] = {
     "davis": _davis,
     "insight": _insight,
     "dantec": _dantec,
@@ -175,4 +178,4 @@ READERS: dict[str, Callable[[list[str], str, Given], Export]] = {
     "csv": _own,
     "table": _table,
 }
-"""Each takes the lines and the file's name."""
+"""The reader of each format, which takes the lines, the file's name and the options."""

@@ -19,7 +19,7 @@ _SPELLINGS = {
     "flag": r".*(flags?|mask|status)|choice|.*valid(ation|ated)?",
 }
 FLAGS = ("valid", "invalid", "chc", "type", "flag")
-"""Of these, only `flag` leaves open which value marks a good vector."""
+"""The meanings that are flags. Only `flag` leaves open which value marks a good vector."""
 _NAMES = (*"xyzuvw", "valid", "invalid", "-")
 _UNIT = re.compile(
     r"\s*(?:\[([^\[\]]*)\]|\(([^()]*)\)|[ _/]((?:[cmu]?m|px|pixels?)(?:/s|/frame)?))\s*$", re.I

@@ -13,7 +13,7 @@ from wakesurvey.consumers.formats.vectors.load import UNKNOWN
 def write_vectors(
     path: Path, vectors: VectorMap, further: Mapping[str, Floats] | None = None, w: Floats | None = None
 ) -> None:
-    """Write it, with any `w` and the `further` grids as columns under their titles."""
+    """Write the map, with any `w` and the `further` grids as columns under their titles."""
     units = [vectors.length_unit or UNKNOWN] * 2 + [vectors.velocity_unit or UNKNOWN] * 2
     titles = [
         name if set(units) == {"px"} else f"{name} [{unit}]" for name, unit in zip("xyuv", units, strict=True)

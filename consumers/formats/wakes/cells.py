@@ -18,7 +18,7 @@ BLANKS = {
 }
 """Words for a cell that has no value, beside those that every table may use."""
 UNITS = r"%|°|º|deg|rad|[mc]?m/s|ft/s|kn|[mc]?m"
-"""Those that may follow a number in its cell."""
+"""The units that may follow a number in its cell."""
 _WITH_UNIT = re.compile(rf"(.*[\d.]) ?({UNITS})")
 _LONG_EXPONENT = re.compile(r"(?<![\w.])(\d*\.\d+)(?=[+-]\d{3}(?![\w.]))")
 _REMARKED = {
@@ -31,7 +31,7 @@ _REMARKED = {
 
 
 def with_exponents(text: str) -> str:
-    """Fortran leaves out the E before an exponent of three digits, as in 0.12-100."""
+    """Return the text with the E that Fortran leaves out before three digits, as in 0.12-100."""
     return _LONG_EXPONENT.sub(r"\1E", text) if re.search(r"[+-]\d{3}(?![\w.])", text) else text
 
 
@@ -41,7 +41,7 @@ def remarked_unit(kind: str, remarks: Iterable[str]) -> str:
     return " or ".join(sorted(found))
 
 
-def around(lines: list[str], table: Table) -> list[str]:
+def surrounding_lines(lines: list[str], table: Table) -> list[str]:
     """Return the lines above a table's rows and below them."""
     return lines[: table.lines[0] - 1] + lines[table.lines[-1] :][:200] if len(table) else []
 

@@ -9,25 +9,25 @@ from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.formats.wake_files import FEWEST_POINTS
 from wakesurvey.consumers.formats.wakes.positions import positions
 from wakesurvey.consumers.formats.wakes.reading import Reading, WakeFile
-from wakesurvey.consumers.formats.wakes.remarks import heeded
+from wakesurvey.consumers.formats.wakes.remarks import apply_remarks
 from wakesurvey.consumers.formats.wakes.shaft import along_shaft, fitted_plane
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.consumers.formats.wakes.velocities import stresses, suits_speed, velocities
 
 _SAME_PLACE = 1e-6
-"""Of the plane's size."""
+"""The distance within which points coincide, as a share of the plane's size."""
 _OTHER_PLANE = 0.03
-"""Of the plane's size."""
+"""The gap along the shaft that parts two planes, as a share of the plane's size."""
 _SAME_VELOCITY = 2e-5
 _MOST_REPEATED = 0.3
-"""More repeats than this are a second plane or condition."""
+"""The share of repeated positions beyond which they are a second plane or condition."""
 
 
 def convert(source: Source, stated: Reading) -> WakeFile:
     if len(source) < FEWEST_POINTS:
         raise ValueError(f"{source.name}: a wake needs {FEWEST_POINTS} points or more, not {len(source)}")
     is_files_speed = stated.speed is None
-    stated = replace(heeded(source, stated), angles=stated.angles or source.angles)
+    stated = replace(apply_remarks(source, stated), angles=stated.angles or source.angles)
     places = positions(source, stated)
     if source.zones is not None:
         _refuse_overlap(source, source.zones, places.metres)
@@ -71,7 +71,7 @@ def convert(source: Source, stated: Reading) -> WakeFile:
 
 
 def _counts(source: Source, quantity: str) -> NDArray[np.int64]:
-    """Another lab's `n` may be a shaft speed: a column that is not all counts gives zeros."""
+    """Return a column of counts, or zeros if it is none: another lab's `n` may be a shaft speed."""
     values = np.nan_to_num(source.values.get(quantity, np.zeros(len(source))))
     if ((values % 1 != 0) | (values < 0) | (values > 2**53)).any():
         source.notes.append(f"{source.named[quantity].title!r} does not hold counts, and is not used.")
@@ -115,7 +115,7 @@ def _refuse_two_planes(source: Source, metres: Floats) -> None:
 
 
 def _refuse_overlap(source: Source, zones: NDArray[np.int64], metres: Floats) -> None:
-    """Zones are joined unasked only if they lie side by side in one plane."""
+    """Raise ValueError unless the zones lie side by side in one plane, and so may be joined unasked."""
     from scipy.spatial import KDTree
 
     sizes = np.bincount(zones)

@@ -13,12 +13,12 @@ from wakesurvey.consumers.formats.wakes.labels import (
     UNCLEAR,
     block_label,
     block_unit,
-    labelling,
+    label_line,
     names_no_velocity,
 )
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source
-from wakesurvey.consumers.formats.wakes.titles import FILLED, VELOCITIES, Named, unit_word
+from wakesurvey.consumers.formats.wakes.titles import FILLED, VELOCITIES, Column, unit_word
 from wakesurvey.devices.files.tables import parse_lines
 
 _MOST_LINES = 5000
@@ -50,7 +50,7 @@ class _Block:
 
 
 def read_grid(lines: list[str], name: str, stated: Reading, caption: str = "") -> Source:
-    """`caption` is a sheet's name, which may be all that says what a lone block holds."""
+    """Return the blocks as columns. `caption` is a sheet's name, which may be a lone block's only label."""
     blocks, counts = _blocks(lines, name)
     first = blocks[0]
     first.text[:0] = [caption] * (len(blocks) == 1)
@@ -72,8 +72,8 @@ def read_grid(lines: list[str], name: str, stated: Reading, caption: str = "") -
     source = Source(name, {"r": radii, "theta": angles}, {}, lambda row: _where(blocks, row))
     foot = lines[blocks[-1].lines[-1] :]
     source.remarks = [*(line for block in blocks for line in block.text), *foot]
-    source.named["r"] = Named("radius", "/r" if counts else of_radii or _radius_unit(first, radii, stated))
-    source.named["theta"] = Named("angle", "deg" if counts else of_angles or _angle_unit(first))
+    source.named["r"] = Column("radius", "/r" if counts else of_radii or _radius_unit(first, radii, stated))
+    source.named["theta"] = Column("angle", "deg" if counts else of_angles or _angle_unit(first))
     source.notes.append(f"Read as a table with a row for each {'angle' if by_angle else 'radius'}.")
     words = _quantities(blocks, name, stated, bool(counts), by_angle)
     if not (stated.blocks or stated.axial or counts or block_label(first.text)):
@@ -86,7 +86,7 @@ def read_grid(lines: list[str], name: str, stated: Reading, caption: str = "") -
             sign = -1 if word.startswith("-") else 1
             unit = "ratio" if counts else _cells_unit(lines, block, name) or block_unit(block.text)
             source.values[quantity] = sign * values
-            source.named[quantity] = Named(
+            source.named[quantity] = Column(
                 quantity.capitalize(),
                 unit or remarked_unit("velocity", [*first.text, *foot]) * (quantity != "w"),
                 sign,
@@ -98,7 +98,7 @@ def read_grid(lines: list[str], name: str, stated: Reading, caption: str = "") -
 
 
 def _as_propan(source: Source, lines: list[str], first: _Block, stated: Reading) -> None:
-    """PROPAN's angle and Vt grow against the blades' motion. Our remarks say what was not measured."""
+    """Apply PROPAN's angle, which grows against the blades' motion, and our remarks on what was filled."""
     if stated.angles:
         source.rotation = "left" if stated.angles.clockwise else "right"
     else:
@@ -212,7 +212,7 @@ def _blocks(lines: list[str], name: str) -> tuple[list[_Block], tuple[int, int] 
             heading, heading_line = given, line
         elif keyed and heading is not None:
             text = lines[last : line - 1]
-            if not blocks or heading_line > last or numbers[0] == blocks[-1].rows[0][0] or labelling(text):
+            if not blocks or heading_line > last or numbers[0] == blocks[-1].rows[0][0] or label_line(text):
                 blocks.append(_Block(heading, heading_line, text))
             blocks[-1].lines.append(last := line)
             blocks[-1].rows.append(_row(f"{name}, line {line}", lines, line, cells, numbers, blocks[-1]))

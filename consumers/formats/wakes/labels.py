@@ -9,10 +9,10 @@ SOURCE = "source_"
 """The prefix of our own blocks that say which places are not measured."""
 UNCLEAR = "?"
 _RESULT = re.compile(r"\D+[=:,;\t] *0?[.,]\d+\W*")
-"""Such as `Wake fraction: 0.26`, which labels no block."""
+"""A stated result, such as `Wake fraction: 0.26`, which labels no block."""
 _ONE_MINUS = re.compile(r"(?<![\w.])1(?:[.,]0+)? ?- ?(?:(w_?[xant]?)|[vu]_?[xa]?|axial)\b")
 _NUMBERED = re.compile(r"\b(?!wake|fraction|deficit|of|is|are|as)[a-z]+\.? 1 - ")
-"""In `Table 1 - Vx/Vs` the dash may be no minus."""
+"""A numbered caption, such as `Table 1 - Vx/Vs`, whose dash may be no minus."""
 _SYMBOLS = {
     "vx": rf"\b[vu]_?[xa]\b|\bu ?/ ?{REFERENCE}(?!\w)",
     "w": r"\bw_?[xan]?\b",
@@ -56,14 +56,14 @@ def label(text: str) -> str:
     return "-" * bool(not formula and re.search(r'(?:^|[\s,;:("])-[vu]', text)) + found[0]
 
 
-def labelling(lines: list[str]) -> str:
+def label_line(lines: list[str]) -> str:
     """Return the nearest of the lines above a block that labels it."""
     return next((line for line in reversed(lines) if label(line) and not _RESULT.fullmatch(line[:500])), "")
 
 
 def block_label(lines: list[str]) -> str:
-    """A bare `Vx` or `axial` does not overrule a line farther up that says `1 - Vx/Vs`."""
-    nearest = labelling(lines)
+    """Return a block's quantity. A bare `Vx` or `axial` does not overrule `1 - Vx/Vs` farther up."""
+    nearest = label_line(lines)
     formulas = [label(line) for line in lines if _ONE_MINUS.search(plain_formula(line[:500]))]
     is_bare = not re.search(r"[vu]\w* ?/|m/s|1 ?-", plain_formula(nearest[:500]))
     return UNCLEAR if label(nearest) == "vx" and is_bare and "w" in formulas else label(nearest)
@@ -74,7 +74,7 @@ def names_no_velocity(lines: list[str]) -> bool:
 
 
 def block_unit(lines: list[str]) -> str:
-    text = labelling(lines) or " ".join(lines[-2:])
+    text = label_line(lines) or " ".join(lines[-2:])
     # A speed in a remark, such as "at 2.2 m/s", is not the unit.
     found = re.search(r"(?<!\d)(?<!\d )(\b[mc]?m/s|\bft/s|\bkn\b|%|\bper ?cent)", text[:1000])
     if found and found[1][0] in "%p":

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.formats.wake_files import plain_wake
-from wakesurvey.consumers.formats.wakes.cells import around, with_exponents
+from wakesurvey.consumers.formats.wakes.cells import surrounding_lines, with_exponents
 from wakesurvey.consumers.formats.wakes.convert import convert
 from wakesurvey.consumers.formats.wakes.grid import read_grid
 from wakesurvey.consumers.formats.wakes.labels import label
@@ -65,15 +65,17 @@ def read_wake(path: Path, stated: Reading) -> WakeFile:
         own = data.auxiliary if data.auxiliary.get("software", "").startswith("wakesurvey") else {}
         settled = stated
         if own:
-            settled = replace(_settled(name, stated, own), length_unit=1.0, centre=(0, 0, 0), tilt=0, toe=0)
+            settled = replace(
+                _with_own_options(name, stated, own), length_unit=1.0, centre=(0, 0, 0), tilt=0, toe=0
+            )
         comments = [line for line in lines[:200] if line.lstrip().startswith("#")]
         wake = convert(with_unmeasured(from_tecplot(data, name, settled, comments), own), settled)
-        return _described(replace(wake, title=data.title), stated, own)
+        return _with_particulars(replace(wake, title=data.title), stated, own)
     ends = (_REMARK.fullmatch(line[:500]) for line in lines[:40] + lines[-40:])
     remarks = {found[1]: found[2] for found in ends if found}
     own = remarks if remarks.get("software", "").startswith("wakesurvey") else {}
     lines = data_part(lines, name, stated.zone)
-    return _from_source(_source(lines, name, _settled(name, stated, own)), stated, own)
+    return _from_source(_source(lines, name, _with_own_options(name, stated, own)), stated, own)
 
 
 def _source(lines: list[str], name: str, stated: Reading, caption: str = "") -> Source | Table:
@@ -88,7 +90,7 @@ def _source(lines: list[str], name: str, stated: Reading, caption: str = "") -> 
             if all(map(table.has, ("point", "y", "z", "vx", "format"))):
                 return table
             try:
-                return from_table(table, stated, around(lines, table))
+                return from_table(table, stated, surrounding_lines(lines, table))
             except NotAWake as error:
                 refusal = error
         with suppress(NotAWake):
@@ -100,15 +102,17 @@ def _source(lines: list[str], name: str, stated: Reading, caption: str = "") -> 
 
 def _from_source(source: Source | Table, stated: Reading, own: Attributes) -> WakeFile:
     if isinstance(source, Table):
-        return _described(WakeFile(source.name, plain_wake(source)), stated, own or {"format_version": 1})
-    wake = convert(source, _settled(source.name, stated, own))
+        return _with_particulars(
+            WakeFile(source.name, plain_wake(source)), stated, own or {"format_version": 1}
+        )
+    wake = convert(source, _with_own_options(source.name, stated, own))
     if own and (own.get(UNCERTAINTY) or np.isfinite(wake.field.u95).any()):
         wake = _with_errors_shared(wake)
-    return _described(wake, stated, own)
+    return _with_particulars(wake, stated, own)
 
 
 def _with_errors_shared(wake: WakeFile) -> WakeFile:
-    """The cells of our tables are interpolated from the same points, so their errors do not average out."""
+    """Return the wake with all errors shared, as our tables' cells are interpolated from the same points."""
     note = (
         "This table does not hold all that its source knew of the errors, so the intervals of means are "
         "upper bounds, or none. Pass a wake on as netCDF to keep them."
@@ -166,7 +170,9 @@ def _from_sheets(
     refusals = []
     for title, lines in sheets.items():
         try:
-            found[title] = _source(lines, f"{path}, sheet {title!r}", _settled(str(path), stated, own), title)
+            found[title] = _source(
+                lines, f"{path}, sheet {title!r}", _with_own_options(str(path), stated, own), title
+            )
         except NotAWake as error:
             refusals.append((len(lines), str(error)))
         except ValueError as error:
@@ -188,7 +194,7 @@ def _from_netcdf(path: Path, stated: Reading, recorded: Attributes | None = None
     from wakesurvey.consumers.formats.wakes.netcdf import read_wake_netcdf
 
     field, attributes = read_wake_netcdf(path)
-    return _described(WakeFile(str(path), field), stated, {**attributes, **(recorded or {})})
+    return _with_particulars(WakeFile(str(path), field), stated, {**attributes, **(recorded or {})})
 
 
 def _from_folder(folder: Path, stated: Reading) -> WakeFile:
@@ -222,8 +228,8 @@ def _particulars(stated: Reading) -> Reading:
     )
 
 
-def _settled(name: str, stated: Reading, own: Attributes) -> Reading:
-    """Our own files say how they are to be read, whatever the flags say."""
+def _with_own_options(name: str, stated: Reading, own: Attributes) -> Reading:
+    """Return how to read a file. Our own say that themselves, whatever the flags say."""
     if "format_version" not in own:
         return stated
     try:
@@ -242,7 +248,7 @@ def _number(own: Attributes, key: str) -> float | None:
     return None
 
 
-def _described(wake: WakeFile, stated: Reading, own: Attributes) -> WakeFile:
+def _with_particulars(wake: WakeFile, stated: Reading, own: Attributes) -> WakeFile:
     """Add the particulars: the user's where there are any, else the file's own."""
     notes = list(wake.notes)
     if own and stated != _particulars(stated):

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from wakesurvey.consumers.formats.wakes.titles import LETTERS, QUANTITIES, Named, bare, read_title
+from wakesurvey.consumers.formats.wakes.titles import LETTERS, QUANTITIES, Column, bare, read_title
 
 SKIP = "skip"
 
 
-def recognise(name: str, titles: Sequence[str], chosen: Mapping[str, str]) -> dict[str, Named]:
+def recognise(name: str, titles: Sequence[str], chosen: Mapping[str, str]) -> dict[str, Column]:
     """Return the columns by quantity. `chosen` is `--columns`, and comes first."""
     if unknown := [quantity for quantity in chosen if quantity not in QUANTITIES]:
         raise ValueError(
@@ -19,7 +19,7 @@ def recognise(name: str, titles: Sequence[str], chosen: Mapping[str, str]) -> di
     taken = {each.title for each in found.values()}
     read = [read_title(title) for title in titles]
     words = {each.word for each in read}
-    rivals: dict[str, list[Named]] = {}
+    rivals: dict[str, list[Column]] = {}
     for each in read:
         if each.quantity and each.title not in taken and _counts_from_zero(each.word, words):
             rivals.setdefault(each.quantity, []).append(each)
@@ -49,7 +49,7 @@ def recognise(name: str, titles: Sequence[str], chosen: Mapping[str, str]) -> di
     return {quantity: each for quantity, each in found.items() if quantity not in unused}
 
 
-def lacking(found: Mapping[str, Named]) -> str:
+def missing_columns(found: Mapping[str, Column]) -> str:
     """Return what a wake needs and these columns do not have; empty if they will do."""
     if not ({"r", "theta"} <= set(found) or len(set("xyz") & set(found)) >= 2):
         return "positions (y and z, or r and theta)"
@@ -57,15 +57,15 @@ def lacking(found: Mapping[str, Named]) -> str:
 
 
 def _counts_from_zero(word: str, words: set[str]) -> bool:
-    """A lone `U0` is the reference speed, and beside `U3` it is `U1` that lies along x."""
+    """Say whether a numbered title is a component. A lone `U0` is the speed; beside `U3`, `U1` is x."""
     if word[-1] not in "012":
         return True
     stem = word[:-1]
     return {f"{stem}0", f"{stem}1"} <= words and f"{stem}3" not in words
 
 
-def _settle_letters(rivals: dict[str, list[Named]], present: set[str]) -> None:
-    """Beside an axial velocity, `w` is a velocity. With none, it is the wake fraction."""
+def _settle_letters(rivals: dict[str, list[Column]], present: set[str]) -> None:
+    """Give u, v and w their quantities. With no axial velocity beside it, `w` is the wake fraction."""
     axial = bool({"vx", "U"} & present)
     for letter, quantity in LETTERS.items():
         columns = rivals.pop(letter.upper(), None)
@@ -79,7 +79,7 @@ def _settle_letters(rivals: dict[str, list[Named]], present: set[str]) -> None:
             rivals[quantity] = columns
 
 
-def _chosen(name: str, titles: Sequence[str], text: str) -> Named:
+def _chosen(name: str, titles: Sequence[str], text: str) -> Column:
     wanted = text.removeprefix("-").strip()
     matches = (
         [title for title in titles if title == wanted]

@@ -15,9 +15,9 @@ from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.devices.units import LENGTH
 
 _USUAL_REACH = (0.5, 2.5)
-"""In radii: how far out a table's last circle usually is."""
+"""How far out a table's last circle usually is, in radii."""
 _CREDIBLE_REACH = (0.2, 5.0)
-"""In radii: beyond these, lengths with no unit are probably not metres."""
+"""The reach, in radii, beyond which lengths with no unit are probably not metres."""
 _OF_RADIUS = {"/d": 2.0, "/dp": 2.0, "/r %": 0.01}
 _STATE_THE_UNIT = "give --length-unit as m, mm or R, or as a length such as 7.28m"
 
@@ -31,7 +31,7 @@ class Positions:
     sizeless: bool
 
 
-def turning(stated: Reading) -> list[tuple[int, int]]:
+def axis_mapping(stated: Reading) -> list[tuple[int, int]]:
     """Return, for each of our axes, the file's axis that lies along it, and its sign."""
     ours = [DIRECTIONS[word] for word in stated.axes or ("aft", "starboard", "up")]
     return [next((theirs, sign) for theirs, (to, sign) in enumerate(ours) if to == axis) for axis in range(3)]
@@ -39,7 +39,7 @@ def turning(stated: Reading) -> list[tuple[int, int]]:
 
 def positions(source: Source, stated: Reading) -> Positions:
     polar = "r" in source.values
-    in_plane = ["r"] if polar else ["xyz"[theirs] for theirs, _ in turning(stated)[1:]]
+    in_plane = ["r"] if polar else ["xyz"[theirs] for theirs, _ in axis_mapping(stated)[1:]]
     if not set(in_plane) <= set(source.values):
         _refuse_plane(source, f"has no {' or '.join(name for name in in_plane if name not in source.values)}")
     for quantity in [*in_plane, *["theta"] * polar]:
@@ -111,7 +111,7 @@ def _theta(source: Source, stated: Reading) -> Floats:
 
 
 def _cartesian(source: Source, stated: Reading, lengths: list[Floats], scale: float) -> Floats:
-    (axial, _), *across = turned = turning(stated)
+    (axial, _), *across = turned = axis_mapping(stated)
     theirs = np.zeros((len(source), 3))
     theirs[:, [axis for axis, _ in across]] = np.column_stack(lengths)
     if (name := "xyz"[axial]) in source.values:

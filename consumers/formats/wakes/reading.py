@@ -17,7 +17,7 @@ DIRECTIONS = {
     "up": (2, 1),
     "down": (2, -1),
 }
-"""Our axis along each, and its sign."""
+"""Our axis along each direction, and its sign."""
 _CLOCKWISE = {"clockwise": True, "anticlockwise": False, "counterclockwise": False}
 Attributes = Mapping[str, str | float | int]
 """What one of our own files says of itself, under the names that `wake.nc` uses."""
@@ -25,7 +25,7 @@ Attributes = Mapping[str, str | float | int]
 
 @dataclass(frozen=True)
 class Reading:
-    """Each is the flag of the same name, in SI. None and empty mean that it was not stated."""
+    """How to read a file: the flags of the same names, in SI. None and empty mean not stated."""
 
     radius: float | None = None
     hub: float | None = None
@@ -42,7 +42,7 @@ class Reading:
     centre: tuple[float, ...] = ()
     """The propeller centre along the file's axes [m]: the two in the plane, or all three."""
     tilt: float | None = None
-    """Of the shaft in the file's axes [rad], as a datum's."""
+    """The slope of the shaft in the file's axes [rad], as a datum's."""
     toe: float | None = None
     axial: Literal["", "velocity", "fraction"] = ""
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -53,11 +53,11 @@ class Reading:
     missing: tuple[float, ...] = ()
     valid: str = ""
     rotation: Literal["right", "left"] | None = None
-    """The command's own flag, which PROPAN's angles depend on."""
+    """The propeller's hand, which PROPAN's angles depend on."""
     fill: bool = False
-    """`export`'s flag. Vr beside a lone Vt, or Vt beside a lone Vr, is then 0."""
+    """Whether Vr beside a lone Vt, or Vt beside a lone Vr, is taken as 0. It is `export`'s flag."""
     ours: bool = False
-    """No flag: the file is one of our exports, so its title and its other columns hint at nothing."""
+    """Whether the file is one of our exports, whose title and other columns hint at nothing. No flag."""
 
 
 @dataclass(frozen=True)
@@ -67,18 +67,18 @@ class WakeFile:
     name: str
     field: WakeField
     radius: float | None = None
-    """Of the propeller [m]."""
+    """The propeller's radius [m]."""
     hub: float | None = None
     """The hub's radius [m]."""
     speed: float | None = None
     """The reference speed [m/s]."""
     shaft_offset: float | None = None
-    """From the centreplane, positive to starboard [m]."""
+    """The shaft's distance from the centreplane, positive to starboard [m]."""
     rotation: Literal["right", "left"] | None = None
     title: str = ""
     simulated: bool = False
     sizeless: bool = False
-    """The file has only r/R and no radius was stated, so `radius` is 1 and lengths are in radii."""
+    """Whether the file has only r/R and no radius was stated, so `radius` is 1 and lengths are in radii."""
     notes: tuple[str, ...] = ()
     """A sentence for each conversion made and each thing assumed."""
 

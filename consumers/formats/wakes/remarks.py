@@ -12,7 +12,7 @@ from wakesurvey.consumers.formats.wakes.titles import CARRIAGE, VELOCITIES
 
 _SAME_SPEED = 0.002
 _NOMINAL_SPEED = 0.05
-"""A column of the carriage's speeds lies this near to the speed that was ordered."""
+"""The share by which a column of the carriage's speeds may differ from the speed that was ordered."""
 _NUMBER = r"-?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
 _IS = r'[\s=:,;"]*'
 _SPEED = re.compile(
@@ -42,7 +42,7 @@ _INWARD = re.compile(
 _OTHER_AXES = re.compile(rf"\b[vu]?(?:y{_POINTS}port|z{_POINTS}down(?:wards?)?|y{_POINTS}up(?:wards?)?)\b")
 
 
-def heeded(source: Source, stated: Reading) -> Reading:
+def apply_remarks(source: Source, stated: Reading) -> Reading:
     """Use what the remarks settle, and refuse where they count otherwise than we do and no flag says how."""
     if stated.ours:
         return stated
@@ -86,7 +86,7 @@ def _speed(source: Source, stated: Reading, remarks: list[str]) -> float | None:
 
 
 def _check_directions(source: Source, stated: Reading, texts: list[str]) -> None:
-    """Words are too loose to turn a wake by, so the user reads them and gives the flag."""
+    """Raise ValueError where remarks give another direction. Words are too loose to turn a wake by."""
 
     def unsigned(name: str) -> bool:
         is_chosen = name in stated.columns or bool(stated.blocks)

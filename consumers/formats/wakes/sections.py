@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.formats.wakes.cells import around
+from wakesurvey.consumers.formats.wakes.cells import surrounding_lines
 from wakesurvey.consumers.formats.wakes.names import listed
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source, from_table
@@ -70,7 +70,7 @@ def read_sections(lines: list[str], name: str, stated: Reading) -> Source:
     if (section < 0).any():
         raise ValueError(f"{name}, line {table.lines[0]}: has no heading above it that gives its {title}")
     added: dict[str, Floats] = {title: np.array(list(values.values()))[section]}
-    source = from_table(table, stated, around(lines, table), added)
+    source = from_table(table, stated, surrounding_lines(lines, table), added)
     source.notes.insert(0, f"Read as {len(set(section))} sections, each with its {title} above it.")
     return source
 

@@ -10,7 +10,7 @@ from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.daemon.domain.datum import Datum
 
 _UPRIGHT = math.radians(0.1)
-"""A plane that slopes less than this is upright."""
+"""The slope below which a plane is upright."""
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 
 
@@ -27,15 +27,15 @@ def fitted_plane(metres: Floats) -> tuple[Floats, Floats]:
 
 
 def check_slope(source: Source, stated: Reading, metres: Floats) -> None:
-    """A sloping plane is most likely cut square to a shaft that the file's axes do not follow."""
+    """Raise ValueError for an unstated slope: the plane is likely square to a shaft that the axes are not."""
     (_, along_y, along_z), off = fitted_plane(metres)
     found = {"tilt": math.atan2(along_z, math.hypot(1, along_y)), "toe": -math.atan(along_y)}
     # Positions that were measured scatter, and any scatter has some slope.
     chance = 4 * off.std() / np.maximum(metres[:, :0:-1].std(axis=0) * math.sqrt(len(off)), 1e-30)
     sloping = {
         name: angle
-        for (name, angle), doubt in zip(found.items(), chance, strict=True)
-        if abs(angle) > max(_UPRIGHT, doubt)
+        for (name, angle), by_chance in zip(found.items(), chance, strict=True)
+        if abs(angle) > max(_UPRIGHT, by_chance)
     }
     given = {"tilt": stated.tilt, "toe": stated.toe}
     if any((own := given[name]) is None or own * angle < 0 for name, angle in sloping.items()):
@@ -61,16 +61,16 @@ def along_shaft(
                 f"{source.name}: has no {name} velocity, so that along the shaft cannot be found; "
                 f"leave out {flag} if its velocities are in the shaft's axes already"
             )
-    turned = {"": _mixed(turn, ratios[""])}
+    turned = {"": _matrix_times(turn, ratios[""])}
     # No file says how its components' errors go together, and the plain sum holds however they do.
     for prefix in ("u95_", "u95_common_"):
-        turned[prefix] = _mixed(np.abs(turn), np.nan_to_num(ratios[prefix])) + 0 * ratios[prefix]
-    turned["filled_"] = _mixed(np.abs(turn), np.nan_to_num(ratios["filled_"]))
+        turned[prefix] = _matrix_times(np.abs(turn), np.nan_to_num(ratios[prefix])) + 0 * ratios[prefix]
+    turned["filled_"] = _matrix_times(np.abs(turn), np.nan_to_num(ratios["filled_"]))
     tensor = np.full((len(ratios[""]), 3, 3), np.nan)
     tensor[:, range(3), range(3)] = ratios["rms_"] ** 2
     for at, (one, other) in enumerate(_PAIRS if stress is not None else ()):
         tensor[:, one, other] = tensor[:, other, one] = np.asarray(stress)[:, at]
-    tensor = _mixed(turn, _mixed(turn, tensor).swapaxes(1, 2))
+    tensor = _matrix_times(turn, _matrix_times(turn, tensor).swapaxes(1, 2))
     turned["rms_"] = np.sqrt(np.maximum(tensor[:, range(3), range(3)], 0))
     if np.isfinite(turned["rms_"]).sum() < np.isfinite(ratios["rms_"]).sum():
         source.notes.append("Fluctuations cannot be turned without their mean products, and are left out.")
@@ -82,6 +82,6 @@ def along_shaft(
     return {prefix: values + 0 * turned[""] for prefix, values in turned.items()}, stress
 
 
-def _mixed(weights: Floats, values: Floats) -> Floats:
+def _matrix_times(weights: Floats, values: Floats) -> Floats:
     """Apply a matrix to the last axis. A missing component spoils only those that it enters."""
     return np.asarray(np.where(weights == 0, 0.0, weights * values[..., None, :]).sum(axis=-1))

@@ -13,14 +13,21 @@ from wakesurvey.consumers.analysis.wake.convention import AngleConvention
 from wakesurvey.consumers.formats.no_value import no_value
 from wakesurvey.consumers.formats.wake_files import MOST_POINTS
 from wakesurvey.consumers.formats.wakes.cells import read_column, remarked_unit
-from wakesurvey.consumers.formats.wakes.names import SKIP, lacking, listed, recognise
+from wakesurvey.consumers.formats.wakes.names import SKIP, listed, missing_columns, recognise
 from wakesurvey.consumers.formats.wakes.reading import Reading
-from wakesurvey.consumers.formats.wakes.titles import CARRIAGE, FILLED, SPREADS, VELOCITIES, Named, read_title
+from wakesurvey.consumers.formats.wakes.titles import (
+    CARRIAGE,
+    FILLED,
+    SPREADS,
+    VELOCITIES,
+    Column,
+    read_title,
+)
 from wakesurvey.consumers.formats.wakes.validity import read_flags
 from wakesurvey.devices.files.tables import Table
 
 _STEADY = 0.01
-"""A carriage's speed scatters by less than this share of itself, and a wake by more."""
+"""The share of itself by which a carriage's speed scatters at most, and a wake at least."""
 
 
 class NotAWake(ValueError):
@@ -31,8 +38,8 @@ class NotAWake(ValueError):
 class Source:
     name: str
     values: dict[str, Floats]
-    """By quantity, as in `titles`."""
-    named: dict[str, Named]
+    """The columns by quantity, as in `titles`."""
+    named: dict[str, Column]
     where: Callable[[int], str]
     """Where a row is in the file, for messages."""
     notes: list[str] = field(default_factory=list)
@@ -40,12 +47,12 @@ class Source:
     """Each row's zone, if zones were joined that the user did not choose."""
     zone_advice: str = ""
     angles: AngleConvention | None = None
-    """What the file's kind implies, where the user has not said."""
+    """The convention that the file's kind implies, where the user has not said."""
     rotation: Literal["right", "left"] | None = None
     remarks: Sequence[str] = ()
     """The lines of words round its numbers."""
     speeds: Floats | None = None
-    """The carriage's, in each row [m/s]."""
+    """The carriage's speed in each row [m/s]."""
     divided: bool = False
     """Whether its velocities were divided by the speed."""
 
@@ -62,9 +69,9 @@ class Source:
             )
 
 
-def wake_titles(name: str, titles: Sequence[str], stated: Reading) -> dict[str, Named]:
+def wake_titles(name: str, titles: Sequence[str], stated: Reading) -> dict[str, Column]:
     named = recognise(name, titles, stated.columns)
-    if missing := lacking(named):
+    if missing := missing_columns(named):
         raise NotAWake(
             f"{name}: has no column for {missing}; its titles are {listed(titles)}. "
             "Name them, as in --columns y=TITLE,z=TITLE,vx=TITLE"
@@ -75,7 +82,7 @@ def wake_titles(name: str, titles: Sequence[str], stated: Reading) -> dict[str, 
 def from_table(
     table: Table, stated: Reading, remarks: Sequence[str] = (), added: Mapping[str, Floats] | None = None
 ) -> Source:
-    """`remarks` are the lines round the rows. `added` are further columns, by title."""
+    """Return a table's wake columns. `remarks` are the lines round its rows, and `added` more columns."""
     added = added or {}
     titles = [*added, *table.titles]
     source = Source(table.name, {}, {}, lambda row: f"line {table.lines[row]}", remarks=remarks)
@@ -118,7 +125,7 @@ def from_table(
 
 
 def _repeated_down(values: Floats) -> Floats:
-    """A report, or a merged cell, gives a radius once for its rows. Only equal groups show that it does."""
+    """Fill in a radius that is given once for its rows, as by a merged cell. Only equal groups show that."""
     starts = np.flatnonzero(np.isfinite(values))
     sizes = np.diff(starts, append=len(values))
     grouped = len(starts) > 1 and starts[0] == 0 and sizes[0] > 2 and (sizes == sizes[0]).all()
@@ -171,9 +178,9 @@ def _scatter(values: Floats) -> tuple[float, float]:
 
 
 def _without_carriage(
-    source: Source, table: Table, titles: list[str], named: dict[str, Named], stated: Reading
-) -> dict[str, Named]:
-    """A log's `U` may be the carriage's speed, and then it is the same in every row."""
+    source: Source, table: Table, titles: list[str], named: dict[str, Column], stated: Reading
+) -> dict[str, Column]:
+    """Return the columns without a `U` that is the same in every row, and so the carriage's speed."""
     axial = named["vx"]
     middle, span = _scatter(read_column(table, axial.title)[0])
     if not span < 4 * _STEADY * abs(middle):
@@ -194,7 +201,7 @@ def _without_carriage(
 
 
 def _settle_w(source: Source) -> None:
-    """Beside an axial velocity, a column `w` may yet be the wake fraction."""
+    """Drop a column `w` beside an axial velocity if it proves to be the wake fraction."""
     axial, upward, values = source.named["vx"], source.named["vz"], source.values["vz"]
     if upward.quantity != "W" or (upward.unit == axial.unit and upward.unit.endswith("/s")):
         return
@@ -215,7 +222,7 @@ def _settle_w(source: Source) -> None:
 
 
 def _without_samples(source: Source) -> NDArray[np.bool_]:
-    """A logger may keep the last value where it got no samples. An `n` that numbers the rows has a 1 too."""
+    """Return the rows whose count is 0, where a logger may repeat its last value. Row numbers have a 1."""
     counts = source.values.get("n", np.zeros(len(source)))
     others = counts[counts > 0]
     are_counts = others.size > len(counts) / 2 and others.min() >= 10 and not (others % 1).any()

@@ -8,7 +8,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.wake_files import MOST_POINTS
-from wakesurvey.consumers.formats.wakes.names import lacking, listed, recognise
+from wakesurvey.consumers.formats.wakes.names import listed, missing_columns, recognise
 from wakesurvey.consumers.formats.wakes.reading import Attributes, Reading
 from wakesurvey.consumers.formats.wakes.sections import headings
 from wakesurvey.consumers.formats.wakes.source import Source, from_table, wake_titles
@@ -22,7 +22,7 @@ def from_tecplot(data: Dataset, name: str, stated: Reading, remarks: Sequence[st
     titles = tuple(data.variables)
     choices = listed([f"{number} {zone.title}".strip() for number, zone in enumerate(data.zones, 1)])
     zones = _chosen(data.zones, stated.zone, f"{name}: its zones are {choices}")
-    incomplete = lacking(recognise(name, titles, stated.columns))
+    incomplete = missing_columns(recognise(name, titles, stated.columns))
     heading, at_zones = headings([zone.title for zone in zones] if incomplete else [])
     extra = [heading] * (len(at_zones) == len(zones))
     named = {column.title for column in wake_titles(name, [*extra, *titles], stated).values()}

@@ -31,7 +31,7 @@ class Zone:
     line: int
     settings: dict[str, str]
     values: list[Floats] = field(default_factory=list)
-    """Per variable: at the nodes, or at the cells if it is in `centred`."""
+    """Each variable's values: at the nodes, or at the cells if it is in `centred`."""
     centred: set[int] = field(default_factory=set)
     cells: NDArray[np.int64] | None = None
     """(E, corners) node numbers from 0."""
@@ -94,7 +94,7 @@ def _unquoted(word: str) -> str:
 
 
 def _numbers(body: str, room: int) -> Floats:
-    """Besides plain numbers there are Fortran's 1.0D-3, and 5*0.0 for five zeros."""
+    """Return a zone's numbers, which may be Fortran's 1.0D-3, or 5*0.0 for five zeros."""
     pieces, at = [], 0
     while at < len(body):
         end = body.find("\n", at + 2**20) + 1 or len(body)
@@ -137,7 +137,7 @@ def _earlier(data: Dataset, number: int) -> Zone:
 
 
 def _by_point(numbers: Floats, nodes: int) -> bool:
-    """The default was POINT in old versions and is BLOCK in new ones, and lines may wrap anywhere.
+    """Say whether the numbers run point by point: old versions default to POINT, and new ones to BLOCK.
 
     Read the right way, the variables differ in size. Read the wrong way, each is the same mixture.
     """

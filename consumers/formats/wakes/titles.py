@@ -10,11 +10,11 @@ VELOCITIES = ("vx", "vy", "vz", "vr", "vt")
 SPREADS = ("u95_", "u95_common_", "rms_")
 FILLED = "filled_"
 LETTERS = {"u": "vx", "v": "vy", "w": "vz"}
-"""Each may be another thing too, which only the columns beside it show."""
+"""The velocity that each letter usually is. Only the columns beside it show if it is another thing."""
 
 
 def _along(axis: str, letter: str, index: int) -> str:
-    """The names that Fluent, ParaView, STAR-CCM+, CFX and CGNS files give a velocity component."""
+    """Return the names that Fluent, ParaView, STAR-CCM+, CFX and CGNS files give a velocity component."""
     return (
         f"v{axis} u{axis} {axis}velocity velocity{axis} velocity{letter} {letter}velocity u{index} "
         f"velocity{index} velocity{'ijk'[index]} umean{index} umean{axis} {letter}mean mean{letter} "
@@ -78,19 +78,21 @@ _SOLVER = re.compile(r".*velocity.*|u(?:mean)?[012xyz]")
 
 
 @dataclass(frozen=True)
-class Named:
+class Column:
+    """What a column's title says."""
+
     title: str
     unit: str
-    """In lower case. `ratio` for `Vx/Vs`; `/r` for `y/R`; empty if the title has none."""
+    """The unit in lower case: `ratio` for `Vx/Vs`, `/r` for `y/R`, and empty if the title has none."""
     sign: int = 1
     word: str = ""
     """The bare name."""
     quantity: str = ""
-    """Empty if it is not known; `U`, `V` or `W` for one of the `LETTERS`."""
+    """The quantity; empty if it is not known, and `U`, `V` or `W` for one of the `LETTERS`."""
 
     @property
     def is_a_solvers(self) -> bool:
-        """Flow solvers write such a title with no unit, and mean m/s."""
+        """Whether the title is one that flow solvers write with no unit, meaning m/s."""
         return bool(_SOLVER.fullmatch(self.word))
 
 
@@ -110,16 +112,16 @@ def unit_word(text: str) -> str:
     return _SPELLINGS.get(unit, unit)
 
 
-def read_title(title: str) -> Named:
+def read_title(title: str) -> Column:
     text = re.sub("^'(.*)'$", r"\1", plain_formula(title.strip()[:200]))
     text, scattered = _SCATTER.subn(" ", _AVERAGED.sub("", text))
     text, unit = text.strip(" _,"), ""
     if match := _UNIT.fullmatch(text):
         given = unit_word("".join(filter(None, match.groups()[1:])))
         # A formula in brackets says more than the words before it: `Wake (Vx/Vs)`.
-        inner = read_title(given) if re.search("./.|^1-", given) else Named("", "")
+        inner = read_title(given) if re.search("./.|^1-", given) else Column("", "")
         if inner.quantity in ("w", *VELOCITIES) and not scattered and match[1][-1] not in "-/":
-            return Named(title, inner.unit or "ratio", inner.sign, inner.word, inner.quantity)
+            return Column(title, inner.unit or "ratio", inner.sign, inner.word, inner.quantity)
         if given not in ("i", "j", "k"):
             text, unit = match[1], "ratio" if inner.unit == "ratio" else given
     text = re.sub(r"^(w\w?) ?= ?1 ?-.*", r"\1", text)
@@ -132,7 +134,7 @@ def read_title(title: str) -> Named:
     elif scattered:
         quantity = ""
     sign = -1 if text.startswith("-") else 1
-    return Named(title, _unit(quantity, word, unit, divisor.strip(" ()")), sign, word, quantity)
+    return Column(title, _unit(quantity, word, unit, divisor.strip(" ()")), sign, word, quantity)
 
 
 def _unit(quantity: str, word: str, unit: str, divisor: str) -> str:

@@ -18,7 +18,7 @@ _KINDS = {
     "unsettled": r"\w*(flags?|mask|status)|i?blank(ing)?|quality|vectortype|typevector|err(or)?code",
 }
 _CODES = {"good": r"-?\d+", "bad": "[01]", "filled": "[01]"}
-"""A column `rejected` that holds other numbers may count samples."""
+"""The numbers that each kind of flag may hold. A column `rejected` with others may count samples."""
 _TRUTH = {
     **{word: str(truth) for word, truth in TRUTHS.items()},
     "t": "1",

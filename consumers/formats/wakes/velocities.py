@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
 from wakesurvey.consumers.formats.wake_files import FEWEST_POINTS, HIGHEST_RATIO, STRESSES
-from wakesurvey.consumers.formats.wakes.positions import Positions, turning
+from wakesurvey.consumers.formats.wakes.positions import Positions, axis_mapping
 from wakesurvey.consumers.formats.wakes.reading import Reading
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.consumers.formats.wakes.titles import FILLED, SPREADS, VELOCITIES
@@ -16,11 +16,11 @@ from wakesurvey.devices.units import SPEED, only
 
 _SPEEDS = only(SPEED, "m/s", "mm/s", "km/h", "kn", "cm/s", "ft/s")
 _FASTEST_RATIO = 1.25
-"""Nearly all of a wake is slower than this."""
+"""The ratio to the reference speed that nearly all of a wake stays below."""
 _FREE_STREAM = (0.7, 1.15)
 """The fast part of a wake, over the reference speed."""
 _PLAIN_RATIO = (0.7, 1.05)
-"""The same, where it is all that shows numbers with no unit to be ratios and not a slow model's m/s."""
+"""The fast part again, where it alone shows numbers with no unit to be ratios and not a slow model's m/s."""
 
 _BLANKING = re.compile(r"9+\.?9*|10000+|.*e\+.*|inf")
 """Sizes that programs write for no value: 9999, 99.9, 1e+30."""
@@ -28,7 +28,7 @@ _BLANKING = re.compile(r"9+\.?9*|10000+|.*e\+.*|inf")
 
 def velocities(source: Source, stated: Reading, places: Positions) -> dict[str, Floats]:
     """Return (P, 3) arrays under the prefixes of `wake.csv`: none for the mean, `u95_`, and so on."""
-    given = "w" if "w" in source.values else VELOCITIES[turning(stated)[0][0]]
+    given = "w" if "w" in source.values else VELOCITIES[axis_mapping(stated)[0][0]]
     if given not in source.values:
         raise ValueError(f"{source.name}: has no {given}, which is the velocity along the shaft by --axes")
     fraction = (stated.axial or ("fraction" if given == "w" else "velocity")) == "fraction"
@@ -76,7 +76,7 @@ def velocities(source: Source, stated: Reading, places: Positions) -> dict[str, 
 
 
 def stresses(source: Source, stated: Reading) -> Floats | None:
-    """Only our own exports have them, so they are kept only where nothing was converted."""
+    """Return the stresses, where nothing was converted. Only our own exports have them."""
     if not set(STRESSES) & set(source.values) or stated.axes or stated.velocity_unit not in ("", "ratio"):
         return None
     if any(
@@ -216,7 +216,7 @@ def _turned(ratios: dict[str, Floats], prefix: str, stated: Reading, theta: Floa
         return ratios.get(prefix + name, np.full(theta.shape, np.nan))
 
     ours = np.column_stack(
-        [(1 if prefix else sign) * component(VELOCITIES[axis]) for axis, sign in turning(stated)]
+        [(1 if prefix else sign) * component(VELOCITIES[axis]) for axis, sign in axis_mapping(stated)]
     )
     if {"vr", "vt"} <= set(ratios):
         radial, tangential, sin, cos = component("vr"), component("vt"), np.sin(theta), np.cos(theta)
@@ -244,7 +244,7 @@ def _check_axial(source: Source, axial: Floats) -> None:
 
 
 def _check_not_inverted(source: Source, given: str, axial: Floats, places: Positions) -> None:
-    """Tanks call both Vx and 1 − Vx the wake. Taken for the other, either is slow and falls outwards."""
+    """Raise ValueError if Vx is slow and falls outwards, as when Vx and 1 − Vx are taken for each other."""
     outwards = axial[np.hypot(places.metres[:, 1], places.metres[:, 2]).argsort()]
     inner, _, outer = map(np.median, np.array_split(outwards[np.isfinite(outwards)], 3))
     if outer < min(0.5, inner - 0.02):
@@ -255,7 +255,7 @@ def _check_not_inverted(source: Source, given: str, axial: Floats, places: Posit
 
 
 def _check_across(source: Source, stated: Reading, means: dict[str, Floats], given: str) -> None:
-    """A stereo map's main component, or a carriage's `V`, must not pass for a cross flow."""
+    """Refuse a cross flow above the axial one: it may be a stereo map's main component, or a carriage's."""
     sizes = {
         name: float(np.median(np.abs(values[np.isfinite(values)])))
         for name, values in means.items()

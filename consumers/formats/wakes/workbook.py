@@ -14,7 +14,7 @@ _MOST_ROWS = 100_000
 _MOST_COLUMNS = 1000
 _MOST_CELLS = 2_000_000
 NOT_COMPUTED = "=uncomputed"
-"""Stands for a formula that has no saved value."""
+"""The text that stands for a formula with no saved value."""
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row\s[^<>]*hidden="(?:1|true)"[^<>]*>')
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^]]*\]|[_*].')
 
@@ -87,7 +87,7 @@ def _set_aside(row: tuple[Any, ...], is_hidden: bool) -> list[int]:
 def _sheets(
     file: BinaryIO, has_formulas: bool, deferred: bool, shown_only: bool
 ) -> tuple[dict[str, list[str]], dict[str, int]]:
-    """`deferred` says that the workbook asks to be computed when it is next opened."""
+    """Return what `read_sheets` does. A `deferred` workbook asks to be computed when it is next opened."""
     formulas = [
         (title, line, column)
         for title, rows in (_cells(file, values=False)[0] if has_formulas else {}).items()

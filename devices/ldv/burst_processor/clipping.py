@@ -10,7 +10,7 @@ _LEAST_AT_RAIL = 3
 _LEAST_KEPT = 0.1
 _CLEAR_OF_NOISE = 5.0
 _WORST_RESIDUAL = 0.1
-"""Of the distance between the signal's extremes."""
+"""The largest residual of a trusted fit, as a share of the distance between the signal's extremes."""
 _SAMPLES_AT_ONCE = 1 << 15
 
 
@@ -56,7 +56,7 @@ def restore(samples: Floats, clipped: Mask, fits: Records) -> Mask:
 
 
 def _fit_unclipped(rows: Floats, kept: Mask, fits: Records, starts: Indices) -> tuple[Floats, Mask, Mask]:
-    """Gauss-Newton. Return the model of each row, the samples that are its burst's, and which to trust."""
+    """Fit by Gauss-Newton. Return each row's model, the samples that are its burst's, and which to trust."""
     times = np.arange(rows.shape[1], dtype=np.float32)
     centre, width, rate = (
         value.astype(np.float32)[:, None]

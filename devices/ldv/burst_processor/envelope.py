@@ -24,9 +24,9 @@ _POINTS = 64
 _HALF = _POINTS // 2
 _STEPS = 3
 _SETTLED = 0.05
-"""A last step below this, in widths, leaves an error far below the noise's."""
+"""The last step, in widths, below which a fit's error is far below the noise's."""
 _NARROWEST, _BEST, _WIDEST = 0.75, 3.5, 14.0
-"""Widths, in points."""
+"""The least, best and greatest width of an envelope, in points."""
 _TAPERED = 1 / 8
 _SAMPLES_AT_ONCE = 1 << 17
 _TIMES = np.arange(-_HALF, _HALF, dtype=np.float32)[:, None]
@@ -96,7 +96,7 @@ def _baseband(samples: Floats, middles: Indices, bins: Indices, lengths: Indices
 
 @cache
 def _taper(length: int) -> Floats:
-    """Flat in the middle. Soft ends keep a neighbour that they cut from spreading over the spectrum."""
+    """Return a window, flat in the middle. Soft ends keep a neighbour that they cut from spreading."""
     from_end = np.minimum(np.arange(length), length - np.arange(length)) / (_TAPERED * length)
     return np.asarray(2 * _POINTS / length * np.sin(np.pi / 2 * np.minimum(from_end, 1)) ** 2, np.float32)
 

@@ -11,7 +11,7 @@ _MOST_TONES = 4
 _LEAST_FRAMES = 32
 _LEAST_COHERENCE = 0.25
 _FRAMES_IN_PIECE = 256
-"""A tone's amplitude and phase are followed from one such piece to the next."""
+"""The length of the pieces from one to the next of which a tone's amplitude and phase are followed."""
 
 
 def without_tones(samples: Floats, spectra: Spectra) -> tuple[Floats, Noise]:

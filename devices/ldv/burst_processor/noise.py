@@ -14,12 +14,12 @@ _PROBES_IN_GROUP = 64
 _LOUD_BY_CHANCE = 0.05
 """The share of frames of noise alone that are taken to hold a burst."""
 _RAISED = 1.5
-"""Beyond the scatter of an estimate of the noise."""
+"""The factor by which noise counts as raised, which is beyond the scatter of its estimate."""
 _SMOOTHED_BINS = 11
 _OWN_BINS = 4
 _LEAST = 1e-30
 _MEDIAN_OF_MEAN, _QUARTILE_OF_MEAN = math.log(2), math.log(4 / 3)
-"""The power of noise in a bin is exponentially distributed."""
+"""Quantiles over the mean of the power of noise in a bin, which is exponentially distributed."""
 
 
 @dataclass(frozen=True)

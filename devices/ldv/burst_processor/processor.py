@@ -18,7 +18,7 @@ from wakesurvey.devices.ldv.burst_processor.tone_gates import ToneGates
 
 CAUSES = ("weak", "out_of_band", "too_short", "too_long", "misshapen", "clipped", "cut_off")
 _LARGEST_SAMPLE = 1e12
-"""Its square, summed over a frame, must fit in single precision."""
+"""The largest sample whose square, summed over a frame, fits in single precision."""
 
 
 class BurstProcessor:
@@ -47,7 +47,7 @@ class BurstProcessor:
 
     @property
     def complete_to(self) -> float:
-        """No burst still to be returned arrives before this time [s from the first sample]."""
+        """The time before which no burst is still to be returned [s from the first sample]."""
         return self._released_to / self._rate_hz
 
     @property

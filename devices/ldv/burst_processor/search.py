@@ -28,14 +28,14 @@ _WORTH_ANOTHER_ROUND = 14.0
 _CONVINCING = 23.0
 """Evidence that noise alone reaches a few times in 10⁹ samples."""
 _MISFIT_OF_NOISE = 11.0
-"""Misfit times evidence is χ²(5) / 2 for a true burst, which passes this once in 2,000."""
+"""A limit on misfit times evidence. That is χ²(5) / 2 for a true burst, and passes this once in 2,000."""
 _SAME_BURST = 4.0
-"""Fits this close in time and frequency, as a squared distance in widths, are of one burst."""
+"""The squared distance in time and frequency, in widths, within which two fits are of one burst."""
 _LEAST_CYCLES = 4
-"""Fewer could be a spark, or the pedestal."""
+"""The fewest cycles in a burst. Fewer could be a spark, or the pedestal."""
 _ROUNDS = 8
 _FIRST_WIDTH = 0.4
-"""In frames."""
+"""The width from which a fit starts, in frames."""
 _BESIDE = np.array([-1, 0, 1])
 _LOWEST = 1e-4
 _LONGEST_SAMPLES = 1 << 18
@@ -45,7 +45,7 @@ _SEGMENT_FRAMES = 512
 
 
 class BurstSearch:
-    """Lengths are in samples, and frequencies in cycles a sample."""
+    """The search of one segment. Lengths are in samples, and frequencies in cycles a sample."""
 
     def __init__(self, sample_rate_hz: float, settings: ProcessorSettings, rejected: Counter[str]) -> None:
         self._settings, self._rejected = settings, rejected

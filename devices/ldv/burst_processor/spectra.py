@@ -8,10 +8,10 @@ from scipy import fft
 from wakesurvey.devices.ldv.burst_processor.arrays import Floats, Indices, spans, windows
 
 _SHORTEST_FRAME = 128
-"""In fewer samples, a burst at 0 dB does not stand clear of the noise."""
+"""The fewest samples in which a burst at 0 dB stands clear of the noise."""
 _PEDESTAL_BINS = 3
 _LEAST_BINS = 32
-"""Enough that a burst fills under half of them, so that their median is noise."""
+"""The fewest bins: a burst then fills under half of them, so that their median is noise."""
 _CACHED_SAMPLES = 1 << 17
 
 
@@ -31,7 +31,7 @@ class Spectra:
         start = max(_PEDESTAL_BINS, min(first, (first + last - _LEAST_BINS) // 2, self.hop - _LEAST_BINS))
         self._kept = slice(start, max(last + 1, start + _LEAST_BINS))
         self.frequencies = np.arange(self._kept.start, self._kept.stop) / self.length
-        """Of the bins that are kept: the band's, and more around a narrow one."""
+        """The frequencies of the bins that are kept: the band's, and more around a narrow one."""
         self.band = slice(first - start, last + 1 - start)
 
     def at(self, samples: Floats, centres: Indices) -> Floats:

@@ -25,7 +25,7 @@ def read_bursts(path: Path | str, columns: Sequence[str] | None = None) -> Burst
 
 
 def read_runs(path: Path | str, columns: Sequence[str] | None = None) -> list[BurstFile]:
-    """As `read_bursts`, for a file that may hold several runs, as FlowSizer's do."""
+    """Return each run of a file that may hold several, as FlowSizer's do. Otherwise as `read_bursts`."""
     runs = parse_runs(read_text(path), str(path), columns)
     return [mse.placed(run, Path(path)) for run in runs] if mse.is_named(str(path)) else runs
 

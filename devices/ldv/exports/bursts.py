@@ -17,7 +17,7 @@ UNITS_PER_RADIAN = per_si(ANGLE, "rad", "deg", "degree", "degrees", "°")
 UNITS_PER_METRE_PER_SECOND = per_si(SPEED, "m/s", "cm/s", "mm/s")
 _MARKS = [round(10.0**whole - 10.0**-places, places) for whole in range(3, 8) for places in range(4)]
 HEADER_LINES = 50
-"""A maker's signature and titles are looked for in this many lines."""
+"""The most lines in which a maker's signature and titles are looked for."""
 
 
 class NotBursts(ValueError):
@@ -29,13 +29,13 @@ class Channel(NamedTuple):
 
     name: str
     arrival: Floats
-    """[s], never falling."""
+    """The bursts' arrival times [s], never falling."""
     velocity: Floats
-    """[m/s]"""
+    """The bursts' velocities [m/s]."""
     transit: Floats | None
-    """[s], or None if the file has no transit times."""
+    """The transit times [s], or None if the file has no transit times."""
     angle: Floats | None = None
-    """Of the shaft at each burst [rad], in [0, 2π), or None if the file has no encoder."""
+    """The angle of the shaft at each burst [rad], in [0, 2π), or None if the file has no encoder."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def _passing(table: Table, title: str, sense: str, kept: NDArray[np.bool_]) -> N
 
 
 def _marks(values: Floats, source: Source) -> NDArray[np.bool_]:
-    """A channel in Hz or mm/s may read 9999 too, but not among values twenty times smaller."""
+    """Return True at marks such as 9999. A true 9999 does not lie among values twenty times smaller."""
     if not len(values) or max(values.max(), -values.min()) * source.per_si < 998:
         return np.zeros(len(values), bool)
     sizes = np.abs(values) * source.per_si
@@ -147,5 +147,5 @@ def sharing_times(channels: Iterable[Channel]) -> list[Channel]:
 
 
 def natural_order(name: str) -> list[tuple[str, int]]:
-    """A key that sorts `run2` before `run10`."""
+    """Return a key that sorts `run2` before `run10`."""
     return [(words, int(digits or -1)) for words, digits in re.findall(r"(\D*)(\d*)", name.lower())]

@@ -25,7 +25,7 @@ class Recording:
     name: str
     """Its path within the folder, less any channel's folder."""
     run: str
-    """Tells it from the others in its file; empty if there are none."""
+    """What tells it from the others in its file; empty if there are none."""
     bursts: BurstFile
     files: dict[str, str]
     """The SHA-256 of each file that it came from, by path within the folder."""
@@ -84,7 +84,7 @@ def read_recordings(
 
 
 def _files(folder: Path) -> list[Path]:
-    """Hidden files are left out, and so are surveys that were imported into this folder."""
+    """Return the files in order, less hidden ones and surveys that were imported into this folder."""
 
     def refuse(error: OSError) -> None:
         raise ValueError(f"{error.filename}: cannot be read as a folder: {error.strerror}")
@@ -111,7 +111,7 @@ def _unwanted(path: Path, name: str, exclude: Sequence[str]) -> str:
 
 
 def run_labels(runs: list[BurstFile]) -> list[str]:
-    """Runs go by their names, or by number if those do not tell them apart."""
+    """Return the runs' names, or their numbers if the names do not tell them apart."""
     names = [run.run for run in runs]
     if len(runs) == 1:
         return [""]

@@ -10,7 +10,7 @@ from wakesurvey.devices.ldv.channels import check_channel_names
 from wakesurvey.devices.ldv.exports.bursts import BurstFile
 
 ROW_UNITS = {"transit": "s", "shaft_angle": "rad"}
-"""Of the fields that are not velocities."""
+"""The units of the fields that are not velocities."""
 
 
 def burst_rows(file: BurstFile) -> tuple[Floats, NDArray[Any]]:

@@ -35,7 +35,7 @@ _UNITS = {
 
 
 def is_export(lines: list[str]) -> bool:
-    """Dantec's operators may choose such titles too, but its times are not called `Time Ch. 1`."""
+    """Say whether it is FlowSizer's. Dantec's may have such titles too, but no `Time Ch. 1`."""
     titles = next((line for line in lines[:HEADER_LINES] if _is_titles(line)), "")
     return bool(re.search(r"(time|mean|rms)[ _]*ch|m/sec", titles, re.IGNORECASE))
 

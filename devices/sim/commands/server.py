@@ -28,7 +28,7 @@ Count = Annotated[int, Field(ge=1, lt=2**31)]
 
 
 class Commands:
-    """Each public method is the command of that name, and its signature checks the arguments."""
+    """The general commands. Each public method is one, and its signature checks the arguments."""
 
     def __init__(self, facility: Facility) -> None:
         self._facility = facility

@@ -36,12 +36,12 @@ class ModelOptions(BaseModel):
 
 
 class Instrument:
-    """The control port's cable faults go to `ports` by the instrument's name, and they share one `Faults`."""
+    """The base of every model. Its `ports` share one `Faults`, which the control port sets by its name."""
 
     ports: Sequence[Port] = ()
 
     async def open(self) -> None:
-        """Called before its ports are plugged."""
+        """Prepare, before its ports are plugged."""
 
     async def close(self) -> None:
         pass

@@ -21,7 +21,7 @@ REFERENCE_SPEED = 2.0
 VOLUME_DIAMETER = 100e-6
 TRANSIT_SCATTER = 0.2
 FRINGE_SPREAD = 0.005
-"""By this share the fringes are wider at one end of the volume, and closer at the other."""
+"""The share by which the fringes are wider at one end of the volume, and closer at the other."""
 HEARTBEAT_S = 0.05
 LOOK_AHEAD_REAL_S = 0.001
 MOST_BURSTS = 50_000

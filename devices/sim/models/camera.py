@@ -18,7 +18,7 @@ from wakesurvey.devices.sim.physics.particles import DISTANCE, SHEETS, Particles
 _Side = Annotated[int, Field(ge=16, le=2048)]
 _Pattern = Annotated[str, Field(pattern=r"^[^*/\\]*\*[^*/\\]*$")]
 _LONGEST_TURN_REAL_S = 0.01
-"""The tank's other instruments wait while it renders."""
+"""The longest that it renders at once, since the tank's other instruments wait meanwhile."""
 
 
 class Options(ModelOptions):
@@ -35,7 +35,7 @@ class Options(ModelOptions):
 
 
 class Camera(Instrument):
-    """`tell` takes `sheet` with a `name`, and answers with its `origin`; and `stop`, until it is healed."""
+    """The camera. `tell` takes `sheet` with a `name`, and gives its `origin`; and `stop`, until healed."""
 
     def __init__(self, name: str, options: Options, facility: Facility) -> None:
         self.taken: dict[str, tuple[float, bool, float]] = {}

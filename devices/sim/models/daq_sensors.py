@@ -18,7 +18,7 @@ EXCITATION, TACHOMETER, THERMOMETER = 11, 12, 13
 """The analog inputs. The transducers are on 0 to 10."""
 FULL_SCALE_PA = 10_000.0
 BRIDGE_AT_FULL_SCALE = 0.010
-"""[V/V]"""
+"""A bridge's output at full scale [V/V]."""
 AMPLIFIER_ZERO_V, AMPLIFIER_SPAN_V, AMPLIFIER_RAILS_V = 2.5, 2.0, (0.25, 4.75)
 TACHOMETER_V_PER_M_S = 0.5
 THERMOMETER_V_PER_C = 0.1
@@ -36,14 +36,14 @@ class SensorOptions(ModelOptions):
 
 class Signals(NamedTuple):
     volts: Floats
-    """(scans, 14): each terminal against ground."""
+    """The (scans, 14) voltages of the terminals against ground."""
     counts: NDArray[np.int64]
     """The encoder's edges, which never wrap here."""
     jolted: bool
 
 
 class Sensors:
-    """Bridges take the pairs 0-1 to 8-9. Amplified transducers take 0 to 9, and the static tube has 10."""
+    """The sensors. Bridges take the pairs 0-1 to 8-9, or amplifiers 0 to 9 with the static tube on 10."""
 
     def __init__(self, options: SensorOptions, facility: Facility) -> None:
         self._options = options
@@ -79,7 +79,7 @@ class Sensors:
         self._jolted = True
 
     def begin(self) -> None:
-        """A new scan counts from `encoder_start`."""
+        """Begin a scan, which counts from `encoder_start`."""
         self._rolled_m, self._last = 0.0, None
         self._pressures.forget_flow()
 

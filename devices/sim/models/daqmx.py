@@ -27,7 +27,7 @@ PLUGGED, UNPLUGGED, STALLED = "plug", "unplug", "stall"
 class Options(SensorOptions):
     device: str = "Dev1"
     rounding: Literal["divisor", "module"] = "divisor"
-    """Up to a whole divisor of its timebase; or, as a bridge module, to 50 kHz over 1 to 31."""
+    """How it rounds a rate up: to a whole divisor of its timebase, or to a bridge module's 50 kHz / n."""
     ticks: Literal["signed", "unsigned"] = "signed"
     has_counter: bool = True
 
@@ -100,7 +100,7 @@ class Card(Instrument):
 
 
 class FakeTask:
-    """It is its own `ai_channels`, `ci_channels` and `timing`. Arguments are named as NI names them."""
+    """An NI task, which is its own `ai_channels`, `ci_channels` and `timing`. Arguments have NI's names."""
 
     def __init__(self, card: Card) -> None:
         self._card = card

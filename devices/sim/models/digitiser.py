@@ -17,12 +17,12 @@ from wakesurvey.devices.sim.ports.tcp import Port, ignore_input
 from wakesurvey.devices.sim.timeline import Floats
 
 MEMORY_FRAMES = 1 << 21
-"""Frames that have waited longer than so many others are lost, as when a digitiser's memory overflows."""
+"""The most frames that wait to be sent. Older ones are lost, as when a digitiser's memory overflows."""
 LONGEST_TRANSIT_S = 0.05
 BURST_SPAN = 1.8
-"""In transits: beyond it the envelope is under 0.2 % of its peak."""
+"""A burst's length in transits. Beyond it the envelope is under 0.2 % of its peak."""
 AMPLITUDE, AMPLITUDE_SCATTER, VISIBILITY = 0.1, 0.3, 0.8
-"""Of a burst's oscillation, over the full scale; and that over its pedestal."""
+"""A burst's oscillation over the full scale, its scatter, and that oscillation over its pedestal."""
 DARK_LEVEL = -0.3
 
 
@@ -82,7 +82,7 @@ _ACTIONS: TypeAdapter[_Action] = TypeAdapter(Annotated[_Action, Field(discrimina
 
 
 class Digitiser(Instrument):
-    """Its first three inputs see the beams for x, z and y, which cross in one volume. The rest are dark."""
+    """A digitiser whose first three inputs see the beams for x, z and y, in one volume. The rest are dark."""
 
     def __init__(self, name: str, options: Options, facility: Facility) -> None:
         settings = facility.settings
@@ -162,7 +162,7 @@ class Digitiser(Instrument):
         return times[comes], speeds[comes], flow.velocity[comes] @ self._setup.directions.T / self._spacings
 
     def _rim(self, disk: _Disk, start: float, end: float) -> tuple[Floats, Floats, Floats]:
-        """Likewise for the specks on a disk's rim, which runs along whichever component is being read."""
+        """Return as `_seeds` does for the specks on a disk's rim, which runs along each component."""
         speed, along = (
             math.pi * disk.diameter * disk.revolutions_per_s,
             2 * disk.position / self._options.volume_length,

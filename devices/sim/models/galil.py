@@ -59,7 +59,7 @@ ONE_AXIS = re.compile(r"([A-HW-Z]) *=(.*)")
 
 
 class Refused(Exception):
-    """The controller answers `?`. The argument is the error code."""
+    """A command that the controller answers with `?`. The argument is the error code."""
 
 
 class Controller(Instrument):
@@ -78,7 +78,7 @@ class Controller(Instrument):
         self.ports = [Port("rotary" if rotary else "traverse", self._serve, settings, most=HANDLES)]
         self.begins = 0
         self.program_running = True
-        """The lab's own, such as an interlock. It starts at power-up."""
+        """Whether the lab's own program runs, such as an interlock. It starts at power-up."""
         self._settings = settings
         self.last_stop_ns: int | None = None
         self.trap: tuple[Trap, Axis | None] | None = None

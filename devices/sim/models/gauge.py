@@ -19,7 +19,7 @@ class GaugeOptions(ModelOptions):
 
 
 class Gauge(Instrument):
-    """`tell` takes `bias`, with a `speed` [m/s] or `temperature` [K] to add from then on."""
+    """An instrument of one number. `tell` takes `bias`, with a `speed` [m/s] or `temperature` [K] to add."""
 
     def __init__(self, name: str, options: GaugeOptions, facility: Facility) -> None:
         self._name, self._gauge, self._facility = name, options, facility
@@ -27,7 +27,7 @@ class Gauge(Instrument):
         self._bias: dict[str, float] = {}
 
     def reading(self, reads: Reads) -> float:
-        """Return m/s or °C."""
+        """Return the speed [m/s] or the temperature [°C]."""
         facility = self._facility
         if reads == "speed":
             true = facility.speed_scale * facility.carriage.reading(facility.timeline.now())

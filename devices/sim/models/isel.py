@@ -43,7 +43,7 @@ class Options(ModelOptions):
     home_at: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """The true place of each home switch."""
     home_ends: tuple[End, End, End] = (0, 0, 0)
-    """-1 or 1 makes it the limit switch at that end, as is usual. At 0, moves pass over it."""
+    """The end, -1 or 1, whose limit switch each home switch is, as is usual. At 0, moves pass over it."""
     on_switch: Literal["leaves", "refuses"] = "leaves"
     controller: Literal["imc-s8", "c142"] = "imc-s8"
     during_move: Literal["ignores", "queues", "answers"] = "ignores"
@@ -66,7 +66,7 @@ class Options(ModelOptions):
 
 
 class Error(Exception):
-    """The argument is the controller's reply."""
+    """A refusal, whose argument is the controller's reply."""
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Motion:
     ends: float
     reply: str = "0"
     homes: int = 0
-    """A mask."""
+    """The axes that it homes, as a bit mask."""
 
 
 class Isel(Instrument):
@@ -266,7 +266,7 @@ class Isel(Instrument):
     def _plan(
         self, now: float, steps: list[int], speeds: list[int], groups: list[list[int]], homes: int
     ) -> None:
-        """The axes of a group move together, and the groups one after another."""
+        """Plan a motion in which the axes of a group move together, and the groups one after another."""
         ends, trips, way = now, math.inf, self._options.speeds
         for group in groups:
             starts, lengths = ends, [abs(steps[at]) for at in group]

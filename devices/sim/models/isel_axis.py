@@ -7,7 +7,7 @@ from wakesurvey.devices.sim.physics.track import Leg, Track, passing
 
 
 class Screw:
-    """`motor` is in steps. `load` is the tank's own track, in its counts, and lags by the backlash."""
+    """One axis. `motor` is in steps. `load` is the tank's track, in its counts, and lags by the backlash."""
 
     def __init__(self, load: Track, steps_per_m: float, backlash: float) -> None:
         self.motor, self.load = Track(0), load

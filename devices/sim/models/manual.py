@@ -24,17 +24,17 @@ class Cranks(Instrument):
         self._scales |= {each: (axis.track, COUNTS_PER_DEGREE) for each, axis in rotary}
 
     def command(self, action: str, arguments: Mapping[str, Any]) -> None:
-        """`set` takes what the scales are to read, in the prompt's own millimetres and degrees."""
+        """Answer `set`, which takes what the scales are to read, in the prompt's millimetres and degrees."""
         if action != "set":
             raise ValueError(f"it has no action {action!r}, only set")
-        for name, figure in arguments.items():
+        for name, value in arguments.items():
             if name not in self._scales:
                 raise ValueError(f"there is no axis {name!r}, only {', '.join(self._scales)}")
-            if type(figure) not in (int, float) or not abs(figure) <= FARTHEST:
-                raise ValueError(f"{name} must be a number within {FARTHEST:,}, not {figure!r}")
-        for name, figure in arguments.items():
+            if type(value) not in (int, float) or not abs(value) <= FARTHEST:
+                raise ValueError(f"{name} must be a number within {FARTHEST:,}, not {value!r}")
+        for name, value in arguments.items():
             track, counts = self._scales[name]
-            track.follow([Leg(self._now(), round(figure * counts))])
+            track.follow([Leg(self._now(), round(value * counts))])
 
 
 build = Cranks

@@ -70,7 +70,7 @@ class NetScanner(SmallScanner):
             self._scan.start(0.0, 100.0)
 
     def _hear(self, data: bytes) -> None:
-        """With no terminator, a command is whatever one read gives."""
+        """Queue a command. With no terminator, it is whatever one read gives."""
         text = data.decode("latin-1")
         self._waiting.append(partial(self._obey, text.rstrip("\r\n") if self._options.line_ends else text))
 

@@ -63,7 +63,7 @@ class Options(GaugeOptions):
 
 
 class Plc(Gauge):
-    """`tell` also takes `status`, with the `name` of the one that its values then have."""
+    """The server. `tell` also takes `status`, with the `name` of the one that its values then have."""
 
     def __init__(self, name: str, options: Options, facility: Facility) -> None:
         super().__init__(name, options, facility)

@@ -84,7 +84,7 @@ class SmallScanner(Instrument):
                 raise ValueError("its actions are skip or a DSA's stall (count), drift (ppm) and halt")
 
     def _packets(self, frames: Frames) -> bytes:
-        """Return them as sent, all of one length, and correct their truth to match."""
+        """Return the frames as sent, all of one length, and correct their truth to match."""
         raise NotImplementedError
 
     def _hear(self, data: bytes) -> None:
@@ -119,7 +119,7 @@ class SmallScanner(Instrument):
 
 
 def _next_three_heads(name: str, instruments: Mapping[str, Mapping[str, Any]]) -> tuple[int, ...]:
-    """Each scanner has the three heads after the last one's, and the static tube on its last input."""
+    """Return a scanner's channels: the three heads after the last one's, and then the static tube."""
     before = [each for each, table in instruments.items() if table.get("model") in _MODELS].index(name)
     first = 1 + before * _HOLES_EACH
     if first >= STATIC_CHANNEL:

@@ -22,9 +22,9 @@ CORE_TIMER, CAPTURE, ENCODER, ENCODER_ERRORS = 61520, 4899, 3000, 3200
 TICKS_PER_S = 40_000_000
 NOISE_COUNTS = 1.0
 WHEELS = {0: 1, 2: 4}
-"""By its first line, how many times coarser each encoder is than `encoder_pulses`."""
+"""How many times coarser each encoder is than `encoder_pulses`, by its first line."""
 SETTLING_S = {10: 0.0, 1: 1 / 8200, 0.1: 1 / 1700, 0.01: 1.0}
-"""By range, the least that each of several inputs takes."""
+"""The least time that each of several inputs takes, by range."""
 
 
 class Options(SensorOptions):
@@ -34,12 +34,12 @@ class Options(SensorOptions):
     polls_in_stream: bool = False
     most_samples_per_s: float = Field(default=100_000, gt=0)
     overlaps: bool = False
-    """Past that rate: starts, and reports an overlap in the stream. Otherwise it refuses to start."""
+    """Whether it starts past that rate, and reports an overlap in the stream, rather than refusing."""
     marker_is_skipped: bool = False
     """Whether a gap's marker is among the scans that it says it skipped."""
     most_edges_per_s: float = Field(default=70_000, gt=0)
     z_phase: bool = False
-    """Another program has left the index input on, which zeroes the count at each turn."""
+    """Whether another program has left the index input on, which zeroes the count at each turn."""
     product: int = 7
     blank_flash: bool = False
 
@@ -198,7 +198,7 @@ class T7(Instrument):
         return np.column_stack(columns)
 
     def _timer(self, times: Floats) -> NDArray[np.int64]:
-        """It first wraps three seconds after the tank opens, and is read a few microseconds late."""
+        """Return the core timer, which first wraps 3 s after the tank opens and is read a few µs late."""
         seconds = (times - 3) * (1 + self._options.clock_ppm * 1e-6) + self._random.uniform(
             0, 5e-6, len(times)
         )

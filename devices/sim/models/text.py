@@ -52,7 +52,7 @@ class Display(Gauge):
         self._listeners: list[Connection] = []
 
     def advance(self) -> None:
-        """A tank that runs fast prints only the latest of the lines that fell due."""
+        """Print a line if one is due. A tank that runs fast prints only the latest of several."""
         due = math.floor(self._facility.timeline.now() / self._options.every_s)
         if due != self._printed and self._listeners:
             self._printed, line = due, self._line()
@@ -106,7 +106,7 @@ def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def _line_for(pattern: str) -> str:
-    """Only the plain text on either side of the group can be made up."""
+    """Return a line that a pattern matches. Only plain text on either side of its group can be made up."""
     before, after = pattern.partition("(")[0].lstrip("^"), pattern.rpartition(")")[2].rstrip("$")
     for spaces in (r"\s*", r"\s+", r"\s", " *", " +"):
         before, after = before.replace(spaces, " "), after.replace(spaces, " ")

@@ -16,7 +16,7 @@ Signal = Literal["sound", "dead", "unsigned"]
 
 
 class Knot(NamedTuple):
-    """The speed is linear between knots. `phase` and `number` hold until the next."""
+    """A corner of the piecewise linear speed. `phase` and `number` hold until the next."""
 
     time: float
     speed: float

@@ -15,7 +15,7 @@ Image = NDArray[np.uint8]
 
 PARTICLES_PER_PIXEL = 0.07
 DIAMETER_PX = 2.4
-"""Where a particle's image has fallen to 1/e² of its peak."""
+"""The diameter at which a particle's image has fallen to 1/e² of its peak."""
 BACKGROUND, NOISE, PEAK = 10.0, 2.5, (110.0, 220.0)
 THICKNESS_PX = 6.0
 EDDY_PX = 64.0
@@ -29,7 +29,7 @@ class Sheet(NamedTuple):
     right: Floats
     down: Floats
     shift: tuple[float, float, float]
-    """Of its origin from the setting's, in the traverse's axes [m]."""
+    """The offset of its origin from the setting's, in the traverse's axes [m]."""
 
 
 # The vertical one is seen from port. The horizontal one is seen from below, with the bow to the right.
@@ -40,7 +40,7 @@ SHEETS: dict[SheetName, Sheet] = {
 
 
 class Particles:
-    """`size` is the width and height [px], `pixel` one's side in the sheet [m], and `interval` in s.
+    """A camera's view. `size` is its width and height [px], and `pixel` one's side in the sheet [m].
 
     The camera is a pinhole at `distance` [m] from the sheet, and its image is not mirrored.
     """
@@ -59,7 +59,7 @@ class Particles:
         self._random = np.random.default_rng([seed, 12])
 
     def pair(self, sheet: Sheet, centre: Floats, time: float, speed: float) -> tuple[Image, Image]:
-        """`centre` is the image's, from the propeller's in the carriage frame [m]; `speed` is in m/s."""
+        """Return both frames. `centre` is from the propeller's, in the carriage frame [m]; `speed` in m/s."""
         axes = np.array([sheet.right, sheet.down, np.cross(sheet.right, sheet.down)])
         # Beyond the edges too, since particles come in as others leave.
         margin = min(abs(speed) * self._interval / self._pixel, 100) + DIAMETER_PX
@@ -74,7 +74,7 @@ class Particles:
         return self._image(midway - step / 2, peak), self._image(midway + step / 2, peak)
 
     def _gusts(self, places: Floats, time: float) -> Floats:
-        """Each node of a lattice has a history of its own. Sines and cosines blend them, keeping the rms."""
+        """Return gusts blended from a lattice of histories, by sines and cosines, which keep the rms."""
         cell = np.floor(places / EDDY_PX)
         angle = ((places / EDDY_PX - cell) * (math.pi / 2)).astype(np.float32)
         first = cell.min(axis=1)

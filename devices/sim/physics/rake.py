@@ -15,10 +15,10 @@ from wakesurvey.devices.sim.timeline import Floats
 
 GRAVITY = 9.80665
 STEPS_PER_POSE = 20
-"""While several holes move, the mean flow at them is looked up only so often."""
+"""The time steps between look-ups of the mean flow, while several holes move."""
 _GRADIENT_STEP = 0.001
 _WEAK_SHEAR = 1.0
-"""[1/m]. The correlation and the displacement fade below this gradient of vx over the speed."""
+"""The gradient of vx over the speed [1/m] below which the correlation and the displacement fade."""
 
 
 class Exposure(NamedTuple):
@@ -31,7 +31,7 @@ class Exposure(NamedTuple):
     aft: Floats
     hydrostatic: Floats
     correlation: Floats
-    """Of the gust along x with those along y and z."""
+    """The correlation of the gust along x with those along y and z."""
 
 
 def _facing(yaw: Floats, pitch: Floats) -> Floats:
@@ -146,7 +146,7 @@ class Rake:
         return np.column_stack([np.zeros(across.shape[1]), *across]).reshape(places.shape)
 
     def _correlation(self, places: Floats) -> Floats:
-        """A gust from the slower side brings slow water with it."""
+        """Return `Exposure.correlation`: a gust from the slower side brings slow water with it."""
         if not self._settings.shear_correlation:
             return np.zeros((2, *places.shape[:3]))
         steps = _GRADIENT_STEP * np.array([[0, 0, 0], [0, 1, 0], [0, 0, 1]])

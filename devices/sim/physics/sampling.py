@@ -14,7 +14,7 @@ from wakesurvey.devices.sim.timeline import Floats
 from wakesurvey.devices.sim.truth import ROWS, Rows
 
 FLOW_STEP_S = 0.005
-"""The tubes need the flow in finer steps than most instruments' readings."""
+"""The step at which the tubes are given the flow, which is finer than most instruments' readings."""
 MOST_STEPS = 2000
 LONGEST_MEMORY_S = 60.0
 
@@ -76,10 +76,10 @@ class Pressures:
 
 class Frames(NamedTuple):
     numbers: NDArray[np.int64]
-    """Counted from 1 in each scan."""
+    """The frames' numbers, from 1 in each scan."""
     pascals: Floats
     truth: Rows
-    """For a ledger. `frame` and `pressure` are the two above, for an instrument to correct if need be."""
+    """The ledger's rows. An instrument corrects their `frame` and `pressure` if it sends others."""
 
 
 class Scan:

@@ -25,11 +25,11 @@ class Mounting(NamedTuple):
     channels: tuple[Floats, ...]
     optical_axis: Floats
     shift: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """Of its origin from the setting's, in the traverse's axes [m]."""
+    """The offset of its origin from the setting's, in the traverse's axes [m]."""
     compliance: float = 0.0
     """The hinge's turn for a metre of overhang [rad]."""
     hinge: tuple[float, float] = (0.0, 0.0)
-    """Aft and to starboard of the balanced volume [m]."""
+    """The hinge's place, aft and to starboard of the balanced volume [m]."""
 
 
 FIXED = {"ldv_a": Mounting((X, Z), Y), "ldv_b": Mounting((Y,), X)}
@@ -42,7 +42,7 @@ SETUPS: dict[SetupName, Mounting] = {
 
 @dataclass(eq=False)
 class Setup:
-    """`name` is a key of `SETUPS`, or a processor's name for a probe that is never remounted."""
+    """A mounted probe. `name` is a key of `SETUPS`, or a processor's for one that is never remounted."""
 
     settings: TankSettings
     name: str

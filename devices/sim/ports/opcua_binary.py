@@ -7,12 +7,12 @@ import uuid
 from collections.abc import Sequence
 
 NULL = struct.pack("<i", -1)
-"""No string, or no array."""
+"""The encoding of an absent string or array."""
 _EPOCH_1601_S = 11_644_473_600
 
 
 class Reader:
-    """Raises struct.error or ValueError on a message that is cut short or malformed."""
+    """A message's fields, in turn. Raises struct.error or ValueError if it is cut short or malformed."""
 
     def __init__(self, data: bytes) -> None:
         self._data, self._at = data, 0
@@ -82,7 +82,7 @@ def now() -> bytes:
 
 
 def response(type_id: int, handle: int, body: bytes = b"", status: int = 0) -> bytes:
-    """It has no diagnostics, string table or additional header."""
+    """Return a response with no diagnostics, string table or additional header."""
     return numeric_node(type_id) + now() + u32(handle, status) + b"\0" + NULL + b"\0\0\0" + body
 
 

@@ -16,7 +16,7 @@ if sys.platform != "win32":
 
 
 class PtyPort(Port):
-    """One `handler` runs from plugging to unplugging: a serial instrument cannot tell who listens.
+    """A serial port. One `handler` runs from plugging to unplugging, as it cannot tell who listens.
 
     Unplugging takes the port away, as with a USB adapter. At another rate than `baud`, bytes are garbled.
     """
@@ -65,7 +65,7 @@ class PtyPort(Port):
                 connection.drop()
 
     def drop_clients(self) -> None:
-        """A serial line has no connection to drop."""
+        """Do nothing: a serial line has no connection to drop."""
 
     async def close(self) -> None:
         self.unplug()

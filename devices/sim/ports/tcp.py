@@ -168,7 +168,7 @@ class Port:
         self.random = random.Random(f"{settings.seed} {name}")
         self.number = 0
         self.wanted = number
-        """The port to have; 0 for a free one."""
+        """The port number that was asked for; 0 for a free one."""
         self.connections: list[Connection] = []
         self._handler = handler
         self._most = most

@@ -9,7 +9,7 @@ from wakesurvey.devices.sim.settings import TankSettings
 
 
 class UdpPort(Port):
-    """One `handler` runs from plugging to unplugging.
+    """A UDP port, whose one `handler` runs from plugging to unplugging.
 
     It has the port, and answers whoever wrote last; or with `sends`, it sends to that port of loopback.
     A datagram is never split, but a late one may share its datagram with those behind it.
@@ -39,7 +39,7 @@ class UdpPort(Port):
         self._attach(wire, wire.reader)
 
     def unplug(self) -> None:
-        """The port stays bound, so that a request meets silence as on a cut cable."""
+        """Fall silent. The port stays bound, so that a request meets silence as on a cut cable."""
         self._plugged = False
         super().drop_clients()
 

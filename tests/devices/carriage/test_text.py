@@ -10,8 +10,7 @@ from support.wire import HOST, joined, serving, until_failure
 from wakesurvey.devices.carriage.text import TextSpeed
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import LinkLost, ProtocolError
-from wakesurvey.devices.text.arrivals import Arrivals
-from wakesurvey.devices.text.lines import Splitter, reading_in
+from wakesurvey.devices.text.lines import Arrivals, Splitter, reading_in
 
 MS = 10**6
 

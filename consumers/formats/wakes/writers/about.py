@@ -26,7 +26,7 @@ def attributes(wake: WakeFile) -> dict[str, str | float | int]:
 
 
 def one_line(text: str) -> str:
-    """Users' text can then neither start a record of its own, nor a formula in a cell of a CSV."""
+    """Return the text as one line, which can neither start a record nor a formula in a cell of a CSV."""
     plain = " ".join("".join(letter if letter.isprintable() else " " for letter in text[:400]).split())
     return re.sub(r"""[,;](?=[ "]*[=+@-])""", "", plain)
 

@@ -58,7 +58,7 @@ def format_of(path: Path, named: str | None) -> str:
 
 
 def export_wake(path: Path, kind: str, wake: WakeFile, circles: Circles) -> list[str]:
-    """Return what the user should know about the file: what was filled, assumed or left out."""
+    """Write the wake, and return notes for the user on what was filled, assumed or left out."""
     if not np.isfinite(wake.field.velocity[:, 0]).any():
         raise ValueError(f"{wake.name}: has no measured point")
     if wake.sizeless and kind in (*_POINTS, "xlsx"):
@@ -123,7 +123,7 @@ def _analysis(kind: str, wake: WakeFile, circles: Circles) -> tuple[WakeAnalysis
     )
     notes = list(found.notes)
     if kind in _CODES:
-        # The rest are about figures that these files lack, or about gaps, which `whole_inflow` tells of.
+        # The rest are about results that these files lack, or about gaps, which `whole_inflow` tells of.
         notes = [note for note in notes if "mirror" in note or ("orders" in note and kind == "propcav")]
     elif kind == "xlsx" and wake.hub is None:
         notes.append(f"The hub is taken as {hub / radius:g} R; give --hub if it is not.")

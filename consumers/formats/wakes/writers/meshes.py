@@ -41,7 +41,7 @@ def _filled_columns(wake: WakeFile) -> dict[str, NDArray[Any]]:
 
 
 def write_tecplot(path: Path, wake: WakeFile) -> list[str]:
-    """Tecplot has no NaN. Points without vx are listed outside the zone; other empty cells hold −9999."""
+    """Write Tecplot ASCII. It has no NaN: points without vx are listed apart, and empty cells are −9999."""
     measured, triangles = np.isfinite(wake.field.velocity[:, 0]), measured_triangles(wake)
     columns = _filled_columns(wake)
     columns["point"] = columns.pop("point")  # Tecplot takes the first three variables for the axes.

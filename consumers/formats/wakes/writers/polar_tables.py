@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.analysis.wake.analysis import COMPONENTS, Estimate, Status, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.model.sampling import Sample, sample
 from wakesurvey.consumers.formats.wake_files import FORMAT, FRAME, cell, wake_columns
-from wakesurvey.consumers.formats.wakes import cross_flow
 from wakesurvey.consumers.formats.wakes.reading import WakeFile, angles_text
 from wakesurvey.consumers.formats.wakes.writers.about import UNCERTAINTY, attributes, one_line
 
@@ -26,19 +26,35 @@ def remarks(wake: WakeFile, found: WakeAnalysis, notes: Iterable[str]) -> list[t
     return [*facts.items(), *(("note", one_line(note)) for note in (meaning, *notes))]
 
 
+def lone_components(found: WakeAnalysis) -> Sample | None:
+    """Return Vy and Vz (radii, angles, 2) at the table's places that have no Vt; None if there are none."""
+    table, measured = found.table, np.isfinite(found.field.velocity[:, 1:])
+    if (measured[:, 0] == measured[:, 1]).all():
+        return None
+    theta = np.radians(found.convention.to_ours(table.theta_deg))
+    places = table.ratios[:, None, None] * np.column_stack([np.sin(theta), np.cos(theta)])
+    at = sample(found.field, found.radius, places)
+    cells = np.arange(places.size // 2).reshape(places.shape[:2])
+    wanted = (table.status[..., 1:] == Status.MISSING) & (table.status[..., :1] != Status.MISSING)
+    status = np.where(wanted, at.status[cells, 1:], Status.MISSING)
+    if (status == Status.MISSING).all():
+        return None
+    return Sample(at.velocity[:, 1:][cells].where(status != Status.MISSING), status)
+
+
 def table_rows(found: WakeAnalysis, with_filled: bool) -> Iterator[Row]:
     """Yield a block for each component that has values, then their uncertainties, then their sources."""
     table, worst = found.table, Status.FILLED if with_filled else Status.MIRRORED
     parts = [(name, table.velocity[..., at], table.status[..., at]) for at, name in enumerate(COMPONENTS)]
-    if lone := cross_flow.lone_components(found):
+    if lone := lone_components(found):
         parts += [
-            (name, lone.velocity[..., at], lone.status[..., at]) for at, name in enumerate(cross_flow.NAMES)
+            (name, lone.velocity[..., at], lone.status[..., at]) for at, name in enumerate(("vy", "vz"))
         ]
     values, u95, sources = {}, {}, {}
-    for name, figures, status in parts:
+    for name, estimate, status in parts:
         if (shown := status <= worst).any():
             title = f"{name.capitalize()}/V [-]"
-            values[title], u95[f"U95 of {title}"] = figures.where(shown).value, figures.where(shown).u95
+            values[title], u95[f"U95 of {title}"] = estimate.where(shown).value, estimate.where(shown).u95
             if status[shown].any():
                 sources[f"Source of {name.capitalize()}: {SOURCES}"] = np.where(shown, status, np.nan)
     for title, block in (values | (u95 if found.has_u95 else {}) | sources).items():
@@ -52,8 +68,8 @@ def _source(found: WakeAnalysis, circle: int, axis: int | list[int]) -> str:
     return Status(min(found.table.status[circle, :, axis].max(), Status.FILLED)).name.lower()
 
 
-def _pair(figure: Estimate) -> list[float]:
-    return [float(figure.value), float(figure.u95)]
+def _pair(estimate: Estimate) -> list[float]:
+    return [float(estimate.value), float(estimate.u95)]
 
 
 def mean_rows(found: WakeAnalysis) -> Iterator[Row]:
@@ -70,23 +86,23 @@ def mean_rows(found: WakeAnalysis) -> Iterator[Row]:
 
 
 def harmonic_rows(found: WakeAnalysis) -> Iterator[Row]:
-    """Order 0 is the mean. Circles that the points do not cover have no rows."""
+    """Yield the harmonics, with the mean as order 0. Circles that the points do not cover have no rows."""
     titles = ("a [-]", "b [-]", "amplitude [-]", "phase [deg]")
     yield ["r/R", "component", "order", *titles, *(f"u95_{title}" for title in titles), "resolved", "from"]
     waves = found.harmonics
     values, u95 = (
         np.stack(
-            [getattr(figure, part) for figure in (waves.a, waves.b, waves.amplitude, waves.phase_deg)], -1
+            [getattr(estimate, part) for estimate in (waves.a, waves.b, waves.amplitude, waves.phase_deg)], -1
         )
         for part in ("value", "u95")
     )
     for at, axis in np.argwhere(np.isfinite(found.means.value)).tolist():
         start, source = (float(found.table.ratios[at]), COMPONENTS[axis]), _source(found, at, axis)
-        mean, doubt = _pair(found.means[at, axis])
-        yield [*start, 0, mean, 0.0, math.nan, math.nan, doubt, 0.0, math.nan, math.nan, 1, source]
+        mean, mean_u95 = _pair(found.means[at, axis])
+        yield [*start, 0, mean, 0.0, math.nan, math.nan, mean_u95, 0.0, math.nan, math.nan, 1, source]
         for index, order in enumerate(waves.orders.tolist()):
-            figures = [*values[at, axis, index].tolist(), *u95[at, axis, index].tolist()]
-            yield [*start, order, *figures, int(waves.resolved[at, axis, index]), source]
+            numbers = [*values[at, axis, index].tolist(), *u95[at, axis, index].tolist()]
+            yield [*start, order, *numbers, int(waves.resolved[at, axis, index]), source]
 
 
 def _write_csv(path: Path, preamble: Iterable[str], rows: Iterable[Row]) -> None:

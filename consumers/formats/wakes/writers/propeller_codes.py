@@ -9,13 +9,12 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.analysis import COMPONENTS, Status, WakeAnalysis
 from wakesurvey.consumers.analysis.wake.model.sampling import Sample
-from wakesurvey.consumers.formats.wakes import cross_flow
 from wakesurvey.consumers.formats.wakes.reading import WakeFile
 from wakesurvey.consumers.formats.wakes.writers.about import ascii_line
-from wakesurvey.consumers.formats.wakes.writers.polar_tables import SOURCES, remarks
+from wakesurvey.consumers.formats.wakes.writers.polar_tables import SOURCES, lone_components, remarks
 
 _MOST_MISSING = 0.3
-"""Of the table of Vx: more than this would be invention, not filling."""
+"""The share of the table of Vx beyond which filling would be invention."""
 _PROPCAV_RADII = range(5, 16)
 
 
@@ -26,7 +25,7 @@ class Inflow:
     ratios: Floats
     theta_deg: Floats
     velocity: Floats
-    """(radii, angles, 3)."""
+    """The (radii, angles, 3) velocities over the reference speed."""
     cosines: Floats
     """(radii, orders, 3) from order 0, which is the mean."""
     sines: Floats
@@ -46,7 +45,7 @@ def whole_inflow(name: str, found: WakeAnalysis, fill: bool, components: int = 3
             "for half a plane give --mirror, or choose other circles with --ratios"
         )
     where = f"{gaps.sum()} of {gaps.size} places, at r/R = {_listed(table.ratios[gaps.any(axis=1)], ', ')},"
-    lone = cross_flow.lone_components(found)
+    lone = lone_components(found)
     lacking, remedy = "Vt and Vr", "write them as 0"
     if lone and absent.any():
         lacking = "Vy" if (lone.status[..., 0] == Status.MISSING).all() else "Vz"
@@ -138,7 +137,7 @@ def _comments(mark: str, wake: WakeFile, found: WakeAnalysis, notes: list[str]) 
 
 
 def write_propan(path: Path, wake: WakeFile, found: WakeAnalysis, inflow: Inflow, notes: list[str]) -> None:
-    """PROPAN skips one line between blocks, and reads nothing after the third, where our remarks go."""
+    """Write `WAKE.INP`. PROPAN skips a line between blocks, and stops after the third, so remarks go last."""
     angles, velocity = (
         np.append(inflow.theta_deg, 360),
         np.concatenate([inflow.velocity, inflow.velocity[:, :1]], 1),

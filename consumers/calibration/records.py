@@ -18,7 +18,7 @@ from pydantic import Field, ValidationError, model_validator
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.bending import Polynomial
 from wakesurvey.consumers.analysis.ldv.calibration import free_stream_response
-from wakesurvey.consumers.folder.files import write_whole
+from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.daemon.domain.datum import Sign
 from wakesurvey.daemon.domain.models import Line, Model, Position, Text, explain

@@ -1,19 +1,15 @@
-"""Files that are whole or absent, and the lock that says who may write them."""
+"""A folder's JSON files, which carry their own checksums, and the lock that says who may write them."""
 
 import hashlib
 import json
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
 
+from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.daemon.domain.topics import Map
 
 FORMAT = 1
-DRAFT = ".draft"
 
 
 class NewerFormat(ValueError):
@@ -21,44 +17,8 @@ class NewerFormat(ValueError):
 
 
 def folder_lock(folder: Path) -> filelock.BaseFileLock:
-    """Taking it raises `filelock.Timeout` at once if another process has it."""
+    """Return a folder's lock. Taking it raises `filelock.Timeout` at once if another process has it."""
     return filelock.FileLock(folder / ".lock", timeout=0, thread_local=False)
-
-
-@contextmanager
-def drafting(path: Path, syncs_folder: bool = True) -> Iterator[Path]:
-    """Give a name to write under. Once that is on disk it becomes `path`.
-
-    If only the renaming fails, as when a spreadsheet holds `path` on Windows, the draft is left.
-    """
-    draft = path.with_name(f"{path.name}.{os.getpid()}{DRAFT}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-    except BaseException:
-        with suppress(OSError):
-            draft.unlink()
-        raise
-    draft.replace(path)
-    if syncs_folder:
-        sync_folder(path.parent)
-
-
-def sync_folder(folder: Path) -> None:
-    """Make a new name in it survive a power cut. Windows and some network shares cannot be asked."""
-    if sys.platform != "win32":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            with suppress(OSError):
-                os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
-def write_whole(path: Path, content: bytes | memoryview) -> None:
-    with drafting(path) as draft:
-        draft.write_bytes(content)
 
 
 def write_checked(path: Path, content: Map) -> str:
@@ -84,3 +44,17 @@ def read_checked(path: Path) -> Map:
 
 def checksum_of(content: Map) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_damage(path: Path, sha256: str) -> str:
+    """Return what is wrong with a stored file; empty if nothing is."""
+    try:
+        matches = sha256_of(path) == sha256
+    except OSError as error:
+        return f"{path} cannot be read: {error.strerror}"
+    return "" if matches else f"{path} is damaged: its checksum does not match"

@@ -16,8 +16,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from wakesurvey.consumers.folder.files import DRAFT, sync_folder, write_whole
 from wakesurvey.consumers.folder.writer import FolderWriter
+from wakesurvey.consumers.formats.drafts import DRAFT, sync_folder, write_whole
 from wakesurvey.consumers.kinds import optional_module_for
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import pack

@@ -13,7 +13,8 @@ from urllib.parse import quote
 import h5py
 import numpy as np
 
-from wakesurvey.consumers.folder.files import FORMAT, write_checked, write_whole
+from wakesurvey.consumers.folder.files import FORMAT, write_checked
+from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain.events import Opened
 from wakesurvey.daemon.domain.topics import Map

@@ -1,6 +1,5 @@
 """Opens a survey folder, finished or not."""
 
-import hashlib
 import heapq
 import os
 from bisect import bisect_left
@@ -11,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from wakesurvey.consumers.folder.files import read_checked
+from wakesurvey.consumers.folder.files import file_damage, read_checked
 from wakesurvey.consumers.folder.gaps import rejections
 from wakesurvey.consumers.folder.parts import index_path, part_numbers, samples_path
 from wakesurvey.daemon.domain import events
@@ -28,7 +27,7 @@ class DamagedFile(ValueError):
 
 
 class Survey:
-    """`samples`, `events`, `topics` and `folder` are public. The rest serves the report."""
+    """A survey folder. `samples`, `events`, `topics` and `folder` are public; the rest serves the report."""
 
     def __init__(self, folder: Path, parts: list[Map]) -> None:
         self.folder = folder
@@ -82,13 +81,7 @@ class Survey:
         """Return what is wrong with a part's file of samples; empty if nothing is."""
         number = part["part"]
         if number not in self._verdicts:
-            path = samples_path(self.folder, number)
-            try:
-                with path.open("rb") as file:
-                    matches = hashlib.file_digest(file, "sha256").hexdigest() == part["sha256"]
-                self._verdicts[number] = "" if matches else f"{path} is damaged: its checksum does not match"
-            except OSError as error:
-                self._verdicts[number] = f"{path} cannot be read: {error.strerror}"
+            self._verdicts[number] = file_damage(samples_path(self.folder, number), part["sha256"])
         return self._verdicts[number]
 
     @cached_property
@@ -118,7 +111,7 @@ class Survey:
             raise ValueError(f"{self.folder}: {error}") from None
 
     def samples_of(self, part: Map, topic: str) -> Samples:
-        """Mapped and not read, so that a window costs the memory of its own samples alone."""
+        """Return a part's samples, mapped so that a window costs the memory of its own samples alone."""
         if damage := self.damage(part):
             raise DamagedFile(damage)
         path, key = samples_path(self.folder, part["part"]), (part["part"], topic)
@@ -140,7 +133,7 @@ def _amendment(path: Path, survey: str | None) -> events.Event:
 
 
 def open_survey(folder: str | os.PathLike[str]) -> Survey:
-    """Raises ValueError, naming the file, if the folder's events are missing or damaged."""
+    """Open a survey folder. Raises ValueError, naming the file, if its events are missing or damaged."""
     folder = Path(folder)
     numbers = part_numbers(folder)
     if folder.is_file():

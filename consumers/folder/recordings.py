@@ -1,9 +1,9 @@
 """A camera's image pairs or vector maps, as a survey folder holds them."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from wakesurvey.consumers.folder.files import file_damage
 from wakesurvey.consumers.folder.reader import DamagedFile, Survey
 from wakesurvey.daemon.domain.record import Window
 from wakesurvey.daemon.domain.recordings import references, taken_within
@@ -34,12 +34,12 @@ def recordings_of(
 
     One that was lost before it could be stored is left out; `verify` lists those.
     """
-    probe = survey.record.opened.probe
-    if probe.kind != "piv" or window.end is None or window.opened.setup not in probe.setups:
+    probe, setup = survey.record.opened.probe, window.opened.setup
+    if window.end is None or setup is None or setup not in probe.parts:
         return []
-    topic = probe.camera_topic(window.opened.setup)
+    topic = probe.camera_topic(setup)
     start, end = max(start or 0, window.start), window.end if end is None else min(end, window.end)
-    if topic not in survey.topics:
+    if topic is None or topic not in survey.topics:
         return []
     samples, found = survey.samples(topic, start, end), []
     for sample in samples[taken_within(samples, start, end)]:
@@ -49,13 +49,3 @@ def recordings_of(
             sums, names = tuple(each.sha256 for each in own), tuple(each.name for each in own)
             found.append(Recording(int(sample["time"]), int(sample["seen"]), files, sums, names))
     return found
-
-
-def file_damage(path: Path, sha256: str) -> str:
-    """Return what is wrong with a stored file; empty if nothing is."""
-    try:
-        with path.open("rb") as file:
-            matches = hashlib.file_digest(file, "sha256").hexdigest() == sha256
-    except OSError as error:
-        return f"{path} cannot be read: {error.strerror}"
-    return "" if matches else f"{path} is damaged: its checksum does not match"

@@ -1,6 +1,5 @@
 """What `wake scale` and `wake compare` keep in a survey's folder, for its report to work out again."""
 
-import hashlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -11,7 +10,8 @@ from pydantic import Field, ValidationError
 from wakesurvey.consumers.analysis.wake.compare.comparison import Wake
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs
-from wakesurvey.consumers.folder.files import drafting, write_whole
+from wakesurvey.consumers.folder.files import file_damage, sha256_of
+from wakesurvey.consumers.formats.drafts import drafting, write_whole
 from wakesurvey.consumers.formats.wake_files import write_wake_netcdf
 from wakesurvey.daemon.domain.models import Line, Model, explain, read_toml
 
@@ -59,7 +59,7 @@ def kept_comparison(folder: Path) -> tuple[Wake, Criteria] | None:
     from wakesurvey.consumers.formats.wakes.netcdf import read_wake_netcdf
 
     path, target = folder / TARGET, kept.target
-    if not path.is_file() or _checksum(path) != target.sha256:
+    if file_damage(path, target.sha256):
         raise ValueError(f"{path}: is missing, or is not the target that {COMPARISON} was made with")
     return Wake(target.name, read_wake_netcdf(path)[0], target.radius, target.simulated), kept.criteria
 
@@ -74,15 +74,10 @@ def keep_comparison(folder: Path, target: Wake, criteria: Criteria) -> None:
         name=Path(target.name).name,
         radius=target.radius,
         simulated=target.simulated,
-        sha256=_checksum(folder / TARGET),
+        sha256=sha256_of(folder / TARGET),
     )
     remark = f"The inputs of `wakesurvey wake compare`. The target is {TARGET}."
     _write(folder / COMPARISON, remark, target=kept.model_dump(), criteria=asdict(criteria))
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _write(path: Path, remark: str, **tables: dict[str, object]) -> None:

@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.folder.contents import CONTENTS, Contents, read_contents
-from wakesurvey.consumers.folder.files import checksum_of, read_checked
+from wakesurvey.consumers.folder.files import checksum_of, file_damage, read_checked
 from wakesurvey.consumers.folder.gaps import follows_on, missing_within, reopens, whole_windows
 from wakesurvey.consumers.folder.parts import copies, index_path, part_numbers, samples_path
 from wakesurvey.consumers.folder.reader import Survey
-from wakesurvey.consumers.folder.recordings import file_damage
 from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.domain.models import parse_toml
 from wakesurvey.daemon.domain.plan import Plan

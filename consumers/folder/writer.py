@@ -10,16 +10,9 @@ import filelock
 import tomli_w
 
 from wakesurvey.consumers.folder.contents import CONTENTS, Contents, read_contents, write_contents
-from wakesurvey.consumers.folder.files import (
-    DRAFT,
-    checksum_of,
-    folder_lock,
-    read_checked,
-    sync_folder,
-    write_checked,
-    write_whole,
-)
+from wakesurvey.consumers.folder.files import checksum_of, folder_lock, read_checked, write_checked
 from wakesurvey.consumers.folder.parts import copies, index_path, part_numbers, samples_path, write_part
+from wakesurvey.consumers.formats.drafts import DRAFT, sync_folder, write_whole
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.subscription import JournalWentBack
 from wakesurvey.daemon.domain import events

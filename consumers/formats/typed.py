@@ -79,7 +79,7 @@ class Quantity:
         return value
 
     def column(self, table: "Table") -> list[float]:
-        from wakesurvey.devices.files.tables import plain_unit
+        from wakesurvey.devices.files.cells import plain_unit
 
         if self.optional and not table.has(self.name):
             return [math.nan] * len(table)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.formats.text import showable
-from wakesurvey.devices.files.tables import Table, plain_unit, read_table
+from wakesurvey.devices.files.cells import plain_unit
+from wakesurvey.devices.files.tables import Table, read_table
 
 FORMAT = 1
 FRAME = (

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis, analyse
-from wakesurvey.consumers.folder.files import drafting
+from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
 from wakesurvey.consumers.reduction.reduced import Reduced, Writer
 from wakesurvey.consumers.reduction.tables import write_budget

@@ -16,7 +16,7 @@ from pydantic import Field, StringConstraints, ValidationError, field_validator
 
 from wakesurvey.consumers.analysis.wake.advance import Propeller, Rotation
 from wakesurvey.consumers.analysis.wake.convention import AngleConvention, Zero
-from wakesurvey.consumers.folder.files import write_whole
+from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.daemon.domain.models import Line, Model, explain, read_toml
 
 KEPT = "report.toml"

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from wakesurvey.consumers.folder.contents import CONTENTS, Contents, read_contents, write_contents
-from wakesurvey.consumers.folder.files import DRAFT, drafting, read_checked, sync_folder
+from wakesurvey.consumers.folder.files import read_checked
 from wakesurvey.consumers.folder.parts import index_path
 from wakesurvey.consumers.folder.reader import open_survey
+from wakesurvey.consumers.formats.drafts import DRAFT, drafting, sync_folder
 from wakesurvey.daemon.domain.recordings import RECORDINGS
 
 _CHUNK = 1 << 20

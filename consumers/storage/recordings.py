@@ -5,8 +5,8 @@ import os
 import stat
 from pathlib import Path
 
-from wakesurvey.consumers.folder.files import drafting, sync_folder
-from wakesurvey.consumers.folder.recordings import file_damage
+from wakesurvey.consumers.folder.files import file_damage
+from wakesurvey.consumers.formats.drafts import drafting, sync_folder
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain.recordings import RECORDINGS, Reference, references
 from wakesurvey.daemon.domain.topics import Map

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import structlog
 
-from wakesurvey.consumers.folder.files import DRAFT, read_checked, write_checked
+from wakesurvey.consumers.folder.files import read_checked, write_checked
+from wakesurvey.consumers.formats.drafts import DRAFT
 from wakesurvey.consumers.storage.copying import Stamp, copy_file, finished_files, stamp, was_copied
 from wakesurvey.daemon.domain.topics import Map
 

@@ -20,7 +20,7 @@ from wakesurvey.devices.files.cells import (
     plain_unit,
     split_title,
 )
-from wakesurvey.devices.files.flags import TRUTHS, condemns, flag_sense, may_be_flag
+from wakesurvey.devices.files.flags import TRUTHS, condemns, may_be_flag
 from wakesurvey.devices.files.layout import (
     SEPARATORS,
     SPACES,
@@ -32,20 +32,6 @@ from wakesurvey.devices.files.layout import (
 )
 from wakesurvey.devices.files.numbers import all_numbers, numbers_with_gaps
 from wakesurvey.devices.files.text import read_text
-
-__all__ = [
-    "TRUTHS",
-    "Floats",
-    "Table",
-    "condemns",
-    "flag_sense",
-    "may_be_flag",
-    "parse_lines",
-    "parse_table",
-    "plain_unit",
-    "read_table",
-    "split_lines",
-]
 
 Floats = NDArray[np.float64]
 MAX_COLUMNS = 1000

@@ -111,7 +111,7 @@ def _carry_on(sheet: Path, columns: Sequence[Quantity]) -> list[Row]:
 
 
 def _save(sheet: Path, columns: Sequence[Quantity], rows: list[Row]) -> None:
-    from wakesurvey.consumers.folder.files import write_whole
+    from wakesurvey.consumers.formats.drafts import write_whole
 
     if not rows:
         sheet.unlink(missing_ok=True)

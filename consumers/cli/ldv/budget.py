@@ -34,7 +34,7 @@ def budget(
     setup = read_setup(source)
     forecasts = forecast(setup)
     if out:
-        from wakesurvey.consumers.folder.files import write_whole
+        from wakesurvey.consumers.formats.drafts import write_whole
         from wakesurvey.consumers.probes.ldv.budget.page import is_budget_page, render_budget
 
         if not out.parent.is_dir():

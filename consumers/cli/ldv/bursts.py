@@ -134,7 +134,7 @@ def _write(path: Path, rows: "Floats", spacing: float, shift_hz: float) -> None:
     import numpy as np
 
     from wakesurvey.consumers.analysis.ldv.optics import velocity_from_frequency
-    from wakesurvey.consumers.folder.files import drafting
+    from wakesurvey.consumers.formats.drafts import drafting
 
     titles = _TITLES
     if spacing:

@@ -134,7 +134,7 @@ def _check_plot(path: Path) -> None:
 
 
 def _draw(found: "list[tuple[About, Summary]]", plot: Path) -> None:
-    from wakesurvey.consumers.folder.files import drafting
+    from wakesurvey.consumers.formats.drafts import drafting
     from wakesurvey.consumers.probes.ldv.burst_statistics.plots import bursts_figure
 
     rows = [

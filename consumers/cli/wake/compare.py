@@ -55,7 +55,7 @@ def compare(
     from wakesurvey.consumers.analysis.wake.compare import comparison as analysis
     from wakesurvey.consumers.analysis.wake.compare.region import Criteria
     from wakesurvey.consumers.folder import studies
-    from wakesurvey.consumers.folder.files import write_whole
+    from wakesurvey.consumers.formats.drafts import write_whole
     from wakesurvey.consumers.report.studies import comparison, study
 
     if not 2 <= len(files) <= _MOST_FILES:

@@ -25,7 +25,7 @@ from wakesurvey.devices.units import LENGTH
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.wake.convention import AngleConvention
-    from wakesurvey.consumers.formats.wakes.reading import Reading, WakeFile
+    from wakesurvey.consumers.formats.wakes.reading import ReadOptions, WakeFile
 
 
 _Word = TypeVar("_Word", bound=str)
@@ -119,11 +119,16 @@ def load_wake(
     path: Path, options: WakeOptions, rotation: str | None = None, fill: bool = False
 ) -> "WakeFile":
     """Return the wake in our frame. Show its `notes` to the user. The last two are the command's flags."""
-    from wakesurvey.consumers.formats.wakes.load import STALE, read_wake
+    from wakesurvey.consumers.formats.wakes.load import read_wake
 
     hands: tuple[Literal["right", "left"], ...] = ("right", "left")
     hand = _one_of("--rotation", rotation, hands) if rotation else None
-    wake = read_wake(path, replace(_reading(options), rotation=hand, fill=fill))
+    stated = replace(_reading(options), rotation=hand, fill=fill)
+    if not path.is_dir():
+        return read_wake(path, stated)
+    from wakesurvey.consumers.folder.wake import STALE, read_survey_wake
+
+    wake = read_survey_wake(path, stated)
     if STALE in wake.notes:
         print(f"WARNING: {STALE}", file=sys.stderr)
     return wake
@@ -138,8 +143,8 @@ def angle_convention(flag: str, text: str) -> "AngleConvention":
         raise ValueError(f"{flag}: {error}") from None
 
 
-def _reading(typed: WakeOptions) -> "Reading":
-    from wakesurvey.consumers.formats.wakes.reading import Reading
+def _reading(typed: WakeOptions) -> "ReadOptions":
+    from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 
     in_radii = bool(typed.hub and typed.hub.strip().endswith("R"))
     hub = _size("--hub", typed.hub, {**LENGTH, "R": 1.0})
@@ -150,7 +155,7 @@ def _reading(typed: WakeOptions) -> "Reading":
     if len(centre) not in (0, 2, 3):
         raise ValueError(f"--centre: {typed.centre!r} is not y,z or x,y,z, such as 0,-235mm")
     offset = quantity("--shaft-offset", typed.shaft_offset, LENGTH) if typed.shaft_offset else None
-    return Reading(
+    return ReadOptions(
         radius=radius,
         hub=None if in_radii else hub,
         hub_ratio=hub if in_radii else None,

@@ -112,7 +112,7 @@ def scale(
 
     done = _write_wake(output, wake, scaling) if output and wake else []
     if out:
-        from wakesurvey.consumers.folder.files import write_whole
+        from wakesurvey.consumers.formats.drafts import write_whole
         from wakesurvey.consumers.report.studies.scaling import scaling_section
 
         title = f"Wake scaling of {wake.title or Path(wake.name).name}" if wake else "Wake scaling"

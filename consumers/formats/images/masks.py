@@ -8,7 +8,8 @@ from PIL import Image, ImageDraw
 
 from wakesurvey.consumers.analysis.piv.vectors import Flags
 from wakesurvey.consumers.formats.images.frames import SUFFIXES, read_image
-from wakesurvey.devices.files.tables import plain_unit, read_table
+from wakesurvey.devices.files.cells import plain_unit
+from wakesurvey.devices.files.tables import read_table
 
 MOST_CORNERS = 10_000
 _FARTHEST_PX = 100_000

@@ -10,7 +10,9 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.pitot.angles import CONVENTIONS, Mask, angles_of
 from wakesurvey.consumers.analysis.pitot.rows import MOST_ROWS
 from wakesurvey.consumers.formats.no_value import no_value
-from wakesurvey.devices.files.tables import Table, flag_sense, parse_lines, plain_unit, split_lines
+from wakesurvey.devices.files.cells import plain_unit
+from wakesurvey.devices.files.flags import flag_sense
+from wakesurvey.devices.files.tables import Table, parse_lines, split_lines
 from wakesurvey.devices.units import ANGLE, DENSITY, PRESSURE, SPEED, only
 
 PRESSURES = ("p_centre", "p_top", "p_bottom", "p_port", "p_starboard")

@@ -10,7 +10,8 @@ from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 from wakesurvey.consumers.formats.vectors.export import Export, Options
 from wakesurvey.consumers.formats.vectors.programs import READERS, recognise
 from wakesurvey.consumers.formats.vectors.titles import parse_names
-from wakesurvey.devices.files.tables import plain_unit, split_lines
+from wakesurvey.devices.files.cells import plain_unit
+from wakesurvey.devices.files.tables import split_lines
 from wakesurvey.devices.files.text import read_text
 from wakesurvey.devices.units import LENGTH, per_si
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from wakesurvey.devices.files.tables import flag_sense
+from wakesurvey.devices.files.flags import flag_sense
 
 _SPELLINGS = {
     **{axis: rf"(position|pos|coordinate)?{axis}|{axis}(position|pos|coordinate)" for axis in "xyz"},

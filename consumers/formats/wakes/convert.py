@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.formats.wake_files import FEWEST_POINTS
 from wakesurvey.consumers.formats.wakes.positions import positions
-from wakesurvey.consumers.formats.wakes.reading import Reading, WakeFile
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions, WakeFile
 from wakesurvey.consumers.formats.wakes.remarks import apply_remarks
 from wakesurvey.consumers.formats.wakes.shaft import along_shaft, fitted_plane
 from wakesurvey.consumers.formats.wakes.source import Source
@@ -23,7 +23,7 @@ _MOST_REPEATED = 0.3
 """The share of repeated positions beyond which they are a second plane or condition."""
 
 
-def convert(source: Source, stated: Reading) -> WakeFile:
+def convert(source: Source, stated: ReadOptions) -> WakeFile:
     if len(source) < FEWEST_POINTS:
         raise ValueError(f"{source.name}: a wake needs {FEWEST_POINTS} points or more, not {len(source)}")
     is_files_speed = stated.speed is None

@@ -16,7 +16,7 @@ from wakesurvey.consumers.formats.wakes.labels import (
     label_line,
     names_no_velocity,
 )
-from wakesurvey.consumers.formats.wakes.reading import Reading
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source
 from wakesurvey.consumers.formats.wakes.titles import FILLED, VELOCITIES, Column, unit_word
 from wakesurvey.devices.files.tables import parse_lines
@@ -49,7 +49,7 @@ class _Block:
         return np.array([row[0] for row in self.rows])
 
 
-def read_grid(lines: list[str], name: str, stated: Reading, caption: str = "") -> Source:
+def read_grid(lines: list[str], name: str, stated: ReadOptions, caption: str = "") -> Source:
     """Return the blocks as columns. `caption` is a sheet's name, which may be a lone block's only label."""
     blocks, counts = _blocks(lines, name)
     first = blocks[0]
@@ -97,7 +97,7 @@ def read_grid(lines: list[str], name: str, stated: Reading, caption: str = "") -
     return source
 
 
-def _as_propan(source: Source, lines: list[str], first: _Block, stated: Reading) -> None:
+def _as_propan(source: Source, lines: list[str], first: _Block, stated: ReadOptions) -> None:
     """Apply PROPAN's angle, which grows against the blades' motion, and our remarks on what was filled."""
     if stated.angles:
         source.rotation = "left" if stated.angles.clockwise else "right"
@@ -142,7 +142,7 @@ def _cells_unit(lines: list[str], block: _Block, name: str) -> str:
     return unit
 
 
-def _radius_unit(block: _Block, radii: Floats, stated: Reading) -> str:
+def _radius_unit(block: _Block, radii: Floats, stated: ReadOptions) -> str:
     text = " ".join(block.text)
     if found := re.search(r"\b(?:r|radius|radii)(?:\W{1,3}| in )(mm|cm|m)\b(?!/)", text, re.I):
         return found[1].casefold()
@@ -256,7 +256,7 @@ def _row(where: str, lines: list[str], line: int, cells: list[str], numbers: Flo
     return numbers[:width]
 
 
-def _rows_are_angles(block: _Block, name: str, stated: Reading, shown: tuple[str, str]) -> bool:
+def _rows_are_angles(block: _Block, name: str, stated: ReadOptions, shown: tuple[str, str]) -> bool:
     if stated.rows:
         return stated.rows == "angles"
     if any(shown):
@@ -269,7 +269,9 @@ def _rows_are_angles(block: _Block, name: str, stated: Reading, shown: tuple[str
     raise ValueError(f"{name}: its rows could be angles or radii; give --rows angles or --rows radii")
 
 
-def _quantities(blocks: list[_Block], name: str, stated: Reading, propan: bool, by_angle: bool) -> list[str]:
+def _quantities(
+    blocks: list[_Block], name: str, stated: ReadOptions, propan: bool, by_angle: bool
+) -> list[str]:
     words = list(stated.blocks or (("vx", "vt", "vr") if propan else (block_label(b.text) for b in blocks)))
     if words == [UNCLEAR] or (words == [""] and names_no_velocity(blocks[0].text)):
         if not stated.axial:

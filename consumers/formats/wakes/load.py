@@ -1,4 +1,4 @@
-"""Reads a wake from a file of any kind, told by its contents, or from a survey folder."""
+"""Reads a wake from a file of any kind, which is recognised by its contents."""
 
 import math
 import re
@@ -16,7 +16,7 @@ from wakesurvey.consumers.formats.wakes.labels import label
 from wakesurvey.consumers.formats.wakes.names import listed
 from wakesurvey.consumers.formats.wakes.reading import (
     Attributes,
-    Reading,
+    ReadOptions,
     WakeFile,
     check_version,
     parse_angles,
@@ -31,7 +31,6 @@ from wakesurvey.consumers.formats.wakes.writers.about import UNCERTAINTY
 from wakesurvey.devices.files.tables import Table, parse_lines, split_lines
 from wakesurvey.devices.files.text import read_text
 
-STALE = "An amendment is newer than wake.nc; run `wakesurvey report` to take it in."
 _UNREADABLE = {
     b"#!TDV": "is a binary Tecplot file; write it as ASCII from Tecplot",
     b"#!SZPLT": "is a binary Tecplot file; write it as ASCII from Tecplot",
@@ -44,9 +43,8 @@ _UNREADABLE = {
 _REMARK = re.compile(r'"?# (\w+) = (.*?)[\s,;"]*')
 
 
-def read_wake(path: Path, stated: Reading) -> WakeFile:
-    if path.is_dir():
-        return _from_folder(path, stated)
+def read_wake(path: Path, stated: ReadOptions) -> WakeFile:
+    """Return the wake in our frame, or raise a ValueError that says which flag would settle the file."""
     try:
         with path.open("rb") as file:
             start = file.read(8)
@@ -56,7 +54,7 @@ def read_wake(path: Path, stated: Reading) -> WakeFile:
         if start.startswith(mark):
             raise ValueError(f"{path}: {cause}")
     if start.startswith(b"\x89HDF"):
-        return _from_netcdf(path, stated)
+        return from_netcdf(path, stated)
     if start.startswith(b"PK"):
         return _from_workbook(path, stated)
     name, lines = str(path), split_lines(with_exponents(read_text(path)))
@@ -78,7 +76,7 @@ def read_wake(path: Path, stated: Reading) -> WakeFile:
     return _from_source(_source(lines, name, _with_own_options(name, stated, own)), stated, own)
 
 
-def _source(lines: list[str], name: str, stated: Reading, caption: str = "") -> Source | Table:
+def _source(lines: list[str], name: str, stated: ReadOptions, caption: str = "") -> Source | Table:
     """Return the columns of a text table. One of our own is returned as it is."""
     refusal = NotAWake(f"{name}: is not a radius-by-angle table, which --blocks and --rows are for")
     if not (stated.blocks or stated.rows):
@@ -100,7 +98,7 @@ def _source(lines: list[str], name: str, stated: Reading, caption: str = "") -> 
     raise refusal
 
 
-def _from_source(source: Source | Table, stated: Reading, own: Attributes) -> WakeFile:
+def _from_source(source: Source | Table, stated: ReadOptions, own: Attributes) -> WakeFile:
     if isinstance(source, Table):
         return _with_particulars(
             WakeFile(source.name, plain_wake(source)), stated, own or {"format_version": 1}
@@ -121,7 +119,7 @@ def _with_errors_shared(wake: WakeFile) -> WakeFile:
     return replace(wake, field=field, notes=(*wake.notes, note))
 
 
-def _from_workbook(path: Path, stated: Reading) -> WakeFile:
+def _from_workbook(path: Path, stated: ReadOptions) -> WakeFile:
     sheets, aside = read_sheets(path, shown_only=stated.valid.casefold() == SHOWN)
     try:
         return _from_sheets(path, sheets, aside, stated)
@@ -136,7 +134,7 @@ def _from_workbook(path: Path, stated: Reading) -> WakeFile:
 
 
 def _from_sheets(
-    path: Path, sheets: dict[str, list[str]], aside: dict[str, int], stated: Reading
+    path: Path, sheets: dict[str, list[str]], aside: dict[str, int], stated: ReadOptions
 ) -> WakeFile:
     about = dict(line.split("\t")[:2] for line in sheets.get("About", []) if "\t" in line)
     own = about if about.get("software", "").startswith("wakesurvey") else {}
@@ -190,33 +188,16 @@ def _from_sheets(
     return replace(wake, name=str(path), notes=(f"Read the sheet {title!r}.", *wake.notes))
 
 
-def _from_netcdf(path: Path, stated: Reading, recorded: Attributes | None = None) -> WakeFile:
+def from_netcdf(path: Path, stated: ReadOptions, recorded: Attributes | None = None) -> WakeFile:
+    """Return the wake in a `wake.nc`. `recorded` overrules the file's own attributes."""
     from wakesurvey.consumers.formats.wakes.netcdf import read_wake_netcdf
 
     field, attributes = read_wake_netcdf(path)
     return _with_particulars(WakeFile(str(path), field), stated, {**attributes, **(recorded or {})})
 
 
-def _from_folder(folder: Path, stated: Reading) -> WakeFile:
-    from wakesurvey.consumers.folder.reader import open_survey
-
-    particulars = open_survey(folder).record.plan.particulars
-    if not (path := folder / "wake.nc").is_file():
-        raise ValueError(f"{folder}: has no wake.nc yet; make it with: wakesurvey report {folder}")
-    recorded: Attributes = {
-        "propeller_radius_m": particulars.propeller_radius,
-        "hub_radius_m": particulars.hub_radius,
-        "shaft_offset_m": particulars.shaft_offset,
-        "rotation": particulars.rotation or "",
-    }
-    wake = _from_netcdf(path, stated, recorded)
-    stale = any(each.stat().st_mtime > path.stat().st_mtime for each in folder.glob("amendments/*.json"))
-    notes = [STALE] * stale
-    return replace(wake, name=str(folder), speed=wake.speed or particulars.speed, notes=(*wake.notes, *notes))
-
-
-def _particulars(stated: Reading) -> Reading:
-    return Reading(
+def _particulars(stated: ReadOptions) -> ReadOptions:
+    return ReadOptions(
         stated.radius,
         stated.hub,
         stated.hub_ratio,
@@ -228,7 +209,7 @@ def _particulars(stated: Reading) -> Reading:
     )
 
 
-def _with_own_options(name: str, stated: Reading, own: Attributes) -> Reading:
+def _with_own_options(name: str, stated: ReadOptions, own: Attributes) -> ReadOptions:
     """Return how to read a file. Our own say that themselves, whatever the flags say."""
     if "format_version" not in own:
         return stated
@@ -248,7 +229,7 @@ def _number(own: Attributes, key: str) -> float | None:
     return None
 
 
-def _with_particulars(wake: WakeFile, stated: Reading, own: Attributes) -> WakeFile:
+def _with_particulars(wake: WakeFile, stated: ReadOptions, own: Attributes) -> WakeFile:
     """Add the particulars: the user's where there are any, else the file's own."""
     notes = list(wake.notes)
     if own and stated != _particulars(stated):

@@ -9,7 +9,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.convention import AngleConvention
 from wakesurvey.consumers.formats.wake_files import FARTHEST_M
-from wakesurvey.consumers.formats.wakes.reading import DIRECTIONS, Reading
+from wakesurvey.consumers.formats.wakes.reading import DIRECTIONS, ReadOptions
 from wakesurvey.consumers.formats.wakes.shaft import check_slope, fitted_plane, rotation
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.devices.units import LENGTH
@@ -31,13 +31,13 @@ class Positions:
     sizeless: bool
 
 
-def axis_mapping(stated: Reading) -> list[tuple[int, int]]:
+def axis_mapping(stated: ReadOptions) -> list[tuple[int, int]]:
     """Return, for each of our axes, the file's axis that lies along it, and its sign."""
     ours = [DIRECTIONS[word] for word in stated.axes or ("aft", "starboard", "up")]
     return [next((theirs, sign) for theirs, (to, sign) in enumerate(ours) if to == axis) for axis in range(3)]
 
 
-def positions(source: Source, stated: Reading) -> Positions:
+def positions(source: Source, stated: ReadOptions) -> Positions:
     polar = "r" in source.values
     in_plane = ["r"] if polar else ["xyz"[theirs] for theirs, _ in axis_mapping(stated)[1:]]
     if not set(in_plane) <= set(source.values):
@@ -64,7 +64,7 @@ def positions(source: Source, stated: Reading) -> Positions:
     return Positions(metres, theta, sizeless)
 
 
-def _unit(source: Source, quantity: str, stated: Reading) -> float | Literal["R"] | None:
+def _unit(source: Source, quantity: str, stated: ReadOptions) -> float | Literal["R"] | None:
     """Return metres per unit, or `R`; None if nothing says, and metres are assumed."""
     column = source.named[quantity]
     titled: float | Literal["R"] | None = (
@@ -90,7 +90,7 @@ def _unit(source: Source, quantity: str, stated: Reading) -> float | Literal["R"
     return unit
 
 
-def _theta(source: Source, stated: Reading) -> Floats:
+def _theta(source: Source, stated: ReadOptions) -> Floats:
     values, column = source.values["theta"], source.named["theta"]
     unit = stated.angle_unit or column.unit.removeprefix("ratio")
     if column.unit in ("deg", "rad") and unit != column.unit:
@@ -110,7 +110,7 @@ def _theta(source: Source, stated: Reading) -> Floats:
     return np.radians(angles.to_ours(degrees))
 
 
-def _cartesian(source: Source, stated: Reading, lengths: list[Floats], scale: float) -> Floats:
+def _cartesian(source: Source, stated: ReadOptions, lengths: list[Floats], scale: float) -> Floats:
     (axial, _), *across = turned = axis_mapping(stated)
     theirs = np.zeros((len(source), 3))
     theirs[:, [axis for axis, _ in across]] = np.column_stack(lengths)
@@ -156,7 +156,7 @@ def _refuse_plane(source: Source, cause: str) -> None:
     )
 
 
-def _check_size(source: Source, stated: Reading, distance: Floats, assumed: bool) -> None:
+def _check_size(source: Source, stated: ReadOptions, distance: Floats, assumed: bool) -> None:
     reach, (least, most) = distance.max(), _CREDIBLE_REACH
     if stated.radius is None:
         credible = reach <= FARTHEST_M or not assumed

@@ -24,7 +24,7 @@ Attributes = Mapping[str, str | float | int]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """How to read a file: the flags of the same names, in SI. None and empty mean not stated."""
 
     radius: float | None = None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wakesurvey.consumers.formats.wakes.reading import Reading
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.consumers.formats.wakes.titles import CARRIAGE, VELOCITIES
 
@@ -42,7 +42,7 @@ _INWARD = re.compile(
 _OTHER_AXES = re.compile(rf"\b[vu]?(?:y{_POINTS}port|z{_POINTS}down(?:wards?)?|y{_POINTS}up(?:wards?)?)\b")
 
 
-def apply_remarks(source: Source, stated: Reading) -> Reading:
+def apply_remarks(source: Source, stated: ReadOptions) -> ReadOptions:
     """Use what the remarks settle, and refuse where they count otherwise than we do and no flag says how."""
     if stated.ours:
         return stated
@@ -66,7 +66,7 @@ def _blank_marks(source: Source, remarks: list[str]) -> None:
         source.notes.append(f"{mark:g} is taken as missing, as the file says.")
 
 
-def _speed(source: Source, stated: Reading, remarks: list[str]) -> float | None:
+def _speed(source: Source, stated: ReadOptions, remarks: list[str]) -> float | None:
     """Return the reference speed: the flag's, or else the one that the file gives for the model."""
     if source.speeds is not None:
         typical = np.nanpercentile(source.speeds, [50, 2, 98] if stated.speed else [50])
@@ -85,7 +85,7 @@ def _speed(source: Source, stated: Reading, remarks: list[str]) -> float | None:
     return stated.speed
 
 
-def _check_directions(source: Source, stated: Reading, texts: list[str]) -> None:
+def _check_directions(source: Source, stated: ReadOptions, texts: list[str]) -> None:
     """Raise ValueError where remarks give another direction. Words are too loose to turn a wake by."""
 
     def unsigned(name: str) -> bool:

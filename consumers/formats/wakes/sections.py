@@ -9,7 +9,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.wakes.cells import surrounding_lines
 from wakesurvey.consumers.formats.wakes.names import listed
-from wakesurvey.consumers.formats.wakes.reading import Reading
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source, from_table
 from wakesurvey.devices.files.tables import parse_lines
 
@@ -49,7 +49,7 @@ def headings(texts: Sequence[str], above_rows: bool = False) -> tuple[str, dict[
     return "", {}
 
 
-def read_sections(lines: list[str], name: str, stated: Reading) -> Source:
+def read_sections(lines: list[str], name: str, stated: ReadOptions) -> Source:
     """Read a table whose radius, or angle, stands above each run of rows."""
     title, values = headings(lines, above_rows=True) if len(lines) <= _MOST_LINES else ("", {})
     if not values:

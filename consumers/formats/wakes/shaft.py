@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.formats.wakes.reading import Reading
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.daemon.domain.datum import Datum
 
@@ -14,7 +14,7 @@ _UPRIGHT = math.radians(0.1)
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 
 
-def rotation(stated: Reading) -> Floats:
+def rotation(stated: ReadOptions) -> Floats:
     return Datum(origin=(0, 0, 0), tilt=stated.tilt or 0.0, toe=stated.toe or 0.0).rotation
 
 
@@ -26,7 +26,7 @@ def fitted_plane(metres: Floats) -> tuple[Floats, Floats]:
     return np.array([on_axis, *slopes]), metres[:, 0] - on_axis - metres[:, 1:] @ slopes
 
 
-def check_slope(source: Source, stated: Reading, metres: Floats) -> None:
+def check_slope(source: Source, stated: ReadOptions, metres: Floats) -> None:
     """Raise ValueError for an unstated slope: the plane is likely square to a shaft that the axes are not."""
     (_, along_y, along_z), off = fitted_plane(metres)
     found = {"tilt": math.atan2(along_z, math.hypot(1, along_y)), "toe": -math.atan(along_y)}
@@ -48,7 +48,7 @@ def check_slope(source: Source, stated: Reading, metres: Floats) -> None:
 
 
 def along_shaft(
-    source: Source, stated: Reading, ratios: dict[str, Floats], stress: Floats | None
+    source: Source, stated: ReadOptions, ratios: dict[str, Floats], stress: Floats | None
 ) -> tuple[dict[str, Floats], Floats | None]:
     """Return the arrays of `velocities`, and the stresses, in the shaft's axes."""
     turn = rotation(stated)

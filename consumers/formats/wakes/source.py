@@ -14,7 +14,7 @@ from wakesurvey.consumers.formats.no_value import no_value
 from wakesurvey.consumers.formats.wake_files import MOST_POINTS
 from wakesurvey.consumers.formats.wakes.cells import read_column, remarked_unit
 from wakesurvey.consumers.formats.wakes.names import SKIP, listed, missing_columns, recognise
-from wakesurvey.consumers.formats.wakes.reading import Reading
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.titles import (
     CARRIAGE,
     FILLED,
@@ -69,7 +69,7 @@ class Source:
             )
 
 
-def wake_titles(name: str, titles: Sequence[str], stated: Reading) -> dict[str, Column]:
+def wake_titles(name: str, titles: Sequence[str], stated: ReadOptions) -> dict[str, Column]:
     named = recognise(name, titles, stated.columns)
     if missing := missing_columns(named):
         raise NotAWake(
@@ -80,7 +80,7 @@ def wake_titles(name: str, titles: Sequence[str], stated: Reading) -> dict[str, 
 
 
 def from_table(
-    table: Table, stated: Reading, remarks: Sequence[str] = (), added: Mapping[str, Floats] | None = None
+    table: Table, stated: ReadOptions, remarks: Sequence[str] = (), added: Mapping[str, Floats] | None = None
 ) -> Source:
     """Return a table's wake columns. `remarks` are the lines round its rows, and `added` more columns."""
     added = added or {}
@@ -178,7 +178,7 @@ def _scatter(values: Floats) -> tuple[float, float]:
 
 
 def _without_carriage(
-    source: Source, table: Table, titles: list[str], named: dict[str, Column], stated: Reading
+    source: Source, table: Table, titles: list[str], named: dict[str, Column], stated: ReadOptions
 ) -> dict[str, Column]:
     """Return the columns without a `U` that is the same in every row, and so the carriage's speed."""
     axial = named["vx"]
@@ -229,7 +229,7 @@ def _without_samples(source: Source) -> NDArray[np.bool_]:
     return np.asarray((counts == 0) & (are_counts and FILLED + "vx" not in source.values))
 
 
-def _take_flags(source: Source, table: Table, titles: list[str], stated: Reading) -> list[str]:
+def _take_flags(source: Source, table: Table, titles: list[str], stated: ReadOptions) -> list[str]:
     rejected, filled, used = read_flags(table, titles, stated.valid, stated.ours)
     if not (stated.ours or stated.valid) and (empty := _without_samples(source) & ~filled).any():
         rejected, used = rejected | empty, [*used, source.named["n"].title]

@@ -9,16 +9,17 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.wake_files import MOST_POINTS
 from wakesurvey.consumers.formats.wakes.names import listed, missing_columns, recognise
-from wakesurvey.consumers.formats.wakes.reading import Attributes, Reading
+from wakesurvey.consumers.formats.wakes.reading import Attributes, ReadOptions
 from wakesurvey.consumers.formats.wakes.sections import headings
 from wakesurvey.consumers.formats.wakes.source import Source, from_table, wake_titles
 from wakesurvey.consumers.formats.wakes.tecplot_zones import Dataset, Zone
 from wakesurvey.consumers.formats.wakes.titles import CARRIAGE, bare, read_title
 from wakesurvey.consumers.formats.wakes.validity import flag_kind
-from wakesurvey.devices.files.tables import Table, may_be_flag
+from wakesurvey.devices.files.flags import may_be_flag
+from wakesurvey.devices.files.tables import Table
 
 
-def from_tecplot(data: Dataset, name: str, stated: Reading, remarks: Sequence[str] = ()) -> Source:
+def from_tecplot(data: Dataset, name: str, stated: ReadOptions, remarks: Sequence[str] = ()) -> Source:
     titles = tuple(data.variables)
     choices = listed([f"{number} {zone.title}".strip() for number, zone in enumerate(data.zones, 1)])
     zones = _chosen(data.zones, stated.zone, f"{name}: its zones are {choices}")

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.formats.wakes.names import listed
 from wakesurvey.consumers.formats.wakes.titles import bare
-from wakesurvey.devices.files.tables import TRUTHS, Table, condemns, flag_sense
+from wakesurvey.devices.files.flags import TRUTHS, condemns, flag_sense
+from wakesurvey.devices.files.tables import Table
 
 SHOWN = "shown"
 """The value of --valid that leaves out what a workbook hides or strikes out."""

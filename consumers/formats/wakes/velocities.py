@@ -9,7 +9,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
 from wakesurvey.consumers.formats.wake_files import FEWEST_POINTS, HIGHEST_RATIO, STRESSES
 from wakesurvey.consumers.formats.wakes.positions import Positions, axis_mapping
-from wakesurvey.consumers.formats.wakes.reading import Reading
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.consumers.formats.wakes.titles import FILLED, SPREADS, VELOCITIES
 from wakesurvey.devices.units import SPEED, only
@@ -26,7 +26,7 @@ _BLANKING = re.compile(r"9+\.?9*|10000+|.*e\+.*|inf")
 """Sizes that programs write for no value: 9999, 99.9, 1e+30."""
 
 
-def velocities(source: Source, stated: Reading, places: Positions) -> dict[str, Floats]:
+def velocities(source: Source, stated: ReadOptions, places: Positions) -> dict[str, Floats]:
     """Return (P, 3) arrays under the prefixes of `wake.csv`: none for the mean, `u95_`, and so on."""
     given = "w" if "w" in source.values else VELOCITIES[axis_mapping(stated)[0][0]]
     if given not in source.values:
@@ -75,7 +75,7 @@ def velocities(source: Source, stated: Reading, places: Positions) -> dict[str, 
     return {prefix: np.where(np.isnan(turned[""]), np.nan, values) for prefix, values in turned.items()}
 
 
-def stresses(source: Source, stated: Reading) -> Floats | None:
+def stresses(source: Source, stated: ReadOptions) -> Floats | None:
     """Return the stresses, where nothing was converted. Only our own exports have them."""
     if not set(STRESSES) & set(source.values) or stated.axes or stated.velocity_unit not in ("", "ratio"):
         return None
@@ -96,7 +96,9 @@ def _is_blanking(values: Floats) -> NDArray[np.bool_]:
     return np.isin(np.abs(values), [size for size in sizes if _BLANKING.fullmatch(f"{size:.6g}")])
 
 
-def _units(source: Source, stated: Reading, names: list[str], given: str, fraction: bool) -> dict[str, str]:
+def _units(
+    source: Source, stated: ReadOptions, names: list[str], given: str, fraction: bool
+) -> dict[str, str]:
     """Return each column's unit. The flag is for those that state none, or for all if all state the same."""
     titled = {name: source.named[name].unit for name in names}
     axial, flag = titled[given], stated.velocity_unit
@@ -122,13 +124,13 @@ def _units(source: Source, stated: Reading, names: list[str], given: str, fracti
     return {name: unit or usual for name, unit in titled.items()}
 
 
-def _fastest(source: Source, stated: Reading, name: str) -> float:
+def _fastest(source: Source, stated: ReadOptions, name: str) -> float:
     values = source.values[name]
     values = values[np.isfinite(values) & ~_is_blanking(values) & ~np.isin(values, [0, *stated.missing])]
     return float(np.percentile(np.abs(values), 95)) if values.size else 0.0
 
 
-def _unit_by_size(source: Source, stated: Reading, given: str, fraction: bool) -> str:
+def _unit_by_size(source: Source, stated: ReadOptions, given: str, fraction: bool) -> str:
     fast, title = _fastest(source, stated, given), source.named[given].title
     in_m_s = not fraction and stated.speed and _FREE_STREAM[0] <= fast / stated.speed <= _FREE_STREAM[1]
     beside_speeds = any(each.unit in _SPEEDS for name, each in source.named.items() if name in VELOCITIES)
@@ -161,7 +163,7 @@ def _unit_by_size(source: Source, stated: Reading, given: str, fraction: bool) -
     return "ratio"
 
 
-def _ratio(source: Source, stated: Reading, name: str, unit: str) -> Floats:
+def _ratio(source: Source, stated: ReadOptions, name: str, unit: str) -> Floats:
     column, values = source.named[name], source.values[name]
     scale: float | Floats
     if unit in _SPEEDS:
@@ -205,13 +207,13 @@ def _all_zero(ratios: dict[str, Floats], means: list[str]) -> NDArray[np.bool_]:
     return np.asarray((np.nan_to_num(values) == 0).all(axis=1) & (values[:, 0] == 0))
 
 
-def _in_hub(stated: Reading, places: Positions) -> NDArray[np.bool_]:
+def _in_hub(stated: ReadOptions, places: Positions) -> NDArray[np.bool_]:
     distance = np.hypot(places.metres[:, 1], places.metres[:, 2])
     radius = stated.radius or (1.0 if places.sizeless else distance.max())
     return np.asarray(distance < (stated.hub or (stated.hub_ratio or USUAL_HUB) * radius) * (1 - 1e-6))
 
 
-def _turned(ratios: dict[str, Floats], prefix: str, stated: Reading, theta: Floats) -> Floats:
+def _turned(ratios: dict[str, Floats], prefix: str, stated: ReadOptions, theta: Floats) -> Floats:
     def component(name: str) -> Floats:
         return ratios.get(prefix + name, np.full(theta.shape, np.nan))
 
@@ -254,7 +256,7 @@ def _check_not_inverted(source: Source, given: str, axial: Floats, places: Posit
         )
 
 
-def _check_across(source: Source, stated: Reading, means: dict[str, Floats], given: str) -> None:
+def _check_across(source: Source, stated: ReadOptions, means: dict[str, Floats], given: str) -> None:
     """Refuse a cross flow above the axial one: it may be a stereo map's main component, or a carriage's."""
     sizes = {
         name: float(np.median(np.abs(values[np.isfinite(values)])))

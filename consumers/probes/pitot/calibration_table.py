@@ -17,7 +17,7 @@ from wakesurvey.consumers.calibration.five_hole import (
     is_calibration_file,
     parse_probe_calibration,
 )
-from wakesurvey.consumers.folder.files import write_whole
+from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.consumers.formats.pitot.aeroprobe import is_aeroprobe, parse_aeroprobe
 from wakesurvey.consumers.formats.pitot.calibration import Readings
 from wakesurvey.consumers.probes.pitot.calibration_page.page import (

@@ -19,12 +19,12 @@ from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings, u95_reynolds
 from wakesurvey.consumers.analysis.pitot.spline import SplineReduction
 from wakesurvey.consumers.calibration.five_hole import ProbeCalibration, parse_probe_calibration
-from wakesurvey.consumers.folder.files import drafting
+from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.pitot.calibration import PASCALS, Columns, parse_column_map, parse_columns
 from wakesurvey.consumers.formats.pitot.flow import write_flow
 from wakesurvey.consumers.formats.pitot.zeros import find_zeros
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.devices.files.tables import plain_unit
+from wakesurvey.devices.files.cells import plain_unit
 from wakesurvey.devices.files.text import read_text
 
 _STANDARD_C = 15.0

@@ -9,7 +9,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate, masked_windows
 from wakesurvey.consumers.analysis.piv.validation import noise
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
-from wakesurvey.consumers.folder.files import drafting
+from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.images.frames import read_pair
 from wakesurvey.consumers.formats.images.masks import read_mask
 from wakesurvey.consumers.formats.terminal import printable

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.devices.files.tables import Floats, Table, flag_sense
+from wakesurvey.devices.files.flags import flag_sense
+from wakesurvey.devices.files.tables import Floats, Table
 from wakesurvey.devices.units import ANGLE, DURATION, SPEED, per_si
 
 UNITS_PER_SECOND = per_si(DURATION, "s", "ms", "us")

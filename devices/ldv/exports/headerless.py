@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from wakesurvey.devices.files.cells import plain_unit, split_title
-from wakesurvey.devices.files.tables import Table, flag_sense, parse_lines
+from wakesurvey.devices.files.flags import flag_sense
+from wakesurvey.devices.files.tables import Table, parse_lines
 from wakesurvey.devices.ldv.exports.bursts import (
     HEADER_LINES,
     UNITS_PER_METRE_PER_SECOND,

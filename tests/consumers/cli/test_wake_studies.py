@@ -16,7 +16,7 @@ from wakesurvey.consumers.bench import survey_folder
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
 from wakesurvey.consumers.formats.wakes.load import read_wake
-from wakesurvey.consumers.formats.wakes.reading import Reading
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.report.layout.model import Picture
 from wakesurvey.consumers.report.studies.scaling import sections_from_folder
 from wakesurvey.daemon.domain import events
@@ -73,7 +73,7 @@ def test_a_series_shows_its_trend_on_a_page_that_replaces_only_its_own_kind(tmp_
 def test_the_ships_field_is_a_wake_file_that_other_commands_read():
     text = run("scale target.csv --radius 125mm --target-fraction 0.32 -o ship.nc")
     assert "of the ship's disc is extrapolated" in text and "cross flow is not scaled" in text
-    ship = read_wake(Path("ship.nc"), Reading())
+    ship = read_wake(Path("ship.nc"), ReadOptions())
     assert nominal_wake_fraction(ship.field, ship.radius, ship.hub).value == approx(0.32, abs=2e-4)
     assert "% extrapolated" in ship.title
     assert "cannot give the ship's peak" in run("tunnel --model-wake 0.5 --ship-wake ship.nc")

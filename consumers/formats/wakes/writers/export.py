@@ -8,7 +8,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
 from wakesurvey.consumers.analysis.wake.analysis import RATIOS, AngleConvention, Status, WakeAnalysis, analyse
-from wakesurvey.consumers.folder.files import drafting
+from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
 from wakesurvey.consumers.formats.wakes.reading import WakeFile
 from wakesurvey.consumers.formats.wakes.writers import meshes, polar_tables, propeller_codes

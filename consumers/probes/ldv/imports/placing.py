@@ -7,7 +7,8 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from wakesurvey.daemon.domain.models import Position
-from wakesurvey.devices.files.tables import Table, plain_unit, read_table
+from wakesurvey.devices.files.cells import plain_unit
+from wakesurvey.devices.files.tables import Table, read_table
 from wakesurvey.devices.ldv.exports.recordings import Recording
 from wakesurvey.devices.units import SPEED
 

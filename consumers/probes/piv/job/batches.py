@@ -15,7 +15,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.correlation import correlate
 from wakesurvey.consumers.analysis.piv.vectors import Flags, VectorMap
-from wakesurvey.consumers.folder.recordings import file_damage
+from wakesurvey.consumers.folder.files import file_damage
 from wakesurvey.consumers.formats.images.frames import SUFFIXES, read_pair
 from wakesurvey.consumers.formats.images.masks import polygon_mask
 from wakesurvey.consumers.formats.vectors import read_vectors

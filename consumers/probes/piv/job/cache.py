@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.consumers.folder.files import DRAFT, drafting
+from wakesurvey.consumers.formats.drafts import DRAFT, drafting
 from wakesurvey.daemon.domain.topics import Map
 
 FORMAT = 1

@@ -13,7 +13,7 @@ from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.mirror import mirrored
 from wakesurvey.consumers.analysis.wake.scaling.shadow import lopsided
 from wakesurvey.consumers.formats.wakes.load import read_wake
-from wakesurvey.consumers.formats.wakes.reading import Reading, WakeFile
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions, WakeFile
 from wakesurvey.consumers.formats.wakes.writers.export import Circles, export_wake
 
 GRID = polar(outer=1.0)
@@ -76,7 +76,7 @@ def test_a_table_on_circles_reads_back_no_surer_than_its_source(tmp_path, kind, 
     field = sampled(GRID, peak, level(0), level(0.1), noise=0.002, common=0.01)
     wake = WakeFile("source", without(field) if is_withheld else field, RADIUS, HUB)
     export_wake(tmp_path / "out.txt", kind, wake, Circles())
-    u95 = at_07(read_wake(tmp_path / "out.txt", Reading()).field).fraction.u95
+    u95 = at_07(read_wake(tmp_path / "out.txt", ReadOptions()).field).fraction.u95
     assert math.isnan(u95) if is_withheld or kind == "propan" else 0.01 <= u95 < 0.012
 
 

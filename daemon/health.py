@@ -212,7 +212,7 @@ class Health:
         water, survey = self._conductor.water, self._conductor.state.survey
         held = self.alerting.holding().get("water")
         planned = survey.plan.particulars.water_temperature if survey else None
-        message, advice = water.doubt(planned, stands=held is not None) if water else ("", "")
+        message, advice = water.complaint(planned, stands=held is not None) if water else ("", "")
         # Its value would otherwise be restated with every reading.
         if not (held and held.advice == advice):
             self._set("water", message, advice, "warning")

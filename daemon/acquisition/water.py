@@ -49,7 +49,7 @@ class Water:
             "time": self._readings[-1][0] if self._readings else None,
         }
 
-    def doubt(self, planned: float | None, stands: bool) -> tuple[str, str]:
+    def complaint(self, planned: float | None, stands: bool) -> tuple[str, str]:
         """Return an alert's message and advice, or nothing. One that `stands` clears a little later."""
         reading, about = self._reading, self.thermometer
         if reading is None:

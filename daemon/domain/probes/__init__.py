@@ -9,16 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from wakesurvey.daemon.domain.probes import base
+from wakesurvey.daemon.domain.probes.base import Probe as Probe
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe as LdvProbe
-from wakesurvey.daemon.domain.probes.pitot import HOLES as HOLES
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe as PitotProbe
 from wakesurvey.daemon.domain.probes.piv import PivProbe as PivProbe
 
 if TYPE_CHECKING:
     AnyProbe = LdvProbe | PitotProbe | PivProbe
 else:
-    AnyProbe = Annotated[reduce(or_, base.Probe.__subclasses__()), Field(discriminator="kind")]
+    AnyProbe = Annotated[reduce(or_, Probe.__subclasses__()), Field(discriminator="kind")]
     """The type of a field that holds a probe, which is read as the class that its `kind` names."""
-
-Probe = AnyProbe

@@ -212,7 +212,7 @@ class PitotProbe(PitotHead, Probe):
         reference = plan.reference
         match plan.grid:
             case CalibrationGrid() as grid:
-                return [self.station(grid.place, angles) for angles in _sweeps(grid)]
+                return [self.station(grid.place, angles) for angles in _calibration_angles(grid)]
             case FreeStreamGrid() as grid:
                 # Half of a rake's are upside down, lest an error of its axis be taken for one of its heads'.
                 rolls = [0.0, -math.pi] if self.heads else [0.0]
@@ -325,7 +325,7 @@ def _rolls(grid: RakeGrid, arms_deg: set[float]) -> list[float]:
     return [math.radians(roll) for roll in sorted(set(map(_within_half_a_turn, rolls)))]
 
 
-def _sweeps(grid: CalibrationGrid) -> list[Angles]:
+def _calibration_angles(grid: CalibrationGrid) -> list[Angles]:
     """Return a calibration's angles: yaw to and fro, pitch by pitch."""
     yaws, pitches = (multiples(grid.step_deg, -reach, reach) for reach in (grid.yaw_deg, grid.pitch_deg))
     check_count(len(yaws) * len(pitches))

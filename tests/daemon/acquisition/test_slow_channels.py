@@ -93,10 +93,10 @@ def test_the_temperature_passes_over_a_wild_reading_and_does_not_outlive_an_hour
 
     read(16.4, 16.4, float("nan"), 85)
     assert water.temperature == pytest.approx(16.4)
-    assert [bool(water.doubt(15, stands)[0]) for stands in (False, True)] == [False, True]
-    assert water.doubt(14.8, False)[0] and not water.doubt(None, False)[0]
+    assert [bool(water.complaint(15, stands)[0]) for stands in (False, True)] == [False, True]
+    assert water.complaint(14.8, False)[0] and not water.complaint(None, False)[0]
     read(85, 85)
-    assert water.temperature is None and "cannot be the water's" in water.doubt(None, False)[0]
+    assert water.temperature is None and "cannot be the water's" in water.complaint(None, False)[0]
     read(16, 16, 16)
     channel.time += 3597 * S
     assert water.temperature == pytest.approx(16)

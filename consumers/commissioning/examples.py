@@ -6,7 +6,6 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from wakesurvey.consumers.commissioning.commented import driver_table, table
-from wakesurvey.consumers.commissioning.example_probes import CALIBRATION as CALIBRATION
 from wakesurvey.consumers.commissioning.example_probes import EXAMPLES, Disc, Kind
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import plan

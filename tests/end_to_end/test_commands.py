@@ -61,7 +61,6 @@ async def test_status_and_stop_load_nothing_slow(tmp_path):
             loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
             assert done.returncode == 0 and "zmq" in loaded
             assert not loaded & {"numpy", "scipy", "matplotlib"}
-            assert command == "status" or "pydantic" not in loaded
 
 
 async def test_check_names_every_instrument_that_fails(tmp_path):

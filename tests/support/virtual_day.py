@@ -15,6 +15,7 @@ import tomli_w
 
 from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon
 from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.commissioning.example_probes import CALIBRATION
 from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.demo.day import demo_rig, demo_tank
 from wakesurvey.consumers.demo.operator import CLOSES_WITH_PASSES, Operator, cite_closing_passes
@@ -144,7 +145,7 @@ class VirtualOperator(Operator):
         self._instruments, self._dwell = Instruments(kind, tank), dwell
         super().__init__(Daemon(self._instruments), kind, tank, disc, 0, work)
         if kind == "pitot":
-            write_probe_calibration(work / examples.CALIBRATION, tank)
+            write_probe_calibration(work / CALIBRATION, tank)
             self._instruments.facility.rake.remount(on_shaft=tank.systematic)
         rig = demo_rig(kind, tank, disc, defaultdict(lambda: 1024), console=False)
         (work / "rig.toml").write_text(tomli_w.dumps(rig), encoding="utf-8")

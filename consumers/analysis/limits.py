@@ -8,6 +8,9 @@ from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
 
+NORMAL_95 = 1.96
+"""The half-width of a normal distribution's 95 % interval, in standard deviations."""
+
 
 @dataclass(frozen=True)
 class Limits:

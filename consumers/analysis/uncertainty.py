@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.stopping import ORDERS, steady_interval
 
 _FEWEST_SAMPLES = 4
@@ -29,7 +30,7 @@ _LOG_WHITENING = np.cumsum(np.log(_WHITENING), axis=1)
 _FEWEST_TERMS, _MOST_TERMS, _TERMS_PER_KNEE = 5, 24, 0.25
 _KNEE_CAUTION = 0.6
 """A record that hides its slow motion by chance shows too high a knee and too little power at once."""
-_SKEW_TERM = (1.96**4 + 2 * 1.96**2 - 3) / 18
+_SKEW_TERM = (NORMAL_95**4 + 2 * NORMAL_95**2 - 3) / 18
 _WIDEST_SKEW_FACTOR = 2.0
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.bench import wake_bursts
 from wakesurvey.consumers.bench.figure import Figure
 from wakesurvey.consumers.bench.virtual_survey import Outcome, run_survey
@@ -148,7 +149,7 @@ def _coverages(plain: Outcomes, meandering: Outcomes, offset: Outcomes) -> Itera
 
 def _coverage(name: str, held: np.typing.NDArray[np.bool_], goal: float, more: str = "") -> Figure:
     share = float(held.mean())
-    u95 = 1.96 * np.sqrt(share * (1 - share) / held.size)
+    u95 = NORMAL_95 * np.sqrt(share * (1 - share) / held.size)
     return Figure(name, 100 * share, ">=", goal, f"± {100 * u95:.1f}, of {held.size:,} points{more}")
 
 

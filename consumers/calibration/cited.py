@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from wakesurvey.consumers.calibration import records
-from wakesurvey.daemon.domain.probes import Probe
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
@@ -49,9 +48,3 @@ def read_record(key: str, text: str, name: str = "") -> Calibration:
     record = cited({key: text}, key, _KINDS[role], name)
     assert record is not None
     return record
-
-
-def check_records(probe: Probe, texts: Texts, names: Mapping[str, str]) -> None:
-    from wakesurvey.consumers.reduction import reducer
-
-    reducer.check_records(probe, texts, names)

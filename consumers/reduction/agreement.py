@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.reduction.observing import signed_errors, usable
 from wakesurvey.consumers.reduction.point import PointResult
@@ -16,7 +17,6 @@ from wakesurvey.consumers.reduction.reading import REPEATABILITY, Reading
 from wakesurvey.consumers.reduction.velocity import PointVelocity
 
 Row = Sequence[PointResult]
-_SIGMAS = 1.96
 _LEAST_SHOWN = 0.5
 """Visits that lie almost wholly in one pass say nothing of the others."""
 
@@ -59,7 +59,7 @@ def repeats(rows: Iterable[Row], towed: bool) -> dict[int, Repeats]:
 def _pooled(groups: list[list[Reading]], towed: bool) -> Repeats:
     deviations = [np.array([each.mean for each in group]) for group in groups]
     deviations = [each - each.mean() for each in deviations]
-    sampling = np.array([np.mean([(each.sampling / _SIGMAS) ** 2 for each in group]) for group in groups])
+    sampling = np.array([np.mean([(each.sampling / NORMAL_95) ** 2 for each in group]) for group in groups])
     freedom = np.array([len(group) - 1.0 for group in groups])
     unexplained = np.array([np.sum(each**2) for each in deviations]) - freedom * sampling
     passes = sorted({number for group in groups for each in group for number in each.passes})

@@ -2,6 +2,8 @@
 
 import math
 
+from wakesurvey.consumers.analysis.limits import NORMAL_95
+
 LOWEST_HEAD = 1000
 LOWEST_HOLE = 100
 """V D / ν and V d / ν. Source: ITTC 7.5-02-03-02.4, section 3.2.2."""
@@ -48,5 +50,5 @@ def u95_reynolds(survey_re: float | None, calibration_re: float | None) -> tuple
     distance, negligible, measured = (
         abs(math.log(ratio)) for ratio in (survey_re / calibration_re, NEGLIGIBLE_RATIO, _MEASURED_RATIO)
     )
-    share = 1.96 * min(max(distance - negligible, 0.0) / (measured - negligible), distance / measured)
+    share = NORMAL_95 * min(max(distance - negligible, 0.0) / (measured - negligible), distance / measured)
     return share * math.radians(_MEASURED_ANGLE_DEG), share * _MEASURED_SPEED

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtri, fdtrc, stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.pitot.angles import Mask
 from wakesurvey.consumers.analysis.pitot.reduction import Flow
 from wakesurvey.consumers.analysis.pitot.spline import SplineReduction
@@ -57,7 +58,7 @@ class Spare:
         if not len(known):
             return 0.0
         is_usual = known <= _WILD * np.median(known)
-        usual, deviations = known[is_usual], allowed[is_known][is_usual] / 1.96
+        usual, deviations = known[is_usual], allowed[is_known][is_usual] / NORMAL_95
         if len(known) < _FEWEST_POOLED and np.sum((usual / deviations) ** 2) <= chdtri(len(usual), 0.01):
             return 0.0
         return float(stdtrit(len(usual), 0.975) * np.sqrt(np.mean(usual**2)))

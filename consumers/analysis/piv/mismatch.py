@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.observations import Key
 from wakesurvey.consumers.analysis.piv.readings import PRECISION, Readings
 from wakesurvey.consumers.analysis.piv.scatter import Evidence
 
-_COVERAGE_FACTOR = 1.96
 _LEAST_LEFT = 0.2
 """Of the passes' offsets, once all that a bias could explain is taken out. Less shows nothing."""
 _ROUNDS = 3
@@ -51,7 +51,7 @@ def mismatch(readings: Sequence[Readings], axis: int) -> Evidence | None:
     for at, each in enumerate(readings):
         for key, error in each.shared.items():
             if key[0] not in PRECISION:
-                biases.setdefault(key, np.zeros(zone.size))[zone == at] = error[k] / _COVERAGE_FACTOR
+                biases.setdefault(key, np.zeros(zone.size))[zone == at] = error[k] / NORMAL_95
     patterns = np.array(list(biases.values())).T
     found = _beyond_biases(
         value[first] - value[second],
@@ -110,7 +110,7 @@ def _visible(weight: Floats, patterns: Floats) -> Floats:
 def _means(each: Readings, k: int) -> Floats:
     """Return (3, N): the mean, its variance within its pass, and that of independent maps."""
     placed = sum(error[k] ** 2 for cause, error in each.own.items() if cause not in PRECISION)
-    placed = placed / _COVERAGE_FACTOR**2
+    placed = placed / NORMAL_95**2
     return np.array([each.values[k], each.variance[k] + placed, each.values[2 + k] / each.count + placed])
 
 

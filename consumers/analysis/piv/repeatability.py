@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.analysis.piv.scatter import Evidence, Scatter, limit, pooled
 from wakesurvey.consumers.analysis.piv.stress_precision import of_offsets
@@ -20,7 +21,6 @@ _LEVEL, _LEVEL_OF_NODES = 0.99, 0.95
 """At which a scatter is more than chance. That of the nodes is a mean over many."""
 _MOST_HIDDEN = 2.0
 """A zone has no interval if a variance of so many times its own could hide in the evidence's noise."""
-_COVERAGE_FACTOR = 1.96
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ def _widened(cut: Cut, components: Sequence[_Component]) -> Cut:
         if alone := known.unlike.get(cut):
             offset[k] = max(offset[k], found.u95_passes[k])
             behind[[0, 2, 3], k] = alone.seen - alone.noise, alone.noise, alone.degrees
-        bias = (cut.bias.displacement * cut.scale.per_pixel / _COVERAGE_FACTOR) ** 2
+        bias = (cut.bias.displacement * cut.scale.per_pixel / NORMAL_95) ** 2
         whole = sampling + more[k] + bias + known.slow.variance + parts[0][0] * of_pass.is_plain(_LEVEL)
         if of_pass.blur * own.share > _MOST_HIDDEN * whole + 1e-14:
             offset[k], unshown = 0.0, [*unshown, axis]

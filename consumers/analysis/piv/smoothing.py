@@ -9,11 +9,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.piv.series import MapStatistics
 
 OWN_WINDOW_LIMIT = 0.2
 """Of the second moment of our own correlator's window, as a share."""
-_COVERAGE_FACTOR = 1.96
 _NEIGHBOURHOOD = (1, 3, 3)
 _SHARPEST = 3.0
 _CLEAR = 3.0
@@ -65,7 +65,7 @@ def smoothing(sampled: Floats, of_window: float, between: Floats) -> tuple[Float
     # The next coefficient of the series that undoes an even window, and of Bessel's for reading between.
     further = window / 12 + 0.7 * window**2 + window * apart + apart * (1 + apart) / 6
     variance = share * with_node + share**2 * (alone + borrowed**2) + (further * beyond) ** 2
-    limit = _COVERAGE_FACTOR * np.sqrt(np.maximum(variance, 0))
+    limit = NORMAL_95 * np.sqrt(np.maximum(variance, 0))
     # Both terms of the correction move with the window's size.
     sensitivity = window * (second - (1 / 12 + 1.4 * window + apart) * fourth)
     return share * second - further * fourth, sensitivity, limit

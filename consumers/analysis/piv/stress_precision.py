@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.piv.moments import products
 
-_COVERAGE_FACTOR = 1.96
 _TINY = 1e-30
 
 
@@ -19,9 +19,9 @@ def skewed(u95: Floats, stress: Floats, count: Floats, of_means: Floats) -> tupl
     interval's relative size, which is half as large for a root. `of_means` are the means' variances.
     """
     scale = np.maximum(products(np.sqrt(stress[:2])), _TINY)
-    least = np.minimum(_COVERAGE_FACTOR * np.sqrt(2 / np.maximum(count, 1)), 1)
+    least = np.minimum(NORMAL_95 * np.sqrt(2 / np.maximum(count, 1)), 1)
     # The true correlation may be larger than the record's, by its standard error.
-    correlation = np.minimum(np.hypot(stress, u95 / _COVERAGE_FACTOR) / scale, 1)
+    correlation = np.minimum(np.hypot(stress, u95 / NORMAL_95) / scale, 1)
     # The squared skewness of a product of two Gaussian variables, over that of a square.
     skew = (correlation * (3 + correlation**2)) ** 2 / (2 * (1 + correlation**2) ** 3)
     more = skew * np.clip(u95 / scale, least, 1) ** 2
@@ -44,5 +44,5 @@ def of_offsets(variance: Floats, patchy: Floats, noise: Floats, degrees: Floats,
     hidden = np.maximum((variance + noise) * degrees / chdtri(degrees, 0.95) - noise - known, 0)
     known += np.maximum(patchy, 0)
     # Of n passes, the mean square of χ² / n − 1 is (2 n − 1) / n².
-    normal = np.hypot(_COVERAGE_FACTOR * math.sqrt(share * (2 - share)) * known, hidden)
-    return np.array([[*normal, _COVERAGE_FACTOR * math.sqrt(share * known.prod())], [*hidden, 0]])
+    normal = np.hypot(NORMAL_95 * math.sqrt(share * (2 - share)) * known, hidden)
+    return np.array([[*normal, NORMAL_95 * math.sqrt(share * known.prod())], [*hidden, 0]])

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from scipy.special import chdtri
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis, analyse
 from wakesurvey.consumers.analysis.wake.model.sampling import split_errors
 
@@ -66,7 +67,7 @@ def _understated(surveys: Sequence[WakeAnalysis]) -> Floats:
     known = np.isfinite(values).all(axis=0) & (own > _NEXT_TO_NONE / 10).all(axis=0)
     # What a whole circle gains or loses from one survey to the next is no error of its points.
     level = np.where(known, values, 0).sum(axis=2) / np.maximum(known.sum(axis=1), 1)
-    seen, stated = np.var(values - level[:, :, None], axis=0, ddof=1), np.mean((own / 1.96) ** 2, axis=0)
+    seen, stated = np.var(values - level[:, :, None], axis=0, ddof=1), np.mean((own / NORMAL_95) ** 2, axis=0)
     freedom, gain = len(surveys) - 1, np.ones(3)
     # Vt and Vr each mix vy and vz, so those two get one factor.
     for axes in (slice(0, 1), slice(1, 3)):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.limits import limits
+from wakesurvey.consumers.analysis.limits import NORMAL_95, limits
 from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.fraction import WakeFraction
@@ -16,8 +16,6 @@ from wakesurvey.consumers.analysis.wake.harmonics import Harmonics, phase_of
 from wakesurvey.consumers.analysis.wake.notes import NO_U95
 from wakesurvey.consumers.analysis.wake.peak import Peak
 from wakesurvey.consumers.analysis.wake.pooling import of_mean_field, with_pooled_errors
-
-_NORMAL = 1.96
 
 
 def bias_limit(figure: Estimate) -> Floats:
@@ -103,7 +101,7 @@ def _mean(estimates: Sequence[Estimate]) -> Estimate:
     """
     found = limits([each.value for each in estimates])
     own = _own_of_mean(estimates)
-    beyond = np.maximum(found.precision**2 - (own * found.student_t / _NORMAL) ** 2, 0)
+    beyond = np.maximum(found.precision**2 - (own * found.student_t / NORMAL_95) ** 2, 0)
     common = np.mean([each.common for each in estimates], axis=0)
     interpolation = np.mean([each.interpolation for each in estimates], axis=0)
     return Estimate(found.mean, np.sqrt(own**2 + beyond), common[None], interpolation).where(

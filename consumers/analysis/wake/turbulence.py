@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.model.sampling import Sample, Sampler, split_errors
 
@@ -31,7 +32,7 @@ def _rms_field(field: WakeField) -> WakeField:
     """
     own, modes = split_errors(field)
     counted = np.where(field.n > 1, field.n, np.inf)[:, None]
-    own = np.maximum(own, 1.96 * field.rms / np.sqrt(counted)) / np.sqrt(2)
+    own = np.maximum(own, NORMAL_95 * field.rms / np.sqrt(counted)) / np.sqrt(2)
     own[np.isnan(field.u95)] = np.nan
     if field.u95_rms is not None:
         own = np.where(np.isfinite(field.u95_rms), field.u95_rms, own)

@@ -8,6 +8,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.budget.errors import FAST, Channel, signal_errors
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.probes.ldv.beams import Beam, half_angle_in_water
 from wakesurvey.consumers.reduction.point import PointResult, to_propeller
 from wakesurvey.consumers.reduction.reading import Reading
@@ -15,7 +16,6 @@ from wakesurvey.consumers.reduction.velocity import PointVelocity
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.record import Record
 
-_SIGMAS = 1.96
 _AT_ONCE = 500
 
 
@@ -114,11 +114,11 @@ def _as_seen(
 
 def _independent_samples(reading: Reading) -> float:
     known = reading.sampling > 0
-    return min(reading.n, (_SIGMAS * reading.rms / reading.sampling) ** 2) if known else reading.n
+    return min(reading.n, (NORMAL_95 * reading.rms / reading.sampling) ** 2) if known else reading.n
 
 
 def _enter(reading: Reading, errors: dict[str, float], beam: Beam, probe: LdvProbe) -> None:
-    errors["strut disturbance"] = probe.strut_u95 / _SIGMAS
+    errors["strut disturbance"] = probe.strut_u95 / NORMAL_95
     if beam.response:
         # The free-stream passes took this out, and measured the noise. The shift's error takes two speeds.
         errors["strut disturbance"] = 0.0
@@ -128,14 +128,14 @@ def _enter(reading: Reading, errors: dict[str, float], beam: Beam, probe: LdvPro
             errors["noise"] = beam.response.noise
     # The measured scatter holds the fast errors already, so they are named as parts of it.
     measured = reading.errors["fluctuation"]
-    fast = {name: _SIGMAS * each / math.sqrt(reading.n) for name, each in errors.items() if name in FAST}
+    fast = {name: NORMAL_95 * each / math.sqrt(reading.n) for name, each in errors.items() if name in FAST}
     named = math.hypot(*fast.values())
     share = min(1.0, measured / named) if named else 0.0
     reading.errors |= {name: share * each for name, each in fast.items()}
     reading.errors["fluctuation"] = (
         math.sqrt(max(measured**2 - (share * named) ** 2, 0)) if measured else measured
     )
-    reading.errors |= {name: _SIGMAS * each for name, each in errors.items() if name not in FAST}
+    reading.errors |= {name: NORMAL_95 * each for name, each in errors.items() if name not in FAST}
     if reading.rms > 0:
         # Bursts that lean to the fast side have a variance that is less by the square of that lean.
         lost = min(reading.errors["velocity bias"] ** 2 / (2 * reading.rms), reading.rms)

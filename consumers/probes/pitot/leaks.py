@@ -13,6 +13,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.daemon.domain.calmest_place import calm_bearing, calmness, is_calm
+from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.domain.record import Record
 
 MOST_SPEED_ERROR = 0.05
@@ -85,7 +86,7 @@ class Levels:
 
     def take(self, record: Record, seen: Sighting) -> None:
         plan, probe, place = record.plan, record.opened.probe, record.points[seen.point].position
-        assert probe.kind == "pitot"
+        assert isinstance(probe, PitotProbe)
         # Only then are the pressures measured from that of the still water.
         has_total = probe.plumbing == "absolute" and record.opened.facility == "towed" and plan.zero.duration
         # Outside the viscous wake the total head is the free stream's, even where the hull slows the flow.
@@ -103,7 +104,7 @@ class Levels:
     def found(self, record: Record) -> dict[str, Level]:
         """By head, for those that have read any velocity."""
         probe, found = record.opened.probe, {}
-        assert probe.kind == "pitot"
+        assert isinstance(probe, PitotProbe)
         radii = {part: probe.heads[part].radius if part else 0.0 for part in self._best}
         for part, (share, point) in self._best.items():
             least = self._least[part]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.pitot.coefficients import HOLE_PLACES
 from wakesurvey.consumers.calibration.cited import Texts, cited
 from wakesurvey.consumers.calibration.records import Transducer, TransducerCalibration
@@ -70,7 +71,9 @@ class Zeros:
                     for before, after in itertools.pairwise(zeros)
                     if not any(before.time < purge <= after.time for purge in self.purges)
                 ]
-            self._drift[part] = 1.96 * np.sqrt(np.mean(np.square(misses), axis=0)) if misses else np.zeros(())
+            self._drift[part] = (
+                NORMAL_95 * np.sqrt(np.mean(np.square(misses), axis=0)) if misses else np.zeros(())
+            )
         return self._drift[part]
 
 

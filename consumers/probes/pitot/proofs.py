@@ -12,6 +12,7 @@ import numpy as np
 
 from wakesurvey.consumers.probes.pitot.leaks import MOST_SPEED_ERROR, Level, Levels, Sighting
 from wakesurvey.daemon.domain.calmest_place import is_calm
+from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.domain.record import Record
 
 Kind = Literal["no flow", "low", "misfit", "fell", "rose"]
@@ -56,12 +57,12 @@ def is_vouched_for(record: Record, window: int) -> bool:
 class Failure:
     """The head's points whose last windows are from `since` to before `until` rest on it."""
 
+    seen: Sighting
+    """The point that failed."""
     kind: Kind
     evidence: str
     since: int
     until: float = math.inf
-    seen: Sighting | None = None
-    """What failed."""
 
 
 @dataclass
@@ -102,7 +103,6 @@ class Proofs:
         elif failure and failure.kind in head.waived - {"fell", "rose"}:
             failure = None
         if failure:
-            failure.seen = seen
             head.failures.append(failure)
         if is_visit and seen.has_velocity:
             _close_stretch(head, seen, failure)
@@ -135,7 +135,9 @@ def _close_stretch(head: _Head, visit: Sighting, failure: Failure | None) -> Non
 
 def _in_free_stream(seen: Sighting) -> Failure | None:
     if abs(seen.speed - 1) > MOST_SPEED_ERROR:
-        return Failure("low", f"it read {100 * seen.speed:.1f} % of the free stream's speed", seen.window)
+        return Failure(
+            seen, "low", f"it read {100 * seen.speed:.1f} % of the free stream's speed", seen.window
+        )
     return _disagreement(seen, seen.window) if seen.misfit > _MISFIT_IN_CALM else None
 
 
@@ -151,11 +153,13 @@ def _alone(record: Record, head: _Head, visit: Sighting, level: Level | None) ->
     in_calm = is_calm(record.plan, record.points[visit.point].position)
     if not visit.has_velocity:
         is_expected = head.first.speed > STEADY_FLOW if head.first else in_calm
-        return Failure("no flow", "its pressures fit no flow", head.sound_at + 1) if is_expected else None
+        return (
+            Failure(visit, "no flow", "its pressures fit no flow", head.sound_at + 1) if is_expected else None
+        )
     # A head that has once read enough is not low, so none of its points has been proved.
     if level and level.is_low and "low" not in head.waived:
         evidence = f"it has read at most {100 * level.share:.0f} % of the free stream's total head"
-        return Failure("low", f"{evidence}, though it has been where the flow should be calm", 1)
+        return Failure(visit, "low", f"{evidence}, though it has been where the flow should be calm", 1)
     if in_calm and visit.speed > CALM_SPEED and visit.misfit > _MISFIT_IN_CALM:
         return None if "misfit" in head.waived else _disagreement(visit, head.sound_at + 1)
     return None
@@ -184,7 +188,11 @@ def _against_first(record: Record, head: _Head, visit: Sighting) -> Failure | No
     else:
         return None
     evidence += f" since point {first.point}, at the same place"
-    return Failure("rose", evidence, 1) if is_better else Failure("fell", evidence, head.sound_at + 1)
+    return (
+        Failure(visit, "rose", evidence, 1)
+        if is_better
+        else Failure(visit, "fell", evidence, head.sound_at + 1)
+    )
 
 
 def has_disagreed(record: Record, first: Sighting, visit: Sighting) -> bool:
@@ -196,10 +204,12 @@ def has_disagreed(record: Record, first: Sighting, visit: Sighting) -> bool:
 def _residual_change(record: Record, first: Sighting, visit: Sighting) -> tuple[float, float, float]:
     """Return it and the least that counts, both over the free stream's q; and that q [Pa]."""
     probe, q = record.opened.probe, _HALF_DENSITY * record.plan.particulars.speed**2
-    assert probe.kind == "pitot"
+    assert isinstance(probe, PitotProbe)
     grown = visit.misfit * visit.speed**2 - first.misfit * first.speed**2
     return grown, max(_LEAST_RESIDUAL, _TRANSDUCER_INTERVALS * probe.pressure_u95 / q), q
 
 
 def _disagreement(seen: Sighting, since: int, more: str = "") -> Failure:
-    return Failure("misfit", f"its five pressures disagree by {100 * seen.misfit:.1f} % of q{more}", since)
+    return Failure(
+        seen, "misfit", f"its five pressures disagree by {100 * seen.misfit:.1f} % of q{more}", since
+    )

@@ -33,7 +33,7 @@ class _Settings(Model):
 
 def campaign_of(survey: Survey) -> Campaign:
     record, probe, folder = survey.record, survey.record.opened.probe, survey.folder.resolve()
-    if probe.kind != "piv":
+    if not isinstance(probe, PivProbe):
         raise ValueError(f"{survey.folder}: is not a PIV survey; `wakesurvey report` reduces it")
     setups, settings = _settings(survey.folder / SETTINGS, probe)
     stations, unplaced = [], set()

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import i0e, i1e
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.harmonics import Harmonics, round_circle
@@ -56,13 +57,13 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
 def _amplitude_difference(first: Estimate, second: Estimate) -> Estimate:
     """Return the difference of two amplitudes, less the lift that noise gives a weak one."""
     (lift, variance), (other_lift, other_variance) = _rice(first), _rice(second)
-    own = 1.96 * np.sqrt(variance + other_variance + (lift - other_lift) ** 2)
+    own = NORMAL_95 * np.sqrt(variance + other_variance + (lift - other_lift) ** 2)
     return replace(difference(first, second), own=own, draws=None)
 
 
 def _rice(amplitude: Estimate) -> tuple[Floats, Floats]:
     """Return the mean and the variance of an amplitude's own error, by Rice's distribution."""
-    noise = amplitude.own / 1.96
+    noise = amplitude.own / NORMAL_95
     # Beyond this many times its noise, an amplitude's error is normal.
     strength = np.minimum(amplitude.value / np.maximum(noise, 1e-12), 100)
     quarter = np.maximum(strength**2 - 2, 0) / 4

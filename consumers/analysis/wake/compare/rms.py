@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 
@@ -18,7 +19,7 @@ def rms_difference(differences: Estimate, area: Floats, points: int, seen: float
     if not area.size or differences.draws is None:
         return Number(math.nan, math.nan)
     share = area / area.sum()
-    noise = float(share @ (differences.own / 1.96) ** 2)
+    noise = float(share @ (differences.own / NORMAL_95) ** 2)
     if math.isnan(noise):
         return Number(math.sqrt(share @ differences.value**2), math.nan)
     square = float(share @ differences.value**2) - seen * noise
@@ -27,7 +28,7 @@ def rms_difference(differences: Estimate, area: Floats, points: int, seen: float
     # Neighbouring cells rest on the same points, so the own errors are taken from draws.
     crossed, squared = np.var(differences.draws @ slope), np.var(differences.draws**2 @ share)
     # The differences hold the noise too, which counts its square's variance twice over in `crossed`.
-    own = 1.96 * math.sqrt(max(crossed - 2 * seen * squared, 0) + squared)
+    own = NORMAL_95 * math.sqrt(max(crossed - 2 * seen * squared, 0) + squared)
     # The cells about one point are interpolated alike, and those about another are not.
     between = np.linalg.norm(slope * differences.interpolation) * math.sqrt(max(area.size / points, 1))
     error = math.hypot(*differences.modes @ slope, own, between)

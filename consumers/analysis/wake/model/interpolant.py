@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel, cartesian
 from wakesurvey.consumers.analysis.wake.model.footprint import Footprint, Zone, spans_an_area
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING, Ring, find_rings
@@ -76,7 +77,7 @@ class Interpolant(FieldModel):
 
     def misses(self, values: Floats, variance: Floats) -> Floats:
         leave_out = self._leave_out()
-        return np.asarray((1.96 * (leave_out @ values)) ** 2 - (leave_out * leave_out) @ variance)
+        return np.asarray((NORMAL_95 * (leave_out @ values)) ** 2 - (leave_out * leave_out) @ variance)
 
     def scatter(self, values: Floats) -> float:
         leave_out = self._leave_out()
@@ -87,7 +88,7 @@ class Interpolant(FieldModel):
         leave_out = self._leave_out()
         miss, square = np.abs(np.asarray(leave_out @ values)), leave_out * leave_out
         gain, stated = (np.sqrt(np.asarray(square @ each)) for each in (np.ones(len(values)), variance))
-        return np.asarray(miss - 3 * np.maximum(stated / 1.96, self.scatter(values) * gain))
+        return np.asarray(miss - 3 * np.maximum(stated / NORMAL_95, self.scatter(values) * gain))
 
     def step(self, ratio: float, theta: float) -> float:
         rings = [ring for ring in self.rings if ring.whole]

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.mirror import SIGNS
 from wakesurvey.consumers.analysis.wake.model.field_model import (
@@ -127,7 +128,7 @@ class Sampler:
         for axis, (part, columns) in enumerate(zip(self.parts, self._columns, strict=True)):
             if part and lacks[:, axis].any():
                 scatter = part.scatter(self._values[columns])
-                own[lacks[:, axis], axis] = 1.96 * scatter * (scatter > _LEAST_SCATTER)
+                own[lacks[:, axis], axis] = NORMAL_95 * scatter * (scatter > _LEAST_SCATTER)
         # An image has the very error of its source, so the two are never averaged as independent.
         entries = np.arange(own.size), (3 * source[:, None] + np.arange(3)).ravel()
         root = gather @ sparse.csr_array(
@@ -326,7 +327,7 @@ def _drawn(root: "sparse.csr_array", seed: int) -> Floats:
     if root.shape[1] > _MOST_DRAWN:
         # Too many points to draw one by one. Only a mirror image's tie to its source is lost.
         root = sparse.csr_array(sparse.diags_array(np.sqrt((root * root) @ np.ones(root.shape[1]))))
-    return np.asarray(root @ rng.standard_normal((root.shape[1], _DRAWS)) / 1.96)
+    return np.asarray(root @ rng.standard_normal((root.shape[1], _DRAWS)) / NORMAL_95)
 
 
 def _image_signs(field: WakeField, signs: Floats) -> Floats:

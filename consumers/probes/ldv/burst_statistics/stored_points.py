@@ -10,6 +10,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.moments import UNKNOWN, Estimate
 from wakesurvey.consumers.analysis.ldv.summary import Bursts
+from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.folder import Survey, open_survey
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.probes.ldv.beams import Beam, beams_of
@@ -89,7 +90,7 @@ def _bursts(
     rate = (count - len(times)) / span if span else math.nan
     transit, angle = _column(blocks, "transit"), _column(blocks, "shaft_angle")
     bursts = Bursts(name, np.concatenate(times), np.concatenate(velocities), transit, angle)
-    return bursts, Estimate(rate, 1.96 * rate / math.sqrt(count))
+    return bursts, Estimate(rate, NORMAL_95 * rate / math.sqrt(count))
 
 
 def _seconds(rows: Samples, start: int, one_clock: bool) -> Floats:

@@ -85,7 +85,6 @@ class Tightness(Check):
 
     def _raise(self, record: Record, failure: Failure) -> None:
         seen = failure.seen
-        assert seen is not None
         who = f"Head {seen.part}" if seen.part else "The probe"
         if failure.kind == "rose":
             doubt = "It may have leaked until now"

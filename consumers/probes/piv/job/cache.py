@@ -24,13 +24,18 @@ from wakesurvey.daemon.domain.topics import Map
 FORMAT = 1
 _ABANDONED_S = 3600
 _CODE = (
-    "analysis/piv/*.py",
-    "formats/vectors/*.py",
-    "formats/images/*.py",
-    "formats/no_value.py",
-    "probes/piv/campaign.py",
-    "probes/piv/job/*.py",
+    "consumers/analysis/limits.py",
+    "consumers/analysis/piv/*.py",
+    "consumers/formats/vectors/*.py",
+    "consumers/formats/images/*.py",
+    "consumers/formats/no_value.py",
+    "consumers/probes/piv/campaign.py",
+    "consumers/probes/piv/job/*.py",
+    "daemon/domain/probes/piv.py",
+    "devices/files/*.py",
+    "devices/units.py",
 )
+"""The source files that can change what is cached, within the package."""
 Arrays = Mapping[str, NDArray[Any]]
 
 
@@ -72,6 +77,6 @@ def prepare(folder: Path) -> None:
 @cache
 def _software() -> str:
     """An install from the repository changes without a new version, so the code itself counts."""
-    consumers = Path(__file__).parents[3]
-    code = "".join(path.read_text("utf-8") for each in _CODE for path in sorted(consumers.glob(each)))
+    package = Path(__file__).parents[4]
+    code = "".join(path.read_text("utf-8") for each in _CODE for path in sorted(package.glob(each)))
     return f"{version('wakesurvey')} {hashlib.sha256(code.encode()).hexdigest()}"

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -300,3 +301,8 @@ except KeyboardInterrupt:
         complaint = job.communicate(timeout=120)[1]
     assert len(children) >= 2
     assert killed or not complaint
+
+
+@pytest.mark.parametrize("pattern", cache._CODE)
+def test_each_pattern_of_the_code_that_the_cache_depends_on_matches_a_file(pattern):
+    assert list(Path(cache.__file__).parents[4].glob(pattern))

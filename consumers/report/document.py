@@ -28,7 +28,7 @@ class Extent(NamedTuple):
     """How much of a survey was measured, in the summary's words."""
 
     progress: str
-    """Such as `12 of 14 planned zones`."""
+    """What a partial survey has done, such as `12 of 14 planned zones`."""
     points: str
     samples: str
 

@@ -9,19 +9,18 @@ from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.document import Extent
 from wakesurvey.consumers.report.layout.model import Section
 from wakesurvey.consumers.report.survey import setup, warnings
-from wakesurvey.consumers.report.survey.budget_notes import shared_notes, shared_remarks
-from wakesurvey.consumers.report.survey.budget_section import budget_section
+from wakesurvey.consumers.report.survey.budget_section import budget_section, shared_notes, shared_remarks
 from wakesurvey.consumers.report.survey.calibration_section import calibration_section
 from wakesurvey.consumers.report.survey.checksums import checksums
 from wakesurvey.consumers.report.survey.conformity import Requirement
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.survey.free_stream_page import render_free_stream
 from wakesurvey.consumers.report.survey.repeat_section import repeat_section
+from wakesurvey.consumers.report.survey.setup import Rows
 from wakesurvey.daemon.domain.events import Opened
 from wakesurvey.daemon.domain.probes import Probe
 
 P = TypeVar("P", bound=Probe)
-Pairs = Iterable[tuple[str, str]]
 
 
 class ProbeReport(Generic[P]):
@@ -40,14 +39,14 @@ class ProbeReport(Generic[P]):
     def __init__(self, probe: P) -> None:
         self.probe = probe
 
-    def setup(self, evidence: Evidence) -> Pairs:
+    def setup(self, evidence: Evidence) -> Rows:
         """Yield the rows of the table of the facility and the plan."""
         yield from setup.origin(evidence)
         yield from setup.drivers(evidence)
         yield from self.probe_rows(evidence)
         yield from setup.grid_and_dwell(evidence)
 
-    def probe_rows(self, evidence: Evidence) -> Pairs:
+    def probe_rows(self, evidence: Evidence) -> Rows:
         """Yield the rows of `setup` that describe the probe."""
         yield "Probe", self.probe.noun
 
@@ -82,11 +81,11 @@ class ProbeReport(Generic[P]):
         """Say why a point that was measured has no velocity."""
         return f"too few usable {self.probe.sample_noun} came"
 
-    def excluded(self, evidence: Evidence) -> Pairs:
+    def excluded(self, evidence: Evidence) -> Rows:
         """Return what was left out, and why."""
         return warnings.excluded(evidence, self.why_blank)
 
-    def checksums(self, evidence: Evidence) -> Pairs:
+    def checksums(self, evidence: Evidence) -> Rows:
         """Return the name and SHA-256 of each input."""
         return checksums(evidence)
 

@@ -13,7 +13,7 @@ from wakesurvey.consumers.console.access import Access, is_local, load_tokens
 from wakesurvey.consumers.console.commands import Desk
 from wakesurvey.consumers.console.consumer import Console
 from wakesurvey.consumers.console.server import serving
-from wakesurvey.consumers.report.plan.warnings import shortcomings
+from wakesurvey.consumers.report.plan.warnings import grid_warnings
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.models import explain
@@ -48,7 +48,7 @@ def _warnings(rig: Rig | None, plan: Plan, points: Sequence[Point]) -> list[str]
         unjudged = (
             "this console has no rig file, so only `wakesurvey check` can hold the plan to the procedure."
         )
-        return [*shortcomings(plan, points), unjudged]
+        return [*grid_warnings(plan, points), unjudged]
     from wakesurvey.consumers.commissioning.check.checks import plan_warnings
 
     return plan_warnings(rig, plan, points)

@@ -57,13 +57,13 @@ def run(
     """
     from wakesurvey.consumers.commissioning.loading import load_plan
     from wakesurvey.consumers.operations import surveys
-    from wakesurvey.consumers.report.plan.warnings import shortcomings
+    from wakesurvey.consumers.report.plan.warnings import grid_warnings
     from wakesurvey.daemon.domain.grids.places import grid_places
     from wakesurvey.daemon.domain.points import numbered
 
     loaded = load_plan(plan)
-    for shortcoming in shortcomings(loaded, numbered({"position": place} for place in grid_places(loaded))):
-        print(f"warning: {plan}: {shortcoming}", file=sys.stderr)
+    for warning in grid_warnings(loaded, numbered({"position": place} for place in grid_places(loaded))):
+        print(f"warning: {plan}: {warning}", file=sys.stderr)
     _start(
         surveys.run(name or surveys.survey_name(plan.stem), loaded, first_pass.value),
         yes,

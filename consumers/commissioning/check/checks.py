@@ -16,7 +16,7 @@ from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.consumers.operations.wording import forecast_text
 from wakesurvey.consumers.report.plan.conformity import against_procedure
-from wakesurvey.consumers.report.plan.warnings import shortcomings
+from wakesurvey.consumers.report.plan.warnings import grid_warnings
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import Point
@@ -155,7 +155,7 @@ def _shared_warnings(
         return too_fast
     streams = [instruments.sources[topic].stream for topic in probe.topics]
     has_transit = all("transit" in (column.name for column in each.columns) for each in streams)
-    return too_fast + shortcomings(plan, points) + against_procedure(plan, points, probe, texts, has_transit)
+    return too_fast + grid_warnings(plan, points) + against_procedure(plan, points, probe, texts, has_transit)
 
 
 def _check_records(rig: Rig, needed: bool) -> Iterator[Finding]:

@@ -19,12 +19,12 @@ from wakesurvey.consumers.probes.piv.sections.system import fates_of, maps_per_z
 from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.report.document import Extent, ReportFacts
 from wakesurvey.consumers.report.layout.model import Section
-from wakesurvey.consumers.report.probe_report import Pairs, ProbeReport
+from wakesurvey.consumers.report.probe_report import ProbeReport
 from wakesurvey.consumers.report.survey.checksums import of_files, of_text
 from wakesurvey.consumers.report.survey.conformity import Requirement
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.survey.facts import reduction_facts
-from wakesurvey.consumers.report.survey.setup import origin, timing
+from wakesurvey.consumers.report.survey.setup import Rows, origin, timing
 from wakesurvey.consumers.report.survey.warnings import set_aside, unlike_a_wake
 from wakesurvey.consumers.report.wording import counted, listed, stated
 from wakesurvey.daemon.domain.probes import PivProbe
@@ -38,11 +38,11 @@ _STORED = re.compile(r"[0-9a-f]{64}")
 
 
 class Report(ProbeReport[PivProbe]):
-    """A point of the plan is a whole zone, which gives many of the field's points."""
+    """PIV's report, in which a point of the plan is a whole zone, which gives many of the field's points."""
 
     basis = BASIS
 
-    def setup(self, evidence: Evidence) -> Pairs:
+    def setup(self, evidence: Evidence) -> Rows:
         dwell = evidence.plan.dwell
         yield from origin(evidence)
         yield from _system_rows(findings_of(evidence))
@@ -72,10 +72,10 @@ class Report(ProbeReport[PivProbe]):
         if empty := number_ranges(record.done.keys() - _points(zones.campaign.stations)):
             yield f"No recording counts in zones {empty}, though they were finished: redo them."
 
-    def excluded(self, evidence: Evidence) -> Pairs:
+    def excluded(self, evidence: Evidence) -> Rows:
         return *set_aside(evidence.record), *_left_out(findings_of(evidence).outcome.faults)
 
-    def checksums(self, evidence: Evidence) -> Pairs:
+    def checksums(self, evidence: Evidence) -> Rows:
         yield from super().checksums(evidence)
         if (settings := evidence.survey.folder / SETTINGS).exists():
             yield SETTINGS, of_files([settings])
@@ -129,7 +129,7 @@ def _extent(reduced: PivReduced, measured: int, planned: int) -> Extent:
     return Extent(zones, f"{points.sum():,}, from {zones}", f"{reduced.maps:,} vector maps")
 
 
-def _system_rows(reduced: PivReduced) -> Pairs:
+def _system_rows(reduced: PivReduced) -> Rows:
     setups = reduced.campaign.setups
     kinds = listed(each.cut for each in setups.values())
     yield "Probe", f"two-component PIV, in {counted(len(setups), 'set-up')}: {kinds} light sheets"

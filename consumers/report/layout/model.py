@@ -56,7 +56,7 @@ class Headline:
 
 
 Block = str | Table | Picture | Bullets | Banner | Headline
-"""A string is a paragraph. An empty paragraph, and a table with no rows, are left out."""
+"""One part of a section. A string is a paragraph; empty ones, and tables with no rows, are left out."""
 Blocks = Iterator[Block]
 
 

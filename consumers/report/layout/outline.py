@@ -48,7 +48,7 @@ class Chapter:
     number: str
     title: str
     blocks: list[Block | Grid | list[Image]] = field(default_factory=list)
-    """In order. A list of images is one row of them."""
+    """The blocks in order. A list of images is one row of them."""
 
 
 def outline(sections: Sequence[Section]) -> list[Chapter]:

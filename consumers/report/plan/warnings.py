@@ -20,7 +20,7 @@ def planned_field(points: Sequence[Point]) -> WakeField:
     )
 
 
-def shortcomings(plan: Plan, points: Sequence[Point]) -> list[str]:
+def grid_warnings(plan: Plan, points: Sequence[Point]) -> list[str]:
     """Return what would disappoint in the report even if every point were measured."""
     found = []
     if isinstance(plan.grid, RakeGrid) and plan.grid.step_deg > 10:

@@ -13,7 +13,16 @@ from wakesurvey.daemon.domain.topics import NS
 
 PAIRED_IN = 4.3
 """The width at which two figures share a row of the page."""
+_SINCE_OPENED = "time since the survey opened, h"
 _COLOURS = ("#2f6ea5", "#c8641b", "#2e7d5b")
+
+
+def one_panel(across: str, up: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(5.4, 3.6))
+    axes = figure.add_axes((0.125, 0.135, 0.84, 0.75))
+    label_axes(axes, across, up)
+    axes.grid(axis="y", color=FAINT, linewidth=0.5)
+    return figure, axes
 
 
 def paired(figure: Figure) -> Figure:
@@ -27,7 +36,7 @@ def paired(figure: Figure) -> Figure:
 
 def zero_figure(changes: Sequence[tuple[ArrayLike, Floats]], purges: Sequence[int], opened: int) -> Figure:
     """Return the zeros' drift. Each of `changes` is the times of N zeros, and (N, channels) changes [Pa]."""
-    figure, axes = _against_time("change of zero, Pa")
+    figure, axes = one_panel(_SINCE_OPENED, "change of zero, Pa")
     for times, pascals in changes:
         axes.plot(_hours(times, opened), pascals, color=_COLOURS[0], linewidth=0.5, alpha=0.7)
     for hour in _hours(purges, opened):
@@ -37,7 +46,7 @@ def zero_figure(changes: Sequence[tuple[ArrayLike, Floats]], purges: Sequence[in
 
 def reference_figure(visits: Mapping[str, Floats], opened: int) -> Figure:
     """Return the reference point's history. A component has (N, 3): time, deviation/U and its u95/U."""
-    figure, axes = _against_time("difference from the mean, % of U")
+    figure, axes = one_panel(_SINCE_OPENED, "difference from the mean, % of U")
     axes.axhline(0, color=INK, linewidth=0.5)
     # Each component stands a little apart, so that its bars hide no other's.
     apart = 0.006 * np.ptp(_hours(np.concatenate([rows[:, 0] for rows in visits.values()]), opened))
@@ -52,14 +61,6 @@ def reference_figure(visits: Mapping[str, Floats], opened: int) -> Figure:
         axes.plot(hours, deviation, marker, color=colour, markersize=3, label=name)
     figure.legend(loc="upper center", ncols=3, frameon=False, fontsize=FONT_PT - 1)
     return figure
-
-
-def _against_time(up: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(5.4, 3.6))
-    axes = figure.add_axes((0.125, 0.135, 0.84, 0.75))
-    label_axes(axes, "time since the survey opened, h", up)
-    axes.grid(axis="y", color=FAINT, linewidth=0.5)
-    return figure, axes
 
 
 def _hours(times: ArrayLike, opened: int) -> Floats:

@@ -31,11 +31,11 @@ def _records(evidence: Evidence) -> Iterator[str | Table]:
     for key, each in evidence.records.items():
         if isinstance(each, records.Record):
             assert isinstance(each, records.Calibration)
-            summary, doubts = _summary(each), list(each.concerns)
+            summary, warnings = _summary(each), list(each.concerns)
         else:
-            summary, doubts = f"five-hole head, {counted(len(each.readings), 'row')}", each.warnings
-        for doubt in doubts:
-            concerns.setdefault(doubt, []).append(key)
+            summary, warnings = f"five-hole head, {counted(len(each.readings), 'row')}", each.warnings
+        for warning in warnings:
+            concerns.setdefault(warning, []).append(key)
         # This reads a path of either kind.
         source = "see the logbook" if key in replaced else PureWindowsPath(paths[key] or "").name
         rows.append(
@@ -49,16 +49,16 @@ def _records(evidence: Evidence) -> Iterator[str | Table]:
         )
     caption = "The calibration records, by the keys of the rig that cite them."
     yield Table(caption, ("record", "made", "due", "result", "SHA-256 begins"), rows)
-    yield from (f"Concern with {listed(keys)}: {doubt}." for doubt, keys in concerns.items())
+    yield from (f"Concern with {listed(keys)}: {warning}." for warning, keys in concerns.items())
 
 
 def _unbroken(day: date | None) -> str:
-    """A narrow column would break a date at an ordinary hyphen."""
+    """Return a date with hyphens at which a narrow column cannot break it."""
     return str(day or "").replace("-", "\N{NON-BREAKING HYPHEN}")
 
 
 def _summary(record: records.Calibration) -> str:
-    """A rake's free-stream passes have three figures for each head, which would fill a page."""
+    """Return a record's result, but of many channels only the worst: a rake's would fill a page."""
     if isinstance(record, records.FreeStreamCalibration) and len(record.channels) > _MOST_CHANNELS:
         name, worst = max(record.channels.items(), key=lambda item: abs(item[1].slope - round(item[1].slope)))
         furthest = record.model_copy(update={"channels": {name: worst}}).summary()

@@ -31,11 +31,11 @@ class Requirement:
     """One line of the conformity table."""
 
     clause: str
-    """Such as `7.5-02-03-02.3, 3.2.2`."""
+    """Where it is laid down, such as `7.5-02-03-02.3, 3.2.2`."""
     wanted: str
     found: str
     met: bool | None
-    """None if the record does not say."""
+    """Whether it is met; None if the record does not say."""
 
 
 def requirements(procedure: str, lines: Iterable[Line]) -> list[Requirement]:

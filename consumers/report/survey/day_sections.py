@@ -21,6 +21,8 @@ _LONGEST_MESSAGE = 160
 
 @dataclass
 class _Spell:
+    """One unbroken time for which an alert was active."""
+
     alert: Map
     start: int
     end: int | None = None
@@ -28,7 +30,7 @@ class _Spell:
 
 
 def day_sections(survey: Survey) -> list[Section]:
-    """An import has neither passes nor alerts."""
+    """Return the sections on passes and alerts. An import has neither."""
     return [] if survey.events("import") else [_passes(survey), _alerts(survey)]
 
 
@@ -99,7 +101,7 @@ def _speed(survey: Survey, run: Pass, spans: list[Span]) -> str:
 
 
 def _alerts(survey: Survey) -> Section:
-    """One row for each rule, however many channels it named and however often."""
+    """Return the alerts in a row for each rule, however many channels it named and however often."""
     by_rule: dict[str, list[_Spell]] = {}
     for spell in _spells(survey):
         if rule_of(spell.alert["key"]) != "prompt":

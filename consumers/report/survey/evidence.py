@@ -35,7 +35,7 @@ class Preparation:
     calibrations: Mapping[str, str]
     """The text of each record, by the rig's key."""
     field: WakeField
-    """As measured; before any towing, a uniform flow at the planned places."""
+    """The measured field, or before any towing a uniform flow at the planned places."""
 
     @cached_property
     def days(self) -> tuple[date, date] | None:

@@ -31,7 +31,7 @@ def logbook(history: Sequence[events.Step]) -> Iterator[tuple[str, str, str]]:
 
 
 def _act(event: events.Step) -> object:
-    """The redos of one `requeue` are one entry."""
+    """Return the key that groups events into entries. The redos of one `requeue` share theirs."""
     return (event.time, event.author, event.reason) if isinstance(event, events.Redo) else object()
 
 
@@ -62,7 +62,7 @@ def _entry(amendment: events.Amendment, earlier: Record) -> str:
 
 
 def _position_check(check: events.PositionCheck, earlier: Record) -> str:
-    """Its reason has the figures, with their uncertainties and limits."""
+    """Return a position check's entry. Its reason already has the values and their limits."""
     entry = f"Position check {'passed' if check.good else 'failed'}: {check.reason}"
     after = fold(replace(earlier, doubted_windows=frozenset()), check)
     doubted = after.doubted_points if after else []

@@ -1,6 +1,6 @@
 """The rows of the report's tables of particulars and of the set-up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from wakesurvey.consumers.reduction.reducer import reducer_for
@@ -9,7 +9,7 @@ from wakesurvey.consumers.report.wording import counted, span, stated, steady_cu
 from wakesurvey.daemon.domain.models import parse_toml
 from wakesurvey.daemon.domain.plan import Particulars
 
-Rows = Iterator[tuple[str, str]]
+Rows = Iterable[tuple[str, str]]
 """Names and values. A row with no value is left out of its table."""
 
 

@@ -38,15 +38,14 @@ def slow_section(survey: Survey) -> Section:
     opened = survey.record.opened
     known = {opened.thermometer.name: "water temperature"} if opened.thermometer else {}
     rows = [
-        [each.name, each.quantity or known.get(each.name, ""), *_figures(survey, each)]
-        for each in opened.slow
+        [each.name, each.quantity or known.get(each.name, ""), *_cells(survey, each)] for each in opened.slow
     ]
     caption = "Each slow channel's readings while the survey was open. The uncertainty is the rig's, at 95 %."
     titles = ("channel", "what it measures", "mean", "range", "unit", "readings")
     return Section("Slow channels", [Table(caption, titles, rows)] if rows else [])
 
 
-def _figures(survey: Survey, channel: SlowChannel) -> list[str]:
+def _cells(survey: Survey, channel: SlowChannel) -> list[str]:
     values = np.empty(0)
     try:
         if channel.topic in survey.topics:

@@ -25,16 +25,16 @@ _DENIAL = re.compile(
     r"\b(no(?!\.?\s*\d)|not|none|nil|never|nothing|without|w/o|n[/.]?a|false|off|absent|missing|removed|omitted|"
     r"lost|un(fitted|seeded|tripped))\b|n['’]t\b|^\W*0+(?![.,]?\d)"
 )
-_DOUBT = re.compile(r"\?|\b(unknown|tb[acd]|to be|will|pending|planned|maybe|perhaps|probably|if)\b")
+_HEDGE = re.compile(r"\?|\b(unknown|tb[acd]|to be|will|pending|planned|maybe|perhaps|probably|if)\b")
 
 
 def affirms(text: str, names: re.Pattern[str]) -> bool | None:
-    """True if it `names` the thing, False if it begins by denying it, and None if it leaves that open."""
+    """Return True if the text `names` the thing, False if it begins by denying it, and else None."""
     text = text.lower()
     if _DENIAL.search(re.split(r"[,;(]| but ", text)[0]):
         return False
     words = re.findall(r"[^\W\d_]+", text)
-    if not words or _DENIAL.search(text) or _DOUBT.search(text):
+    if not words or _DENIAL.search(text) or _HEDGE.search(text):
         return None
     others = [each for each in words if not names.fullmatch(each)]
     is_plain = len(others) < len(words) and all(map(_HARMLESS.fullmatch, others))

@@ -19,7 +19,7 @@ from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.consumers.report.plan.conformity import against_procedure
 from wakesurvey.consumers.report.plan.drawing import plan_figure
-from wakesurvey.consumers.report.plan.warnings import shortcomings
+from wakesurvey.consumers.report.plan.warnings import grid_warnings
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
 
@@ -192,10 +192,10 @@ def test_ldv_stats_of_a_small_file(tmp_path):
 
 def test_a_grid_that_can_give_no_wake_fraction_is_known_before_towing():
     sound, slip = opened(grid=POLAR), opened(grid=grid("polar", radii=[0.025, 0.05, 0.1]))
-    assert shortcomings(sound.plan, sound.points) == []
+    assert grid_warnings(sound.plan, sound.points) == []
     coarse = opened(grid=POLAR | {"step_deg": 12.0})
-    assert "steps of 12° can miss" in shortcomings(coarse.plan, coarse.points)[0]
-    inside, uncovered = shortcomings(slip.plan, slip.points)
+    assert "steps of 12° can miss" in grid_warnings(coarse.plan, coarse.points)[0]
+    inside, uncovered = grid_warnings(slip.plan, slip.points)
     assert ("108 of 108 points lie within the hub" in inside, "no wake fraction" in uncovered) == (True, True)
 
 

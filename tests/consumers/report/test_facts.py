@@ -7,18 +7,20 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from support.pages import without_images
 from support.records import HOLES, LDV, Bus, S, began, done, opened, store_all, window
 from wakesurvey.consumers.calibration import records as calibrations
 from wakesurvey.consumers.calibration.five_hole import fit_probe
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
-from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import fringe_counts
+from wakesurvey.consumers.probes.ldv.sections.instrument import fringe_counts
 from wakesurvey.consumers.probes.pitot.calibration_page.page import render_rake_page
 from wakesurvey.consumers.probes.pitot.sections import conformity
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.report import results
 from wakesurvey.consumers.report.layout.model import Picture, Table
+from wakesurvey.consumers.report.probe_report import ProbeReport
 from wakesurvey.consumers.report.survey import statements
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.survey.facts import report_facts
@@ -417,3 +419,16 @@ def test_a_rake_has_one_table_and_two_charts():
     assert (page.count("<img"), page.count(">calibration-r8.json</td>")) == (2, 2)
     assert "<b>Simulated.</b>" in page
     assert "<i>" not in page
+
+
+def test_a_kind_that_supplies_nothing_claims_no_procedure(tmp_path, monkeypatch):
+    monkeypatch.setattr("wakesurvey.consumers.probes.ldv.report.Report", ProbeReport)
+    survey = stored(tmp_path, planned(rings([0.7], [0, 90])), steady)
+    results.write_results(survey.folder)
+    page = without_images((survey.folder / "report.html").read_text(encoding="utf-8"))
+    assert "No ITTC procedure is claimed" in page
+    assert "2 of 2 planned" in page
+    assert "all together" in page
+    assert not any(
+        words in page for words in ("Fry", "Pitot", "7.5-02-03-02.3", "For an LDV", "are those of ITTC")
+    )

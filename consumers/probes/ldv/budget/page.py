@@ -28,7 +28,8 @@ _SHIFTS_DRAWN = 4
 
 def render_budget(setup: Setup, forecasts: Sequence[Forecast]) -> str:
     components = (
-        Section(text.heading(setup, each.name), list(_component(setup, each))) for each in forecasts
+        Section(f"Component {text.heading(setup, each.name)}", list(_component(setup, each)))
+        for each in forecasts
     )
     page = Page(
         title=setup.title,

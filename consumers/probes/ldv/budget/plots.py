@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.setup import Range
+from wakesurvey.consumers.report.plots.drift_figures import one_panel
 from wakesurvey.consumers.report.plots.plane import (
     FAINT,
     FONT_PT,
@@ -191,7 +192,7 @@ def _distribution(series: Mapping[str, ArrayLike], across: str, up: str, whole: 
     }
     if not arrays:
         return _empty(across, up)
-    figure, axes = _plain(across, up)
+    figure, axes = one_panel(across, up)
     # A few wild values go into the last bar, so that they do not squeeze the rest into the first.
     top = max(float(np.percentile(values, 99.5, method="higher")) for values in arrays.values())
     bars = int(np.clip(2 * np.sqrt(max(values.size for values in arrays.values())), 8, 20))
@@ -207,21 +208,13 @@ def _distribution(series: Mapping[str, ArrayLike], across: str, up: str, whole: 
     if any(values.max() > edges[-1] for values in arrays.values()):
         axes.set_xlabel(f"{across} (the last bar holds all above it)", fontsize=FONT_PT)
     axes.set_xlim(0, edges[-1])
-    axes.grid(axis="y", color=FAINT, linewidth=0.5)
     axes.set_axisbelow(True)
     _legend(axes, handles)
     return figure
 
 
-def _plain(across: str, up: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(5.4, 3.6))
-    axes = figure.add_axes((0.125, 0.135, 0.84, 0.75))
-    label_axes(axes, across, up)
-    return figure, axes
-
-
 def _empty(across: str, up: str) -> Figure:
-    figure, axes = _plain(across, up)
+    figure, axes = one_panel(across, up)
     axes.set(xticks=[], yticks=[])
     axes.text(0.5, 0.5, "Not measured", ha="center", va="center", fontsize=FONT_PT + 1, color=INK)
     return figure

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.ldv.weights import LEAST_MEMORY
-from wakesurvey.consumers.probes.ldv.sections.instrument import WEIGHTS, data_rates
-from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import findings_of
+from wakesurvey.consumers.probes.ldv.sections.instrument import data_rates, findings_of, weights_used
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.plan.conformity import long_dwells
 from wakesurvey.consumers.report.survey import conformity, statements
@@ -21,7 +20,7 @@ _TRAVERSE_ACCURACY_M = 1e-4
 _REACH = 1.05
 _USUAL_POINTS = 250
 _LEAST_RATE_HZ = 100
-# The procedure gives no figure for these.
+# The procedure gives no limit for these.
 _REACH_SLACK = 0.01
 _WIDEST_RIM_GAP_DEG = 46
 _CONVERGED = 0.02
@@ -233,10 +232,9 @@ def _convergence(evidence: Evidence, limit: float, rms_limit: float) -> Finding:
 
 
 def _weights(evidence: Evidence) -> Finding:
-    methods = {each["weight"] for result in evidence.reduced.results.values() for each in result.channels}
-    if not methods:
+    if not (methods := weights_used(evidence)):
         return NOTHING
-    found = "; ".join(WEIGHTS[method] for method in sorted(methods))
+    found = "; ".join(methods.values())
     biased = [point for point, result in evidence.reduced.results.items() if _stays_biased(result)]
     if biased and "none" not in methods:
         why = (

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
+from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.merge import PAIRS
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, with_uncertainty
+from wakesurvey.consumers.probes.ldv.beams import Beam, signed_spacing
 from wakesurvey.consumers.probes.ldv.budget import plots
-from wakesurvey.consumers.probes.ldv.sections.sampled_bursts import findings_of, fringe_counts
+from wakesurvey.consumers.probes.ldv.reduction import LdvFindings
 from wakesurvey.consumers.probes.ldv.signal_errors import ChannelView
 from wakesurvey.consumers.reduction.point import PointResult
+from wakesurvey.consumers.reduction.segments import measured_points
 from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
 from wakesurvey.consumers.report.plots.drift_figures import PAIRED_IN, paired
 from wakesurvey.consumers.report.plots.plane import SIGNED, Plane
@@ -18,14 +22,15 @@ from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, listed, percent, stated
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.probes.ldv import LdvSetup
+from wakesurvey.daemon.domain.topics import Samples
 
-WEIGHTS = {
+_WEIGHTS = {
     "none": "none, so velocity bias is not corrected",
     "transit": "transit time",
     "arrival": "time between arrivals",
     "velocity": "inverse speed",
 }
-OUTLIERS = {
+_OUTLIERS = {
     "none": "No burst was set aside as an outlier.",
     "chauvenet": "Outliers were set aside by Chauvenet's rule.",
     "robust": "Outliers were set aside by their distance from the median, in median absolute deviations.",
@@ -40,6 +45,15 @@ _OPTICS = (
     ("low-pass filter, MHz", "low_pass", 1e-6),
     ("signal-to-noise ratio", "snr", 1),
 )
+_POINTS_COUNTED = 16
+_BURSTS_COUNTED = 2000
+"""How many bursts of each channel in each segment have their fringes counted."""
+
+
+def weights_used(evidence: Evidence) -> dict[str, str]:
+    """Return the description of each method of weighting that any point used."""
+    methods = {each["weight"] for result in evidence.reduced.results.values() for each in result.channels}
+    return {method: _WEIGHTS[method] for method in sorted(methods)}
 
 
 def data_rates(evidence: Evidence, result: PointResult) -> dict[str, float]:
@@ -104,8 +118,8 @@ def _bursts(evidence: Evidence) -> Iterator[Table]:
     rows = []
     for (part, name), each in found.items():
         rate, used, outliers = np.transpose(each)
-        figures = (used.sum(), used.min(), outliers.sum(), rate.min(), np.median(rate))
-        rows.append((f"{name} ({part})" if part else name, *(f"{figure:,.0f}" for figure in figures)))
+        counts_and_rates = (used.sum(), used.min(), outliers.sum(), rate.min(), np.median(rate))
+        rows.append((f"{name} ({part})" if part else name, *(f"{value:,.0f}" for value in counts_and_rates)))
     titles = (
         "channel",
         "bursts used",
@@ -115,11 +129,11 @@ def _bursts(evidence: Evidence) -> Iterator[Table]:
         "median rate, 1/s",
     )
     if rows:
-        yield Table(f"The bursts. {OUTLIERS[evidence.plan.outliers]}", titles, rows)
+        yield Table(f"The bursts. {_OUTLIERS[evidence.plan.outliers]}", titles, rows)
 
 
 def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
-    """It is empty for a survey of a few points."""
+    """Return Fry's plots of the signal; empty for a survey of a few points."""
     if not evidence.is_worth_drawing:
         return Section("", [])
     rms = dict(zip(COMPONENTS, evidence.field.rms.T, strict=True))
@@ -140,7 +154,7 @@ def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
 
 
 def _over_contours(evidence: Evidence, probe: LdvProbe) -> Iterator[Picture]:
-    """Set-ups that look along the same axis give a channel the same contours, and share a figure."""
+    """Yield each channel's velocities over its errors. Set-ups that look along one axis share a figure."""
     alike: dict[tuple[str, int, bool], list[ChannelView]] = {}
     for view in findings_of(evidence).views:
         on_axis = bool(view.channel and view.channel.on_axis)
@@ -202,3 +216,30 @@ def stress_section(evidence: Evidence) -> Section:
         ]
         parts.append(Table("Reynolds stresses, in % of U².", ("point", *(names[at] for at in known)), rows))
     return Section("Reynolds stresses", parts)
+
+
+def findings_of(evidence: Evidence) -> LdvFindings:
+    return cast(LdvFindings, evidence.reduced.findings)
+
+
+def fringe_counts(evidence: Evidence) -> dict[str, Floats]:
+    """Return, by channel, the fringes that bursts crossed, at points spread evenly through the survey."""
+    beams = findings_of(evidence).beams
+    points = [point for point, each in beams.items() if any(b.optics.fringe_spacing for b in each.values())]
+    counts: dict[str, list[Floats]] = {}
+    for point, segments in measured_points(evidence.survey, points[:: len(points) // _POINTS_COUNTED + 1]):
+        for beam in beams[point].values():
+            for segment in segments:
+                crossed = _fringes(beam, segment.samples[beam.channel.topic])
+                if crossed.size:
+                    counts.setdefault(beam.channel.name, []).append(crossed)
+    return {name: np.concatenate(each) for name, each in counts.items()}
+
+
+def _fringes(beam: Beam, bursts: Samples) -> Floats:
+    """Return each burst's fringes: the signal's frequency times the transit time."""
+    if not beam.optics.fringe_spacing or "transit" not in (bursts.dtype.names or ()):
+        return np.empty(0)
+    own = bursts[np.isfinite(bursts[beam.channel.field]) & (bursts["transit"] > 0)][:_BURSTS_COUNTED]
+    frequency = abs(beam.optics.shift) + beam.nominal(own[beam.channel.field]) / signed_spacing(beam.optics)
+    return np.asarray(np.abs(frequency) * own["transit"])

@@ -26,7 +26,7 @@ NUMBER = "7.5-02-03-02.4"
 _MONTHS = 3
 _RANGE_DEG, _CALIBRATION_STEP_DEG, _STEP_DEG = 30, 5, 10
 _DWELL_S, _LONG_POINTS = 5, 2
-# The procedure gives no figure for these.
+# The procedure gives no limit for these.
 _ANGLE_SLACK_DEG = 0.1
 _SAME_PLACE_M = 0.001
 _FEWEST_ON_A_CIRCLE = 12

@@ -142,12 +142,18 @@ def _bias_table(reduced: PivReduced, name: str) -> Table | None:
     ]
     shares = linear_shares(*terms) if total(*terms) else np.full(len(terms), np.nan)
     rows = [
-        [title, unit, *map(_figure, (size, limit, theta)), fixed(1000 * abs(float(term)), 4), fixed(share, 1)]
+        [
+            title,
+            unit,
+            *map(_significant, (size, limit, theta)),
+            fixed(1000 * abs(float(term)), 4),
+            fixed(share, 1),
+        ]
         for (title, unit, size, limit), theta, term, share in zip(
             variables, thetas, terms, shares, strict=True
         )
     ]
-    rows.append(["Vx/U", "", _figure(vx), "", "", fixed(1000 * float(total(*terms)), 4), ""])
+    rows.append(["Vx/U", "", _significant(vx), "", "", fixed(1000 * float(total(*terms)), 4), ""])
     return Table(
         f"The bias limit of Vx/U in set-up {name}, at one place of zone {cut.name}. θ is the "
         "sensitivity, per unit of the variable. The shares are of the terms' plain sum, and the last row is "
@@ -158,5 +164,5 @@ def _bias_table(reduced: PivReduced, name: str) -> Table | None:
     )
 
 
-def _figure(value: float | Floats) -> str:
+def _significant(value: float | Floats) -> str:
     return np.format_float_positional(float(value) + 0.0, 4, fractional=False, trim="-").replace("-", "−")

@@ -19,7 +19,7 @@ BASIS = (
 _MAPS, _REPEATS = 1200, 8
 _LEAST_VALID, _LEAST_WITHIN, _LEAST_WITH_GRADIENTS = 0.9, 0.9, 0.9
 _LEAST_REPEAT = 0.5
-"""Of the maps of the campaign's usual zone. Fewer are no repeat of a whole test."""
+"""The least share of a usual zone's maps that counts as a repeat of a whole test."""
 _FOREIGN: Finding = "another program found the vectors", None
 
 
@@ -137,7 +137,7 @@ def _bias(reduced: PivReduced) -> Finding:
 
 
 def _repeats(reduced: PivReduced) -> Finding:
-    """A zone's runs are parts of one test. Only a zone measured anew, in another pass, repeats it."""
+    """Check the repeats. A zone's runs are one test, which only a zone measured anew repeats."""
     cuts = list(reduced.cuts.values())
     groups = repeats_of(cuts)
     repeated = {cut for group in groups for cut in group}

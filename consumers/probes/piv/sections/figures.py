@@ -20,7 +20,7 @@ _MARKERS = "os^"
 
 
 def cuts_figure(reduced: PivReduced, axis: int) -> Figure:
-    """The zones of the cuts that run along `axis`. Where two overlap, the line is darker."""
+    """Return the zones of the cuts that run along `axis`. Where two overlap, the line is darker."""
     given = reduced.campaign.particulars
     lines = np.array(
         [
@@ -37,7 +37,7 @@ def cuts_figure(reduced: PivReduced, axis: int) -> Figure:
 
 
 def convergence_figure(cuts: Mapping[str, Cut]) -> Figure:
-    """A row for each zone: its means, its normal stresses and its shear stress."""
+    """Return a row of panels for each zone: its means, its normal stresses and its shear stress."""
     height = 0.75 + 2.15 * len(cuts)
     figure = Figure(figsize=(_WIDTH_IN, height))
     figure.subplots_adjust(0.095, 0.45 / height, 0.99, 1 - 0.55 / height, 0.46, 0.42)
@@ -77,7 +77,7 @@ def convergence_figure(cuts: Mapping[str, Cut]) -> Figure:
 
 
 def mismatch_figure(overlaps: Sequence[Overlap]) -> Figure:
-    """A panel for each component, and in it a mark for each two zones that overlap."""
+    """Return a panel for each component, and in it a mark for each two zones that overlap."""
     axes_shown = sorted({each.axis for each in overlaps})
     figure = Figure(figsize=(_WIDTH_IN, 2.3))
     figure.subplots_adjust(0.09, 0.2, 0.99, 0.96, 0.38)

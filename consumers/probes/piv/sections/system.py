@@ -38,7 +38,7 @@ def piv_sections(reduced: PivReduced) -> list[Section]:
 
 
 def has_images(campaign: Campaign, name: str) -> bool:
-    """False only if the set-up's vectors came from another program."""
+    """Say whether the set-up's vectors were found here, and not by another program."""
     own = (run for station in campaign.stations if station.setup == name for run in station.runs)
     return all(is_images(run.sources[0]) for run in own)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
 from wakesurvey.consumers.folder.verify import Verdict
-from wakesurvey.consumers.kinds import module_for
+from wakesurvey.consumers.kinds import optional_module_for
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.document import Extent
 from wakesurvey.consumers.report.layout.model import Section
@@ -24,7 +24,7 @@ P = TypeVar("P", bound=Probe)
 
 
 class ProbeReport(Generic[P]):
-    """The base of `Report` in `probes/KIND/report.py`.
+    """The base of `Report` in `probes/KIND/report.py`, and the whole report of a kind that has no such file.
 
     The defaults suit a probe that measures at points and follows no procedure, and claim nothing more.
     """
@@ -112,5 +112,6 @@ class ProbeReport(Generic[P]):
 
 
 def report_for(probe: Probe) -> ProbeReport[Any]:
-    report: ProbeReport[Any] = module_for(probe.kind, "report").Report(probe)
-    return report
+    module = optional_module_for(probe.kind, "report")
+    report: type[ProbeReport[Any]] = module.Report if module else ProbeReport
+    return report(probe)

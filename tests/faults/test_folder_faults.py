@@ -90,10 +90,10 @@ async def test_a_folder_lost_for_good_is_filled_again_and_what_was_pruned_is_mea
 async def test_nothing_is_pruned_while_the_folder_is_away(tmp_path, monkeypatch):
     rounds, prune = [], service.Pruning.prune
 
-    async def watched(self, may_prune):
+    async def watched(self, survey, may_prune):
         """It prunes nothing before the folder has gone."""
         rounds.append(may_prune)
-        return await prune(self, may_prune and is_armed)
+        return await prune(self, survey, may_prune and is_armed)
 
     is_armed = False
     monkeypatch.setattr(service, "_PRUNE_EVERY_S", 0.05)

@@ -3,7 +3,7 @@
 import threading
 
 from support.day import Day, plan
-from wakesurvey.daemon.domain import events, record
+from wakesurvey.daemon.domain import events, fold
 
 
 async def test_a_long_history_is_neither_folded_nor_dumped_on_the_event_loop(tmp_path, monkeypatch):
@@ -25,7 +25,7 @@ async def test_a_long_history_is_neither_folded_nor_dumped_on_the_event_loop(tmp
         history = (await day.events("survey"))[1:]
         note = {"type": "note", "time": history[-1]["time"], "author": "test", "reason": "seeded"}
         history += [note | {"id": f"n{number}"} for number in range(2000)]
-        monkeypatch.setattr(record, "_amend", spied(record._amend))
+        monkeypatch.setattr(fold, "amended", spied(fold.amended))
         monkeypatch.setattr(events, "dump_event", spied(events.dump_event))
         assert (await day.client.request("resume", history=history))["pending"] == 6
         await day.wait(lambda s: s["journal"]["seq"]["survey"] > len(history) - 1998)

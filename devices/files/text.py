@@ -15,10 +15,11 @@ def decode(data: bytes, name: object) -> str:
 
     # Its defaults are for prose: they turn down a table rich in signs, or take it for Chinese. So it only
     # rules encodings out, and its own order holds only within a rank. It decodes all the bytes whatever
-    # the size of the sample.
+    # the size of the sample, and a longer one would only slow it with a search for the language.
     matches = from_bytes(
         data,
         steps=1,
+        chunk_size=64,
         threshold=_MOST_MESS,
         cp_isolation=list(_RANKS),
         preemptive_behaviour=False,
@@ -27,7 +28,7 @@ def decode(data: bytes, name: object) -> str:
     fitting = [each for match in matches for each in (match, *match.submatch)]
     match = min(fitting, key=lambda each: _RANKS[each.encoding], default=None)
     if match is None or "\0" in (text := str(match)):
-        raise ValueError(f"{name}: is not a text file: it holds zero bytes, or is damaged")
+        raise ValueError(f"{name}: is not a text file: it holds zero bytes")
     if text.startswith("ï»¿"):
         raise ValueError(f"{name}: is marked as UTF-8 text, but is damaged")
     return text.removeprefix("\ufeff")

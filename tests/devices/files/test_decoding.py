@@ -39,5 +39,5 @@ def test_a_remark_in_another_code_page_leaves_the_numbers_readable():
     "data", [b"y,z\n" * 99 + bytes(8), "y,z\n1,2\n".encode("utf-16")[:-1], b"\xef\xbb\xbf1,2\n\xb0"]
 )
 def test_damaged_text_is_refused(data):
-    with pytest.raises(ValueError, match=r"^f: .*damaged"):
+    with pytest.raises(ValueError, match=r"^f: .*(zero bytes|damaged)"):
         decode(data, "f")

@@ -14,8 +14,8 @@ from wakesurvey.daemon.domain.probes.ldv import LdvProbe as LdvProbe
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe as PitotProbe
 from wakesurvey.daemon.domain.probes.piv import PivProbe as PivProbe
 
-if TYPE_CHECKING:
-    AnyProbe = LdvProbe | PitotProbe | PivProbe
+if TYPE_CHECKING:  # So code must narrow it with isinstance before it uses what only one kind has.
+    AnyProbe = Probe
 else:
     AnyProbe = Annotated[reduce(or_, Probe.__subclasses__()), Field(discriminator="kind")]
     """The type of a field that holds a probe, which is read as the class that its `kind` names."""

@@ -14,26 +14,34 @@ NORMAL_95 = 1.96
 
 @dataclass(frozen=True)
 class Limits:
-    """All at 95 %, in the unit of the values. With fewer than two repeats there is no precision limit."""
+    """The mean of repeated measurements and its 95 % limits, in the unit of the values.
+
+    With fewer than two repeats there is no precision limit.
+    """
 
     mean: Floats
     count: Floats
     student_t: Floats
-    """For count − 1 degrees of freedom."""
+    """Student's t for count − 1 degrees of freedom."""
     bias: Floats
     """What repeating does not reduce."""
     precision_single: Floats
-    """Of one measurement: t s."""
+    """The precision limit of one measurement: t s."""
 
     @property
     def precision(self) -> Floats:
-        """Of the mean: t s / √count."""
+        """The precision limit of the mean: t s / √count."""
         return np.asarray(self.precision_single / np.sqrt(np.maximum(self.count, 1)))
 
     @property
     def u95(self) -> Floats:
-        """Of the mean: the root sum of squares of the two limits."""
+        """The uncertainty of the mean: the root sum of squares of the two limits."""
         return np.asarray(np.hypot(self.bias, self.precision))
+
+
+def student(degrees_of_freedom: float) -> float:
+    """Return the half-width of the 95 % interval of Student's t."""
+    return float(stdtrit(degrees_of_freedom, 0.975))
 
 
 def limits(repeats: ArrayLike, bias: ArrayLike = 0.0) -> Limits:

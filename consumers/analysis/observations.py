@@ -47,7 +47,7 @@ class Observations:
     """N mean velocities over the reference speed, for a field of P rows, in the propeller frame."""
 
     rows: int
-    """P. A row may have no observation."""
+    """P, the number of rows. A row may have no observation."""
     row: Indices
     """(N,) the row that each belongs to."""
     position: Floats
@@ -201,7 +201,7 @@ class Overlap:
     points: int
     mean: float
     u95_mean: float
-    """NaN if it is not known."""
+    """The 95 % interval of `mean`; NaN if it is not known."""
     rms: float
     within: int
     """How many points differ by no more than their combined uncertainty."""

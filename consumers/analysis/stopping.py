@@ -20,13 +20,16 @@ _KNEES = np.geomspace(1, 512, 24)
 """The order at which the power has halved: a record's length over π time scales."""
 _CHANCE_OF_MEANDER = 0.25
 _MEANDERS = [(slower, share) for slower in (4, 8, 16, 32) for share in (0.05, 0.1, 0.2)]
-"""Its time scale and its variance, over the turbulence's."""
+"""Each meander's time scale and variance, over the turbulence's."""
 _LOWEST_KNEE = 0.5
-"""Slower motion is an offset, which no record shows."""
+"""The knee of the slowest motion that is tried. Slower motion is an offset, which no record shows."""
 _TUBES = (0.1, 0.3, 0.9, 3.0, 10.0, 30.0)
 """A tube's time constant, over the turbulence's time scale. None equals a meander's."""
 _TUBE_STEP, _STEPS_OFF = 1.15, (-1, 0, 1)
-"""A stated lag is taken to hold within about a fifth."""
+"""The ratio between the lags that are tried, and how many steps each is from the stated one.
+
+A stated lag is taken to hold within about a fifth.
+"""
 _TUBE_KNEES = 0.01, 1e4
 _CHANCE_OF_WRONG_LAG = 0.1
 
@@ -35,7 +38,7 @@ class _Family(NamedTuple):
     powers: Floats
     """(K, orders): each spectrum's, over its variance of the mean."""
     chances: Floats
-    """Before any sample is seen."""
+    """Each spectrum's probability before any sample is seen."""
 
 
 def _exponential(knees: Floats) -> Floats:

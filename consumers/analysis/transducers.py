@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import student
 from wakesurvey.consumers.analysis.water import density
 
 STANDARD_GRAVITY = 9.80665
-_AIR_DENSITY = 1.2
+AIR_DENSITY = 1.2
 _PARTS = 5
 _RANGE_BY_CHANCE = 6.0
 """The range of five Gaussian values passes this many standard deviations twice in 10,000."""
@@ -20,17 +20,17 @@ def pascals_per_metre(
     temperature_c: float, salinity_g_kg: float = 0.0, gravity: float = STANDARD_GRAVITY
 ) -> float:
     """Return the pressure of a metre of water in a manometer, less that of the air beside it."""
-    return (density(temperature_c, salinity_g_kg) - _AIR_DENSITY) * gravity
+    return (density(temperature_c, salinity_g_kg) - AIR_DENSITY) * gravity
 
 
 @dataclass(frozen=True)
 class TransducerFit:
-    """True pressure = gain × (reading − zero)."""
+    """One transducer's fit: true pressure = gain × (reading − zero)."""
 
     gain: float
     zero: float
     u95_gain: float
-    """A fraction."""
+    """The 95 % error of `gain`, as a fraction of it."""
     u95: float
     hysteresis: float
     residuals: Floats
@@ -47,7 +47,7 @@ def fit_transducer(heads: Floats, readings: Floats) -> TransducerFit:
     zero = float(readings.mean() - slope * heads.mean())
     missed = readings - zero - slope * heads
     spare = heads.size - 2
-    u95 = float(stdtrit(spare, 0.975)) * math.sqrt(missed @ missed / spare)
+    u95 = student(spare) * math.sqrt(missed @ missed / spare)
     u95_slope = u95 / math.sqrt(centred @ centred)
     if abs(slope) <= max(2 * u95_slope, 1e-9):
         raise ValueError("does not follow the heads; is its tube connected?")

@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.limits import NORMAL_95
+from wakesurvey.consumers.analysis.limits import NORMAL_95, student
 from wakesurvey.consumers.analysis.stopping import ORDERS, steady_interval
 
 _FEWEST_SAMPLES = 4
 _FEWEST_EQUAL_SAMPLES = 100
-"""A coarse converter can repeat one reading by chance, which proves no steadiness."""
+"""The fewest equal samples that show a steady value.
+
+A coarse converter can repeat one reading by chance, which proves no steadiness.
+"""
 _BLOCKS = 256
 _CHUNK = 32_768
 """Samples that stay in the processor's cache while all their sums are taken."""
@@ -29,19 +31,22 @@ _WHITENING = 1 + (ORDERS / _KNEES[:, None]) ** 2
 _LOG_WHITENING = np.cumsum(np.log(_WHITENING), axis=1)
 _FEWEST_TERMS, _MOST_TERMS, _TERMS_PER_KNEE = 5, 24, 0.25
 _KNEE_CAUTION = 0.6
-"""A record that hides its slow motion by chance shows too high a knee and too little power at once."""
+"""The factor that lowers the likeliest knee.
+
+A record that hides its slow motion by chance shows too high a knee and too little power at once.
+"""
 _SKEW_TERM = (NORMAL_95**4 + 2 * NORMAL_95**2 - 3) / 18
 _WIDEST_SKEW_FACTOR = 2.0
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """Figures of one series, in the unit of its values. NaN where there is too little data."""
+    """The mean and rms of one series, in the unit of its values. NaN where there is too little data."""
 
     n: int
     mean: float
     rms: float
-    """About the weighted mean, with no N − 1."""
+    """The rms about the weighted mean, with no N − 1."""
     u95_mean: float
     """Half-width of the 95 % interval of `mean`, if the record's length did not depend on its values."""
     u95_stopping: float = math.nan
@@ -49,16 +54,16 @@ class Statistics:
     u95_rms: float = math.nan
     """Half-width of the 95 % interval of `rms`, however the record ended."""
     skew_factor: float = 1.0
-    """By which the skew of the values has widened both intervals of `mean`."""
+    """The factor by which the skew of the values has widened both intervals of `mean`."""
     stopping_bias: float = 0.0
-    """By which `mean` is high on average, if the record ended because `u95_stopping` had become small.
+    """How high `mean` is on average, if the record ended because `u95_stopping` had become small.
 
     A skewed series looks steadiest while it lacks its rare values, so it stops with too few of them.
     """
 
 
 class _Sums(NamedTuple):
-    """With d a value less `origin`: Σw, Σwd and Σwd² of each block of consecutive samples."""
+    """Σw, Σwd and Σwd² of each block of consecutive samples, where d is a value less `origin`."""
 
     origin: float
     weight: Floats
@@ -140,7 +145,7 @@ def _skewness(parts: Floats, share: Floats, u95: float) -> float:
 
 
 def _skew_factor(skewness: float) -> float:
-    """Return by how much an interval widens if its figure is skewed, as by a few slow bulges.
+    """Return by how much an interval widens if its statistic is skewed, as by a few slow bulges.
 
     A record with too few of them errs to one side and seems precise as well. This is the skewness term in
     the Edgeworth expansion of |t| at 95 %, which holds only while it is small.
@@ -149,7 +154,7 @@ def _skew_factor(skewness: float) -> float:
 
 
 def _share_of_record(seconds: float, t: Floats, n: int) -> float:
-    """The record's length leaves out its pauses. Returns 0 if its times do not tell."""
+    """Return `seconds` over the record's length without its pauses; 0 if its times do not tell."""
     length = n * float(np.median(np.diff(t[:_CHUNK])))
     return seconds / length if length > 0 else 0.0
 
@@ -204,7 +209,7 @@ def _counting(t: Floats, v: Floats, w: Floats) -> NDArray[np.bool_]:
 
 
 def _powers(residuals: Floats, share: Floats, effective: float) -> Floats:
-    """Return the cosine terms' powers, from each block's part in a figure's error and in the weight."""
+    """Return the cosine terms' powers, from each block's part in a statistic's error and in the weight."""
     orders = ORDERS[: int(effective - 0.5)].astype(np.float32)
     # The running weight is the clock. It stands still in a pause, and bias weights make it true time.
     phase = (math.pi * (np.cumsum(share) - share / 2)).astype(np.float32)
@@ -220,7 +225,7 @@ def _interval(power: Floats, effective: float) -> float:
     knee = float(_KNEES[np.argmin(power.size * np.log(level) - _LOG_WHITENING[:, power.size - 1])])
     terms = min(max(round(min(_TERMS_PER_KNEE * knee, _MOST_TERMS)), _FEWEST_TERMS), power.size)
     variance = _dot(power[:terms], 1 + (ORDERS[:terms] / (_KNEE_CAUTION * knee)) ** 2) / terms
-    return float(stdtrit(min(terms, effective - 1), 0.975)) * math.sqrt(variance)
+    return student(min(terms, effective - 1)) * math.sqrt(variance)
 
 
 def _dot(a: Floats, b: Floats) -> float:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.five_hole import ProbeCalibration
 
 Texts = Mapping[str, str]
-Calibration: TypeAlias = "records.Record | ProbeCalibration"
+CitedRecord: TypeAlias = "records.Record | ProbeCalibration"
 _Kind = TypeVar("_Kind", bound=records.Record)
 _KINDS: dict[str, type[records.Record]] = {
     "fringe": records.FringeCalibration,
@@ -40,7 +40,7 @@ def head_calibration(text: str, name: str) -> "ProbeCalibration":
     return parse_probe_calibration(text, name)
 
 
-def read_record(key: str, text: str, name: str = "") -> Calibration:
+def read_record(key: str, text: str, name: str = "") -> CitedRecord:
     """Return the record that a key of the rig cites, or raise ValueError if it is of another kind."""
     role = key.rpartition(".")[2]
     if role == "calibration":

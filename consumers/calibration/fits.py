@@ -198,13 +198,13 @@ def transducer_calibration(
         found = vars(fit) | {"residuals": fit.residuals.tolist()}
         channels[number] = Transducer(**found, lowest=heads.min(), highest=heads.max())
 
-    doubts = {
+    faults = {
         "the gain is more than 5 % from 1": [n for n, each in channels.items() if abs(each.gain - 1) > 0.05],
         "non-linearity and hysteresis pass 0.5 % of the span": [
             n for n, each in channels.items() if each.u95 > 0.005 * np.ptp(heads)
         ],
     }
-    concerns = [f"{doubt} on channel {', '.join(map(str, on))}"[:500] for doubt, on in doubts.items() if on]
+    concerns = [f"{fault} on channel {', '.join(map(str, on))}"[:500] for fault, on in faults.items() if on]
     if not np.diff(heads).min() < 0 < np.diff(heads).max():
         concerns.append("the heads go one way only, so hysteresis is not seen: rise, then fall")
     about.setdefault("due", months_after(about.setdefault("date", datetime.date.today()), 3))

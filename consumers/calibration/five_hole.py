@@ -53,10 +53,10 @@ _Model = TypeVar("_Model", bound=_Label)
 
 @dataclass(frozen=True, eq=False)
 class ProbeCalibration:
-    """Made by `fit_probe` or `parse_probe_calibration`."""
+    """A five-hole head's calibration, as `fit_probe` or `parse_probe_calibration` makes it."""
 
     readings: Floats
-    """As given, a row each: yaw, pitch [°], the five pressures, q and, if it is known, p_static [Pa]."""
+    """The rows as given: yaw, pitch [°], the five pressures, q and, if it is known, p_static [Pa]."""
     rows: Rows
     serial: str
     date: datetime.date | None
@@ -65,10 +65,10 @@ class ProbeCalibration:
     method: str
     convention: str
     reynolds: float | None
-    """Of the head."""
+    """The head's Reynolds number during the calibration."""
     head_diameter: float | None
     hole_diameter: float | None
-    """[m]."""
+    """The diameter of a hole [m]."""
     _fitted: dict[str, Reduction] = field(default_factory=dict, repr=False)
 
     def reduction(self, method: str | None = None) -> Reduction:
@@ -129,7 +129,7 @@ class ProbeCalibration:
         }
 
     def to_json(self) -> str:
-        """A line for each key and each row, so that people can read it and compare two."""
+        """Return the file's text, a line for each key and row, so that people can read and compare it."""
         keys = {**self.summary(), "columns": COLUMNS[: self.readings.shape[1]]}
         head = "".join(f" {json.dumps(key)}: {json.dumps(value)},\n" for key, value in keys.items())
         rows = ",\n".join(f"  {json.dumps(row)}" for row in self.readings.tolist())
@@ -191,7 +191,7 @@ def is_calibration_file(text: str) -> bool:
 
 
 def fit_table(readings: Floats, **label: Any) -> ProbeCalibration:
-    """`fit_probe`, for rows in the order of `COLUMNS`."""
+    """Return `fit_probe` of rows in the order of `COLUMNS`."""
     static = readings[:, 8] if readings.shape[1] > 8 else None
     return fit_probe(readings[:, 0], readings[:, 1], readings[:, 2:7], readings[:, 7], static, **label)
 

@@ -17,7 +17,7 @@ from wakesurvey.consumers.calibration.records import FrequencyCalibration, Fring
 ITTC_VARIATION = 0.01
 """What ITTC 7.5-02-03-02.3 finds the spacing to vary by along a measuring volume."""
 _U95_WAVELENGTH = 4e-4
-"""Fry's figure for a gas laser, as a fraction."""
+"""The relative u95 of a gas laser's wavelength, from Fry."""
 
 
 def frequency_calibration(
@@ -195,7 +195,7 @@ def _fringes(spacing: float, parts: dict[str, float], concerns: list[str], **res
 
 
 def _columns(*columns: ArrayLike) -> list[Floats]:
-    """A single number stands for a whole column."""
+    """Return them as arrays of one length. A single number stands for a whole column."""
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(column, np.float64)) for column in columns))
     if arrays[0].size == 0 or not np.isfinite(arrays).all():
         raise ValueError("needs at least one reading, and a number in every cell")

@@ -26,7 +26,7 @@ from wakesurvey.daemon.domain.models import Line, Model, Position, Text, explain
 FORMAT = 1
 MAX_CHARACTERS = 16 << 20
 _MOST_FREE_STREAM, _MOST_FREE_STREAM_RMS = 1.1, 0.1
-"""Of a channel's reading, over the speed."""
+"""The most that a channel's mean and rms may be in a free stream, over the speed."""
 Positive = Annotated[float, Field(gt=0)]
 U95 = Annotated[float, Field(ge=0)]
 Readings = tuple[dict[str, float | None], ...]
@@ -63,7 +63,7 @@ class FrequencyCalibration(Record):
     gain: Positive
     """True frequency = gain × the frequency read."""
     u95: U95
-    """A fraction of the frequency."""
+    """The 95 % error of a frequency, as a fraction of it."""
 
     def summary(self) -> str:
         return f"true frequency = read × (1 + ({_scaled(self.gain - 1, self.u95, 1e6)}) ppm)"
@@ -83,12 +83,12 @@ class FringeCalibration(Record):
 
 
 class Response(Model):
-    """In a free stream, reading = slope × speed + offset [m/s]."""
+    """One channel's response to a free stream. In a free stream, reading = slope × speed + offset [m/s]."""
 
     slope: float
     offset: float = 0.0
     u95: U95
-    """Of the fitted reading, over the speed."""
+    """The 95 % error of the fitted reading, over the speed."""
     noise: U95 | None = None
     """The rms in the free stream, over the speed."""
     readings: Readings = ()
@@ -151,10 +151,13 @@ class AlignmentCalibration(Record):
     signs: tuple[Sign, Sign, Sign] = (1, 1, 1)
     tilt: float = 0.0
     toe: float = 0.0
-    """[rad], as in a datum."""
+    """The shaft's toe [rad]. It and `tilt` are as in a datum."""
     u95_tilt: U95 | None = None
     u95_toe: U95 | None = None
-    """None if the targets did not lie along the shaft, so that the angle was given and not found."""
+    """The 95 % error of `toe`.
+
+    None if the targets did not lie along the shaft, so that the angle was given and not found.
+    """
 
     def summary(self) -> str:
         place = ", ".join(_scaled(*each, 1e3) for each in zip(self.origin, self.u95, strict=True))
@@ -167,15 +170,15 @@ class AlignmentCalibration(Record):
 
 
 class Transducer(Model):
-    """True pressure = gain × (reading − zero). Pressures are in Pa."""
+    """One transducer's calibration: true pressure = gain × (reading − zero). Pressures are in Pa."""
 
     gain: float
     u95_gain: U95
-    """A fraction: this channel's own part, without the record's `u95_reference`."""
+    """This channel's own relative error of gain, without the record's `u95_reference`."""
     u95: U95
     """Non-linearity and hysteresis."""
     zero: float = 0.0
-    """On the day of the calibration. A survey takes its own."""
+    """The reading at no pressure, on the day of the calibration. A survey takes its own."""
     hysteresis: U95 = 0.0
     """The largest difference between falling and rising at one head."""
     residuals: tuple[float, ...] = ()
@@ -189,7 +192,7 @@ class TransducerCalibration(Record):
     scanner: Line
     channels: dict[Annotated[int, Field(ge=1)], Transducer] = Field(min_length=1)
     u95_reference: U95
-    """A fraction: the error of gain that the known heads give to every channel alike."""
+    """The relative error of gain that the known heads give to every channel alike."""
 
     def summary(self) -> str:
         channels = self.channels.values()
@@ -238,7 +241,7 @@ def parse_calibration(text: str, name: str) -> Calibration:
 
 
 def write_calibration(path: Path, record: Calibration, *, overwrite: bool = False) -> None:
-    """The file is whole or absent."""
+    """Write a record, so that the file is whole or absent."""
     if path.exists() and not overwrite:
         raise ValueError(f"{path}: exists already, and surveys may cite it; choose another name")
     write_whole(path, record.to_json().encode())

@@ -44,7 +44,7 @@ def stored_results(folder: Path) -> tuple[Record, dict[int, Map]]:
     survey = open_survey(folder)
     _require_suggestible(survey.record)
     return survey.record, {
-        point: {"mean": each.figures.velocity, "u95_sampling": each.figures.u95_sampling}
+        point: {"mean": each.estimate.velocity, "u95_sampling": each.estimate.u95_sampling}
         for point, each in reduce_survey(survey).results.items()
     }
 

@@ -1,1 +1,1 @@
-"""Samples and windows to velocities, the same way live and offline."""
+"""Turns samples into a wake field, the same way live and offline, and for every kind of probe."""

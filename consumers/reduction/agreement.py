@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.limits import NORMAL_95
+from wakesurvey.consumers.analysis.limits import NORMAL_95, student
 from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.reduction.observing import signed_errors, usable
 from wakesurvey.consumers.reduction.point import PointResult
@@ -18,7 +18,10 @@ from wakesurvey.consumers.reduction.velocity import PointVelocity
 
 Row = Sequence[PointResult]
 _LEAST_SHOWN = 0.5
-"""Visits that lie almost wholly in one pass say nothing of the others."""
+"""The least that the visits must show of the passes' offsets, as `_offsets_shown` counts it.
+
+Visits that lie almost wholly in one pass say nothing of the others.
+"""
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,10 @@ class Repeats:
     """True if that is one pass's offset. A tunnel or an import shows only a scatter of points."""
 
     def add_to(self, reading: Reading) -> None:
-        """Offsets of several passes average out, and the points of one pass share its offset."""
+        """Give a reading this scatter as an error.
+
+        Offsets of several passes average out, and the points of one pass share its offset.
+        """
         if not self.by_pass:
             reading.errors[REPEATABILITY] = self.u95
             return
@@ -42,7 +48,7 @@ class Repeats:
 
 
 def repeats(rows: Iterable[Row], towed: bool) -> dict[int, Repeats]:
-    """By axis; only for those that were repeated."""
+    """Return the scatter among repeated visits, for each axis that has any."""
     groups: dict[int, list[list[Reading]]] = {}
     for row in rows:
         alike: dict[tuple[str, int], list[Reading]] = {}
@@ -71,7 +77,7 @@ def _pooled(groups: list[list[Reading]], towed: bool) -> Repeats:
     degrees = (weights @ freedom) ** 2 / (weights**2 @ freedom)
     if by_pass:
         degrees = min(degrees, len(passes) - 1)  # A rake's heads all see the same passes.
-    return Repeats(np.concatenate(deviations), float(stdtrit(degrees, 0.975)) * math.sqrt(excess), by_pass)
+    return Repeats(np.concatenate(deviations), student(degrees) * math.sqrt(excess), by_pass)
 
 
 def _offsets_shown(visits: list[Reading], passes: list[int]) -> float:
@@ -85,12 +91,12 @@ def _offsets_shown(visits: list[Reading], passes: list[int]) -> float:
 
 def overlaps(rows: Iterable[tuple[Row, PointVelocity]]) -> list[Overlap]:
     found: dict[tuple[int, str, str], list[tuple[float, float]]] = {}
-    for row, figures in rows:
-        velocity = np.nan_to_num(figures.velocity)
+    for row, merged in rows:
+        velocity = np.nan_to_num(merged.velocity)
         misses = {
             (reading.axis, result.part): (
                 reading.mean - float(reading.direction @ velocity),
-                math.hypot(*reading.errors.values(), *signed_errors(reading, figures.velocity).values()),
+                math.hypot(*reading.errors.values(), *signed_errors(reading, merged.velocity).values()),
             )
             for result in reversed(row)
             for reading in usable(result.readings)

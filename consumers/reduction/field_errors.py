@@ -11,7 +11,7 @@ from wakesurvey.consumers.analysis.wake.model.surface import Surface
 from wakesurvey.consumers.reduction.point import PointResult
 
 _STEP = 0.03
-"""In radii, either way: small beside a grid's cell, yet it keeps one point's noise from making a cliff."""
+"""A gradient's step either way, in radii: small beside a cell, yet one point's noise makes no cliff."""
 _SHIFT_TRUSTED = 0.5
 
 

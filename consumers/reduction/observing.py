@@ -11,7 +11,10 @@ from wakesurvey.consumers.analysis.observations import Key, Observations, Patter
 from wakesurvey.consumers.reduction.reading import INDEPENDENT, NOT_COMMON, REPEATABILITY, Reading
 
 _MOST_PASS_MODES = 64
-"""For each component. Past this, consecutive passes share a mode, which errs on the safe side."""
+"""The most modes that the passes give each component.
+
+Past this, consecutive passes share a mode, which errs on the safe side.
+"""
 
 
 def observe(rows: Sequence[Sequence[Reading]]) -> tuple[Observations, list[dict[str, None]]]:

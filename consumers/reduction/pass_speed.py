@@ -22,7 +22,7 @@ class PassSpeed:
     mean: float
     u95: float
     ripple: float | None
-    """Either way, over the speed."""
+    """The speed's swing either way, as a share of it."""
 
 
 def steady_spans(history: Iterable[events.Event]) -> dict[int, list[Span]]:
@@ -50,13 +50,13 @@ def steady_readings(record: Record, readings: Samples, span: Span) -> Floats:
 
 
 def ripple_of(speeds: Floats) -> float:
-    """This gives a sine's amplitude within 2 %, and is deaf to a stray reading."""
+    """Return the swing as a share of the speed: a sine's amplitude within 2 %, despite stray readings."""
     low, middle, high = np.percentile(speeds, [5, 50, 95])
     return float((high - low) / 2 / middle)
 
 
 def pass_speed(record: Record, readings: Samples, spans: list[Span]) -> PassSpeed | None:
-    """Over its steady runs; or, if it had none, over the stretch near its top speed."""
+    """Return a pass's speed over its steady runs; or, if it had none, where it was near its top speed."""
     if not len(readings):
         return None
     speeds = np.concatenate([np.empty(0), *(steady_readings(record, readings, span) for span in spans)])

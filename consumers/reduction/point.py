@@ -64,8 +64,8 @@ class PointResult:
     traverse: Floats
     """Where the traverse stood in that window [m]."""
     readings: list[Reading]
-    figures: PointVelocity
-    """From its own samples alone. The errors that need the whole field come with its row."""
+    estimate: PointVelocity
+    """The velocity from its own samples alone. The errors that need the whole field come with its row."""
     channels: list[Map]
     details: Map
 

@@ -29,7 +29,10 @@ SHAFT_ANGLE = "shaft angle"
 
 
 class PointReducer(Reducer[Findings]):
-    """A kind supplies `measure`. It may also override the methods that follow that one, up to `live`."""
+    """The reducer of a probe that measures at points.
+
+    A kind supplies `measure`. It may also override the methods that follow that one, up to `live`.
+    """
 
     columns: ClassVar[Sequence[str]] = ("n",)
     """The titles of what `cells` adds to `points.csv`."""
@@ -67,7 +70,7 @@ class PointReducer(Reducer[Findings]):
 
     def cells(self, result: PointResult) -> Iterable[Row]:
         """Return the `columns` of each line that a point has in `points.csv`."""
-        return [[result.figures.n]]
+        return [[result.estimate.n]]
 
     def findings(self) -> Findings:
         """Return what only this kind has found, once the survey is assembled."""
@@ -78,7 +81,7 @@ class PointReducer(Reducer[Findings]):
     ) -> PointStatistics:
         result = self.reduce_point(point, segments, whole=final)
         least, _ = self.record.plan.dwell.limits(self.record.points[point].check)
-        found, over = result.figures, self.over_tolerance(result)
+        found, over = result.estimate, self.over_tolerance(result)
         return self.statistics(
             point,
             segments,
@@ -132,7 +135,7 @@ class PointReducer(Reducer[Findings]):
             window=segments[-1].window,
             traverse=segments[-1].centre,
             readings=readings,
-            figures=combine(readings),
+            estimate=combine(readings),
             channels=measured.channels,
             details=measured.details,
         )
@@ -145,7 +148,7 @@ class PointReducer(Reducer[Findings]):
         dwell = self.record.plan.dwell
         if dwell.tolerance is None:
             return math.nan
-        found, measured = result.figures, self.probe.measured_axes(result.part)
+        found, measured = result.estimate, self.probe.measured_axes(result.part)
         of_mean, of_rms = found.u95_sampling[measured], found.u95_rms_sampling[measured]
         # Oblique beams may give their components only with another set-up's.
         if np.isnan(found.velocity[measured]).any():

@@ -30,7 +30,7 @@ class Reading:
     n: int
     seconds: float
     errors: dict[str, float]
-    """95 %, by cause."""
+    """The 95 % errors of `mean`, by cause."""
     leans: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """(K, 3): each an independent 95 % error of `direction`."""
     rms: float = math.nan
@@ -38,7 +38,7 @@ class Reading:
     rms_bias: float = 0.0
     """The 95 % error of `rms` that a longer dwell leaves."""
     bias_left: float = 1.0
-    """Of an LDV's velocity bias, the share that its weights cannot remove however exact they are."""
+    """The share of the velocity bias that weights cannot remove, however exact they are."""
     passes: dict[int, float] = field(default_factory=dict)
     """Each pass's share of its time."""
     covariances: list[tuple["Reading", float]] = field(default_factory=list)
@@ -56,7 +56,7 @@ class Reading:
     turns: dict[Key, Floats] = field(default_factory=dict)
     """The 95 % errors of `direction` that all readings share, keyed likewise."""
     joint: Joint | None = None
-    """Shared by readings that were taken at once, if a component is made of several of them."""
+    """The common sampling of readings that were taken at once, if a component is made of several of them."""
     mean_parts: Floats = field(default_factory=lambda: np.empty(0))
     moment_parts: dict[int, Floats] = field(default_factory=dict)
     """The `joint`'s parts of the mean, and of its product with the reading of each axis."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.calibration.cited import Calibration, Texts, read_record
+from wakesurvey.consumers.calibration.cited import CitedRecord, Texts, read_record
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.kinds import module_for
 from wakesurvey.consumers.reduction.reduced import Findings, Reduced
@@ -71,7 +71,7 @@ class Reducer(ABC, Generic[Findings]):
         """Return the channels of which the console draws histograms."""
         return ()
 
-    def records(self, survey: Survey) -> Mapping[str, Calibration]:
+    def records(self, survey: Survey) -> Mapping[str, CitedRecord]:
         """Return the records that a calibration or free-stream run gives, by the rig's key for each."""
         raise ValueError(
             f"{survey.folder}: this probe makes no records from a {self.record.plan.purpose} run"

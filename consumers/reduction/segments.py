@@ -1,4 +1,4 @@
-"""The samples of a survey folder's windows."""
+"""Segments: samples tied to a window and a place, and how a survey folder gives them."""
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -42,7 +42,10 @@ class Segment:
 
     @property
     def has_speed(self) -> bool:
-        """On a stalled machine, an open window's only reading may come after the carriage has stopped."""
+        """Whether it has a reference speed.
+
+        On a stalled machine, an open window's only reading may come after the carriage has stopped.
+        """
         return len(self.samples[SPEED]) > 0 and (self.speed > 0 or self.window.opened.kind == "zero")
 
 
@@ -54,7 +57,10 @@ def mean_speed(segments: Sequence[Segment]) -> float:
 def measured_points(
     survey: Survey, only: Container[int] | None = None
 ) -> Iterator[tuple[int, list[Segment]]]:
-    """In the order of measuring, so that each file is read once. Windows in a damaged file are left out."""
+    """Yield each point with its segments, in the order of measuring, so that each file is read once.
+
+    Windows in a damaged file are left out.
+    """
     record = survey.record
     last: tuple[list[Window], list[Segment]] = [], []
     for point in record.windows_by_point:
@@ -105,7 +111,7 @@ def segments_of(survey: Survey, window: Window) -> Iterator[Segment]:
 
 
 def _samples(survey: Survey, topic: str, start: int, end: int) -> Samples:
-    """An LDV may give no burst in a whole survey."""
+    """Return a stream's samples; none if the survey lacks the stream, as when an LDV gave no burst at all."""
     return survey.samples(topic, start, end) if topic in survey.topics else no_samples()
 
 

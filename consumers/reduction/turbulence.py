@@ -13,9 +13,12 @@ from wakesurvey.consumers.analysis.uncertainty import rms_interval
 from wakesurvey.consumers.reduction.reading import Reading
 
 _MOST_CORRELATION = 0.5
-"""Of two components' fluctuations, at 95 %. A shear layer's is about 0.45."""
-_MOST_DOUBT = 0.5
-"""Of a moment's size. One that unmeasured moments could change by more is not measured either."""
+"""The most that two components' fluctuations are correlated, at 95 %. A shear layer's is about 0.45."""
+_MOST_UNMEASURED = 0.5
+"""The share of its size by which unmeasured moments may change a moment.
+
+One that unmeasured moments could change by more is not measured either.
+"""
 
 
 class Turbulence(NamedTuple):
@@ -49,7 +52,7 @@ def turbulence_of(readings: Sequence[Reading]) -> Turbulence:
     products, sizes = merge.through(gain, np.array([each.value for each in moments])), _sizes(readings)
     unmeasured = np.abs(taken_in) @ (sizes * np.repeat([1, _MOST_CORRELATION], 3))
     # A variance below zero is noise, or a product that was not measured.
-    is_sound = unmeasured <= _MOST_DOUBT * np.concatenate([products[:3], sizes[3:]])
+    is_sound = unmeasured <= _MOST_UNMEASURED * np.concatenate([products[:3], sizes[3:]])
     products = np.where(is_sound, products, np.nan)
     rms = np.sqrt(products[:3])
     sampling = np.array(

@@ -20,20 +20,23 @@ def unknown() -> Floats:
 
 @dataclass
 class PointVelocity:
-    """x, y and z of each, over the reference speed. NaN where nothing was measured."""
+    """The velocity at one place and its statistics, each as x, y and z over the reference speed.
+
+    NaN where nothing was measured.
+    """
 
     velocity: Floats = field(default_factory=unknown)
     budget: dict[str, Floats] = field(default_factory=dict)
-    """95 %, by cause."""
+    """The 95 % errors of `velocity`, by cause."""
     rms: Floats = field(default_factory=unknown)
     stress: Floats = field(default_factory=unknown)
     """The mean products of the fluctuations: xy, xz and yz."""
     n: int = 0
-    """Of the component that has the fewest."""
+    """The samples behind the component that has the fewest."""
     by_angle: Floats | None = None
     """(3, bins, 3): mean, sampling u95 and count."""
     u95_rms: Floats = field(default_factory=unknown)
-    """For sampling, the products that were not measured, and the bias of the bursts."""
+    """The 95 % error of `rms`, from sampling, the products that were not measured, and the bursts' bias."""
     u95_rms_sampling: Floats = field(default_factory=unknown)
 
     @property
@@ -93,7 +96,7 @@ def _for_shared_eddies(readings: Sequence[Reading], gain: Floats) -> Floats:
 
 
 def _for_shared_bursts(readings: Sequence[Reading], gain: Floats) -> Floats:
-    """Likewise for a few bursts, as at one shaft angle, which err together only if they coincide."""
+    """Return that factor for a few bursts, as at one shaft angle, which err together if they coincide."""
     covariance = np.diag([each.rms**2 for each in readings])
     apart = np.einsum("ck,kk,ck->c", gain, covariance, gain)
     for at, each in enumerate(readings):

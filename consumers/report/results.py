@@ -173,8 +173,8 @@ def _analysed(
 
 def _fraction(condition: Condition) -> Map:
     fraction = condition.wake.fraction
-    figures = {"w_nominal": fraction.value, "u95_w_nominal": fraction.u95}
-    return {key: value if math.isfinite(value) else None for key, value in figures.items()}
+    values = {"w_nominal": fraction.value, "u95_w_nominal": fraction.u95}
+    return {key: value if math.isfinite(value) else None for key, value in values.items()}
 
 
 def _warnings(condition: Condition, damage: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.ldv.calibration import student
+from wakesurvey.consumers.analysis.limits import student
 
 Powers = tuple[int, int, int]
 _HIGHEST_DEGREE = 3
@@ -31,7 +31,7 @@ class Polynomial:
     spread: tuple[tuple[float, ...], ...]
     """Each row is an independent way for the coefficients to be wrong, at 95 %."""
     scatter: float
-    """[m], 95 %: what one positioning differs from the fit by, hysteresis included."""
+    """What one positioning differs from the fit by [m], at 95 %, hysteresis included."""
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.powers) for row in (self.coefficients, *self.spread)):
@@ -43,7 +43,7 @@ class Polynomial:
         return np.asarray(_terms(places, self.powers) @ np.array(self.coefficients))
 
     def u95(self, places: Floats, reference: Floats | None = None) -> Floats:
-        """With a `reference` place, that of the difference from there."""
+        """Return the 95 % error of `value`; or, with a `reference` place, of its difference from there."""
         terms = _terms(places, self.powers)
         if reference is not None:
             terms = terms - _terms(reference, self.powers)

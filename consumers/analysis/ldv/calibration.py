@@ -4,18 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import student
 
 _ONE_SPEED = 0.1
 """Speeds that span less than this fraction of the highest cannot tell an offset from a slope."""
 _EDGE = math.exp(-2)
 """The measuring volume ends where the data rate has fallen to this fraction of its peak."""
-
-
-def student(degrees_of_freedom: float) -> float:
-    return float(stdtrit(degrees_of_freedom, 0.975))
 
 
 def mean_u95(values: Floats) -> float:
@@ -41,13 +37,13 @@ class Scan:
     variation: float
     """The spacing's largest departure from their mean, inside the volume."""
     length: float | None
-    """None if the scan does not pass both ends."""
+    """The measuring volume's length; None if the scan does not pass both ends."""
 
 
 def scan_volume(position: Floats, spacing: Floats, rate: Floats) -> Scan:
     """Sum up one mounting of the disk.
 
-    A Gaussian data rate has 95 % of its bursts between the ends, so `variation` is a 95 % figure.
+    A Gaussian data rate has 95 % of its bursts between the ends, so `variation` is a 95 % limit.
     """
     places, which = np.unique(position.round(5), return_inverse=True)
     spacings, rates = (np.bincount(which, values) / np.bincount(which) for values in (spacing, rate))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.ldv.calibration import student
+from wakesurvey.consumers.analysis.limits import student
 
 _SHORTEST_BASE_M = 0.02
 _POOR_ANGLE = math.radians(1)
@@ -21,7 +21,7 @@ class Alignment:
     angles: Floats
     """Tilt and toe [rad]."""
     u95_angles: Floats
-    """NaN for an angle that was kept as given."""
+    """Their 95 % errors; NaN for an angle that was kept as given."""
     residuals: Floats
     """Each finding less the fitted place of its target [m]."""
     misfit: float

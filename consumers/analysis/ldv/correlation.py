@@ -23,7 +23,7 @@ _MOST_LAGS, _FEWEST_LAGS = 512, 8
 _RECORD_PER_LONGEST_LAG = 8
 _MOST_SLOTS = 2**22
 _FEWEST_PAIRS = 1000
-"""In one lag, which is then good to about ±0.06. Noisier ones would cross zero too soon."""
+"""The fewest pairs in one lag, which is then good to about ±0.06. Noisier ones would cross zero too soon."""
 _LAGS_TO_ZERO = 32
 _LEAST_SUPPORT = 0.05
 _PARTS = 10
@@ -31,7 +31,10 @@ _BANDS_PER_DECADE = 12
 _HANN_WIDTH = 4 / 3
 """The window's equivalent bandwidth, times its longest lag."""
 FEWEST_TIME_SCALES = 200
-"""In a Gaussian record whose time scale gets an interval. A shorter one reads low and seems precise."""
+"""The length of the shortest Gaussian record whose time scale gets an interval.
+
+A shorter one reads low and seems precise.
+"""
 
 
 class Curve(NamedTuple):
@@ -43,11 +46,17 @@ class Curve(NamedTuple):
 @dataclass(frozen=True)
 class Correlation:
     coefficient: Curve
-    """At lags [s] from 0. Noise has no correlation, so it makes the curve start below 1."""
+    """The correlation coefficient, at lags [s] from 0.
+
+    Noise has no correlation, so it makes the curve start below 1.
+    """
     time_scale: Estimate
-    """[s]: the integral of the coefficient up to its first zero. NaN if it has none."""
+    """The integral of the coefficient up to its first zero [s]. NaN if it has none."""
     spectrum: Curve
-    """One-sided, in the values' unit squared per Hz, at frequencies [Hz]. Noise can make a band negative."""
+    """The one-sided spectrum, in the values' unit squared per Hz, at frequencies [Hz].
+
+    Noise can make a band negative.
+    """
     rate_hz: float
     """Bursts a second, pauses left out."""
 
@@ -141,7 +150,10 @@ def _lagged_sums(gaps: Floats, deviation: Floats, w: Floats, slot: float, span: 
 
 
 def _coefficient(sums: Floats) -> Floats:
-    """A lag with hardly a pair, as within a processor's dead time, is filled from its neighbours."""
+    """Return the coefficient at each lag.
+
+    A lag with hardly a pair, as within a processor's dead time, is filled from its neighbours.
+    """
     product, early, late = sums
     support = np.minimum(early, late)
     filled = np.flatnonzero(support > _LEAST_SUPPORT * np.abs(support).mean())

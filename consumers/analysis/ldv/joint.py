@@ -1,7 +1,7 @@
-"""Sampling errors of figures that several channels make together.
+"""Sampling errors of statistics that several channels make together.
 
-Channels that see the same eddies err together, whether or not their bursts coincide. So each figure's error
-is split over common stretches of time, and a sum of figures gets its interval from the sum of their parts.
+Channels that see the same eddies err together, whether or not their bursts coincide. So each one's error
+is split over common stretches of time, and a sum of statistics gets its interval from the sum of their parts.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,10 @@ _STRETCHES = 256
 
 
 class Joint:
-    """`times` has each channel's bursts. With `stopping`, the record ended on its own interval."""
+    """Common stretches of time for several channels.
+
+    `times` has each channel's bursts. With `stopping`, the record ended on its own interval.
+    """
 
     def __init__(self, times: Sequence[Floats], stopping: bool) -> None:
         # By the sparsest channel's bursts, so that every stretch has some, and a pause counts for nothing.
@@ -33,6 +36,6 @@ class Joint:
         return np.bincount(stretch, share * deviation, len(self._edges) + 1).astype(np.float64)
 
     def interval(self, parts: Floats) -> float:
-        """Return the 95 % interval of a figure whose error has these parts."""
+        """Return the 95 % interval of a statistic whose error has these parts."""
         found = series_statistics(np.arange(len(parts)), parts * len(parts))
         return found.u95_stopping if self._stopping else found.u95_mean

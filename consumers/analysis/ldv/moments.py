@@ -1,7 +1,7 @@
 """Weighted moments beyond the mean, with no N − 1. Rows that are not finite are passed over.
 
-Each interval is that of the mean of the figure's influence function, the share that one burst has in
-the figure's error. So it allows for correlation between bursts just as the mean's interval does.
+Each interval is that of the mean of its moment's influence function, the share that one burst has in
+the moment's error. So it allows for correlation between bursts just as the mean's interval does.
 """
 
 import math
@@ -98,7 +98,7 @@ def kinetic_energy(components: Sequence[tuple[Floats, Floats, Floats | None]]) -
 
 
 def longer_side(u95: float, above_least: float) -> float:
-    """Widen the interval of a figure whose error grows with its distance from the least that it can be.
+    """Widen the interval of a value whose error grows with its distance from the least that it can be.
 
     A record that misses the rare events reads low, and seems precise as well. So the half-width is taken
     as it would be at the interval's upper end, and at most doubled.

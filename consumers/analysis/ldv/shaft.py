@@ -13,7 +13,7 @@ MOST_BINS = 3600
 def by_shaft_angle(
     times: ArrayLike, values: ArrayLike, weights: ArrayLike | None, angle_rad: ArrayLike, bins: int
 ) -> list[Statistics]:
-    """Return the figures of each of `bins` equal sectors of a turn, the first of which starts at angle 0.
+    """Return the statistics of each of `bins` equal sectors of a turn, the first of which starts at angle 0.
 
     Angles may be negative or count many turns. A burst with no angle is passed over, and a sector with no
     burst has `n` 0. A sector's rms includes the change of the mean across it.

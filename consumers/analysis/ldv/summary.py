@@ -42,7 +42,7 @@ class ChannelSummary:
     statistics: Statistics
     moments: Moments
     outliers: int
-    """Left out of every figure but the rate."""
+    """The number of bursts that are left out of every statistic but the rate."""
     rate_hz: Estimate
     histogram: Histogram | None
     correlation: Correlation | None
@@ -64,7 +64,10 @@ class Summary:
     channels: list[ChannelSummary]
     stresses: list[Stress]
     kinetic_energy: Estimate
-    """Of the channels, taken as orthogonal. Not known if there are more than three."""
+    """The turbulent kinetic energy of the channels, taken as orthogonal.
+
+    Not known if there are more than three.
+    """
     warnings: list[str]
 
 
@@ -75,7 +78,10 @@ def summarise(
     window_s: float | None = None,
     shaft_bins: int | None = None,
 ) -> Summary:
-    """Channels that are not coincident have a stress only if `window_s` says how to pair their bursts."""
+    """Return every statistic of the channels.
+
+    Channels that are not coincident have a stress only if `window_s` says how to pair their bursts.
+    """
     if shaft_bins and all(each.angle is None for each in channels):
         raise ValueError("statistics by shaft angle need a column of angles, and these bursts have none")
     kept = [
@@ -88,8 +94,8 @@ def summarise(
         weights = burst_weights(weight, whole.arrival, whole.transit, np.linalg.norm(together, axis=0))
         found.append(each := _channel(whole, cleaned.velocity, weights, shaft_bins))
         series.append((whole.arrival, cleaned.velocity, weights))
-        if weight == "arrival" and (doubt := arrival_warning(cleaned.velocity)):
-            warnings.append(f"{each.name}: {doubt}")
+        if weight == "arrival" and (warning := arrival_warning(cleaned.velocity)):
+            warnings.append(f"{each.name}: {warning}")
         if each.time_scale.value > 0 and math.isnan(each.time_scale.u95):
             warnings.append(
                 f"{each.name}: the record is too short to give its time scale an interval, which takes "

@@ -15,7 +15,10 @@ FEWEST_PER_TIME_SCALE = 5
 LEAST_MEMORY = FEWEST_PER_TIME_SCALE / (1 + FEWEST_PER_TIME_SCALE)
 _FEWEST_FOR_MEMORY = 20
 _LEAST_CORRECTION = 0.25
-"""Of the bias in a flow along the beam. Cross flow and noise make the true bias less than that."""
+"""The share of the bias in a flow along the beam that working weights must remove.
+
+Cross flow and noise make the true bias less than that.
+"""
 
 
 def burst_weights(

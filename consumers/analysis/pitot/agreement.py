@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import student
 from wakesurvey.consumers.analysis.pitot.angles import Mask
 from wakesurvey.consumers.analysis.pitot.faults import LEAST_SHOWN
 from wakesurvey.consumers.analysis.pitot.reduction import Flow, Reduction
@@ -13,22 +13,25 @@ from wakesurvey.consumers.analysis.pitot.spare import Spare
 from wakesurvey.consumers.analysis.pitot.spline import LARGEST_MISFIT, SplineReduction
 
 _USUAL_PRESSURE_U95 = 0.001
-"""Of the largest difference between holes: a good transducer whose range just suffices."""
+"""A good transducer's error, as a share of the largest difference between holes, which is its range."""
 _MENDING_STEPS = 3
 _ROWS_TRIED = 10_000
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """Pressures are in Pa, and each mask has a place for every reading."""
+    """How well a table's pressures agree with each other.
+
+    Pressures are in Pa, and each mask has a place for every reading.
+    """
 
     assumed: float
     u95: float
-    """Of each pressure."""
+    """The 95 % error of each pressure."""
     fits_no_flow: Mask
     centre_fault: Mask
     is_odd: Mask
-    """Its own misfit is more than `u95` allows."""
+    """The readings whose own misfit is more than `u95` allows."""
     offset: float = 0.0
     """The size of a misfit that all the rows share."""
     spline: SplineReduction | None = None
@@ -74,7 +77,10 @@ def agreement(
     drift: Floats | None,
     may_be_offset: bool,
 ) -> Agreement:
-    """`spline` is None if there is no spare equation. `drift` (N, 5) is that of the zeros."""
+    """Return how well the pressures agree.
+
+    `spline` is None if there is no spare equation. `drift` (N, 5) is that of the zeros.
+    """
     none = np.zeros(len(pressures), bool)
     usual = _USUAL_PRESSURE_U95 * float(np.ptp(pressures[flow.valid], axis=1).max(initial=0.0))
     assumed = usual if stated is None else stated
@@ -88,6 +94,6 @@ def agreement(
     if centre_fault.any():
         spare, offset = Spare.of(spline, pressures, own.without(centre_fault)), 0.0
     # However many rows share an offset, it is one sample of how far a zero may be out.
-    u95 = max(assumed, spare.scatter_u95(allowed), float(stdtrit(1, 0.975)) * offset)
+    u95 = max(assumed, spare.scatter_u95(allowed), student(1) * offset)
     is_odd = np.abs(spare.residuals) > spare.allowed(u95, drift)
     return Agreement(assumed, u95, own.misfit > LARGEST_MISFIT, centre_fault, is_odd, offset, spline)

@@ -13,7 +13,7 @@ from wakesurvey.consumers.analysis.field import Floats
 Mask = NDArray[np.bool_]
 CONVENTIONS = ("pitch-yaw", "yaw-pitch")
 _WIDEST_GAP = 4
-"""In usual distances from the middle of a cell to its rows."""
+"""The widest gap inside an outline, in usual distances from the middle of a cell to its rows."""
 
 
 def direction(angles: NDArray[np.floating], convention: str) -> Floats:
@@ -41,7 +41,10 @@ def angle_between(first: Floats, second: Floats) -> Floats:
 
 
 def is_grid(angles: Floats) -> bool:
-    """A line, a cross and a single ring are all conics, on which a quadratic is not determined."""
+    """Say whether the angles span an area.
+
+    A line, a cross and a single ring are all conics, on which a quadratic is not determined.
+    """
     centred = angles - angles.mean(axis=0)
     if not centred.any():
         return False

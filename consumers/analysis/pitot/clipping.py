@@ -9,7 +9,10 @@ from wakesurvey.consumers.analysis.pitot.angles import Mask
 _CHANCE = 1e-3
 _NEXT_LEVELS = 5
 _MOVED_STEPS = 5
-"""Rounding alone moves the sum of four pressures by up to four steps of the logger."""
+"""The logger's steps by which the other pressures must change.
+
+Rounding alone moves the sum of four pressures by up to four steps of the logger.
+"""
 
 
 def clipped(pressures: Floats, are_differences: bool = False) -> Mask:

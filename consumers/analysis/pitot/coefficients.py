@@ -6,12 +6,18 @@ from wakesurvey.consumers.analysis.field import Floats
 
 HOLES = ("centre", "top", "bottom", "port", "starboard")
 HOLE_PLACES = 0.5**0.5 / 2 * np.array([[0, 0, 0], [0, 0, 1], [0, 0, -1], [0, -1, 0], [0, 1, 0]])
-"""In head diameters, for holes 45° from the nose of a sphere."""
+"""Each hole's place in head diameters, for holes 45° from the nose of a sphere."""
 _CONTRASTS = np.array([[4, -1, -1, -1, -1], [0, 0, 0, 1, -1], [0, -1, 1, 0, 0], [0, 1, 1, -1, -1]])
 CONTRASTS: Floats = _CONTRASTS / np.linalg.norm(_CONTRASTS, axis=1, keepdims=True)
-"""Orthonormal, and blind to static pressure. They follow speed, yaw and pitch; the last is spare."""
+"""Four orthonormal sums of the pressures that are blind to static pressure.
+
+They follow speed, yaw and pitch; the last is spare.
+"""
 _LOWEST_M_SHARE = 0.1
-"""K and L have a pole where M is zero, so their chart stops short of it."""
+"""The least M that is charted, as a share of the largest.
+
+K and L have a pole where M is zero, so their chart stops short of it.
+"""
 
 
 def k_and_l(pressures: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,10 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.pitot.mean import PitotMean
 
 _MISFITS = (0.01, 0.015)
-"""Of q. A calibration's own errors leave up to the first; from the second, all of it is held to a hole."""
+"""Two misfits, over q.
+
+A calibration's own errors leave up to the first; from the second, all of it is held to a hole.
+"""
 LEAST_SHOWN = 0.15
 
 

@@ -11,21 +11,23 @@ from wakesurvey.consumers.analysis.pitot.reduction import Flow, Reduction
 from wakesurvey.consumers.analysis.uncertainty import series_statistics
 
 _STEP_SHARE = 0.02
-"""Of the spread between the holes: about half a degree, which steps over a chart's small ripples."""
+"""The step of a difference, as a share of the spread between the holes: about half a degree, which steps over
+a chart's small ripples.
+"""
 _NUDGES = np.vstack([np.zeros(5), np.eye(5), -np.eye(5)])
 
 
 @dataclass(frozen=True)
 class PitotMean:
-    """Vectors are (3,) [m/s] in the probe's frame. NaN where there is no answer."""
+    """A head's mean flow, whose vectors are (3,) [m/s] in the probe's frame. NaN where there is no answer."""
 
     velocity: Floats
     u95_sampling: Floats
-    """From the scatter of the pressures. The only part that a longer dwell lowers."""
+    """The error from the scatter of the pressures. The only part that a longer dwell lowers."""
     u95_calibration: Floats
-    """From the calibration's leave-out error near this angle."""
+    """The calibration's leave-out error near this angle."""
     u95_pressure: Floats
-    """From the errors of the pressures that were given."""
+    """The error from the errors of the pressures that were given."""
     jacobian: Floats
     """(3, 5) [m/s per Pa]: the velocity's change with each hole's pressure, static pressure held."""
     q: float
@@ -33,7 +35,7 @@ class PitotMean:
     yaw: float
     pitch: float
     misfit: float
-    """As in `Flow`."""
+    """What no flow explains, over q, as in `Flow`."""
 
 
 def mean_velocity(

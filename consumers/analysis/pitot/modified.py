@@ -26,7 +26,10 @@ _TRIED_K = np.linspace(0, 1, 11)
 _MOST_STEPS = 30
 _TOLERANCE = 1e-6
 _LARGEST_MISS = 0.01
-"""Of q. Where a chart folds, the iteration can settle on angles that do not give the reading back."""
+"""The most by which an answer may miss its reading, over q.
+
+Where a chart folds, the iteration can settle on angles that do not give the reading back.
+"""
 
 
 class ModifiedReduction(Reduction):
@@ -55,7 +58,10 @@ class ModifiedReduction(Reduction):
 
     @cached_property
     def _quadrants(self) -> list["_Quadrant"]:
-        """sign[a, b] makes the chart jump across each axis, so no interpolation may cross one."""
+        """The four quadrants' charts.
+
+        sign[a, b] makes the chart jump across each axis, so no interpolation may cross one.
+        """
         near = self.outline.beyond(self._nodes) <= _RIM_DEG + 1e-9
         overlap = _OVERLAP * np.abs(self._values[near, :2]).max(axis=0)
         quadrants = []
@@ -138,7 +144,10 @@ def _factors(differences: Floats, signs: Floats, constants: Floats) -> Floats:
 
 
 def _best_constants(differences: Floats, inside: Mask) -> Floats:
-    """K_θ and K_φ make the chart's smallest cells largest beside its mean; K_q makes C_q most even."""
+    """Return K_θ, K_φ and K_q.
+
+    K_θ and K_φ make the chart's smallest cells largest beside its mean; K_q makes C_q most even.
+    """
     slopes = np.gradient(differences.reshape(_NODES, _NODES, 3), axis=(0, 1))
     (yaw_y, pitch_y, nose_y), (yaw_p, pitch_p, nose_p) = (slope.reshape(-1, 3)[inside].T for slope in slopes)
     yaw, pitch, nose = differences[inside].T

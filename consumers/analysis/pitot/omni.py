@@ -66,7 +66,7 @@ class _Chart:
         return np.array([yaw, pitch, excess / m, pressures[:, 0] - p * excess / m, np.full_like(m, np.nan)])
 
     def _contains(self, place: Floats) -> Mask:
-        """The even-odd test."""
+        """Return which places lie inside the border, by the even-odd test."""
         (x0, y0), (x1, y1) = self._corners.T, np.roll(self._corners, 1, axis=0).T
         slope = np.divide(x1 - x0, y1 - y0, out=np.zeros_like(x0), where=y1 != y0)
         x, y = place.T[:, :, None]

@@ -28,10 +28,13 @@ class Flow:
 
     yaw: Floats
     pitch: Floats
-    """[°], in the calibration's convention."""
+    """The pitch [°]. It and `yaw` are in the calibration's convention."""
     q: Floats
     p_static: Floats
-    """In the unit of the pressures, and from their zero. NaN if the method or calibration has none."""
+    """The static pressure, in the unit of the pressures and from their zero.
+
+    NaN if the method or calibration has none.
+    """
     direction: Floats
     """(N, 3): unit vectors, X downstream, Y to starboard, Z up."""
     valid: Mask
@@ -68,7 +71,7 @@ class Reduction(ABC):
 
     method: ClassVar[str]
     title: ClassVar[str]
-    """For a report: names the method, and says whether it is one of the procedure's."""
+    """The method's name in a report, which says whether it is one of the procedure's."""
     in_procedure: ClassVar[bool] = True
     needs_static: ClassVar[bool] = False
     needs_grid: ClassVar[bool] = True
@@ -149,7 +152,7 @@ class Reduction(ABC):
         """Return (N, 3): the 95 % leave-out error of each component over the speed, round each (yaw, pitch).
 
         Errors gather where the flow separates from the head, and a rig may set one angle better
-        than the other, so one figure would be too large here and too small there.
+        than the other, so one number would be too large here and too small there.
         """
         errors, known = np.full((len(angles), 3), np.nan), np.isfinite(angles).all(axis=1)
         tree, local = self._local_errors

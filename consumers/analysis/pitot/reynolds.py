@@ -6,9 +6,9 @@ from wakesurvey.consumers.analysis.limits import NORMAL_95
 
 LOWEST_HEAD = 1000
 LOWEST_HOLE = 100
-"""V D / ν and V d / ν. Source: ITTC 7.5-02-03-02.4, section 3.2.2."""
+"""The least V D / ν of a head, and V d / ν of a hole. Source: ITTC 7.5-02-03-02.4, section 3.2.2."""
 NEGLIGIBLE_RATIO = 1.5
-"""The procedure calls the effect negligible "in the range of the model ship speed", and gives no figure."""
+"""The procedure calls the effect negligible "in the range of the model ship speed", and gives no number."""
 _MEASURED_RATIO = 2.09
 _MEASURED_ANGLE_DEG = 1.1
 _MEASURED_SPEED = 0.021
@@ -16,7 +16,7 @@ _MEASURED_SPEED = 0.021
 
 
 def reynolds_number(speed: float, diameter: float, viscosity: float) -> float:
-    """From a speed [m/s], a diameter [m] and the kinematic viscosity [m²/s]."""
+    """Return it for a speed [m/s], a diameter [m] and the kinematic viscosity [m²/s]."""
     return speed * diameter / viscosity
 
 

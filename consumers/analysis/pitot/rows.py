@@ -16,7 +16,7 @@ MOST_ROWS = 20_000
 _SAME_ANGLE_DEG = 0.1
 _STAGNATION_TOLERANCE = 0.1
 _ROUGHEST_CENTRE = 0.03
-"""Both are shares of q."""
+"""The most that the centre hole may miss a smooth fit by. This and the tolerance are shares of q."""
 Static = Literal["given", "zero", "inferred", "unknown"]
 
 
@@ -48,7 +48,10 @@ def checked_rows(
     p_static: ArrayLike | None = None,
     convention: str = CONVENTIONS[0],
 ) -> Rows:
-    """`pressures` (N, 5), `q` and `p_static` share one unit. Raises ValueError if they are no calibration."""
+    """Return a calibration's sound rows.
+
+    `pressures` (N, 5), `q` and `p_static` share one unit. Raises ValueError if they are no calibration.
+    """
     if convention not in CONVENTIONS:
         raise ValueError(f"the convention must be {' or '.join(CONVENTIONS)}, not {convention!r}")
     yaw, pitch, readings, dynamic, static = (

@@ -13,11 +13,11 @@ from wakesurvey.consumers.analysis.pitot.spline import SplineReduction
 
 _FEWEST_POOLED = 8
 _WILD = 7.5
-"""Times the median residual: five standard deviations."""
+"""The largest usual residual, over the median one: five standard deviations."""
 _BEYOND_NOISE = 1.5
-"""Times a 95 % interval: three standard deviations."""
+"""The least residual that is not noise, over its 95 % interval: three standard deviations."""
 _EXPLAINED = 0.8
-"""Of the residuals' squares: what is left is then half as large as the pattern."""
+"""The share of the residuals' squares that a pattern must explain: what is left is then half as large."""
 _FEWEST_FOR_CENTRE = 3
 
 
@@ -28,7 +28,7 @@ class Spare:
     weights: Floats
     """(N, 5). They have unit length, so a residual scatters as one pressure does."""
     residuals: Floats
-    """[Pa], signed."""
+    """What the equation leaves [Pa], with its sign."""
     q: Floats
     u95_calibration: Floats
     """What the calibration's own errors may leave [Pa]."""

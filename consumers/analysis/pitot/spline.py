@@ -18,13 +18,16 @@ from wakesurvey.consumers.analysis.pitot.surface import Surface
 Indices = NDArray[np.intp]
 Contrasts = NDArray[np.floating]
 _NODES = 129
-"""Along each side of the table: 0.5° apart for ±30°, which costs about 0.002° and 0.005 %."""
+"""The nodes along each side of the table: 0.5° apart for ±30°, which costs about 0.002° and 0.005 %."""
 _CELLS = 256
 _RIM_DEG = 2.0
 """The table runs on past the outline, so that a reading from there is seen to be outside."""
 _MOST_STEPS = 12
 LARGEST_MISFIT = 0.2
-"""Of q. Reversed flow, or a hole far out, leaves more than this unexplained."""
+"""The largest misfit of a reading that gets an answer, over q.
+
+Reversed flow, or a hole far out, leaves more than this unexplained.
+"""
 
 
 class SplineReduction(Reduction):

@@ -13,7 +13,10 @@ from wakesurvey.consumers.analysis.pitot.coefficients import HOLE_PLACES
 from wakesurvey.consumers.analysis.pitot.rows import Rows
 
 _STEPS_PER_LAG = 5
-"""Undoing a lag in finer steps would magnify the transducers' noise over seven times."""
+"""The steps in which a lag is undone.
+
+Undoing a lag in finer steps would magnify the transducers' noise over seven times.
+"""
 _LONGEST_GUESSED_LAG_S = 1.0
 _FEWEST_STEPS = 10
 
@@ -70,7 +73,10 @@ def _pairs(times: Floats, gusts: Floats, interval: float, count: int) -> tuple[F
 
 
 def _guessed_lag(times: Floats, gusts: Floats, interval: float, scale_s: float) -> float:
-    """A lagged series' variance over that of its rate of change is the lag times the time scale."""
+    """Return the tubes' lag [s], as the record's smoothness shows it.
+
+    A lagged series' variance over that of its rate of change is the lag times the time scale.
+    """
     count = max(round(scale_s / 2 / interval), 1)
     before, after = _pairs(times, gusts, interval, count)
     if not len(after) or not (changes := float(np.mean((after - before) ** 2))) > 0:

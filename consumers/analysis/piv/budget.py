@@ -25,9 +25,9 @@ class Scale:
     image: float
     """The width of the image [px]."""
     interval: float
-    """Between the two pulses [s]."""
+    """The time between the two pulses [s]."""
     speed: float
-    """Of the carriage [m/s]."""
+    """The carriage's speed [m/s]."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -46,22 +46,22 @@ class Scale:
 
 @dataclass(frozen=True)
 class BiasLimits:
-    """At 95 %. The first four are those of a `Scale`, in its units."""
+    """The 95 % bias limits of a set-up. The first four are those of a `Scale`, in its units."""
 
     view: float = 0.0
     image: float = 0.0
     interval: float = 0.0
     speed: float = 0.0
     displacement: float = 0.0
-    """Of the evaluation [px]."""
+    """The evaluation's bias limit [px]."""
     position: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """Of the view along x, y and z [m]."""
+    """The limits of the view's place along x, y and z [m]."""
     gradient: float = 0.0
     """τ*: how much the evaluation's bias may change with the displacement [px/px]."""
     noise: float = 0.0
     """ε: the rms random error of one vector's component [px]."""
     roll: float = 0.0
-    """Of the camera about its axis [rad]. The paper has no such term."""
+    """The limit of the camera's turn about its axis [rad]. The paper has no such term."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -14,15 +14,17 @@ from wakesurvey.consumers.analysis.piv.validation import neighbours
 from wakesurvey.consumers.analysis.piv.vectors import Flags
 
 _WITNESSES = 3 / 8
-"""Of a vector's neighbours: as many as the corner of a bulge has inside it."""
+"""The share of a vector's neighbours that must be disturbed too: as many as at a bulge's corner."""
 _MOST_OVER_WITNESS = 3.0
 _CLIFF = 0.25
-"""Between neighbours, over the free stream. At 10 px and 16 px apart, that is near the shear that breaks a
-correlation."""
+"""The largest step between neighbours in real flow, over the free stream.
+
+At 10 px and 16 px apart, that is near the shear that breaks a correlation.
+"""
 _LARGEST_PATCH = 25
 """The vectors that one false peak of a first pass can mislead."""
 _AT_REST = 3.0
-"""In units of the noise."""
+"""The speed under which a vector is at rest, in units of the noise."""
 
 
 def borne_out(velocity: Floats, usual: Floats, unusual: Flags, noise: float, stream: float) -> Flags:

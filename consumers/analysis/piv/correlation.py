@@ -36,7 +36,7 @@ class Correlation:
     peak_ratio: float = 1.2
     """The least height of a valid correlation peak, over the second highest; 1 passes all."""
     median_threshold: float = 2.0
-    """Of the normalised median test; 0 turns it off."""
+    """The threshold of the normalised median test; 0 turns it off."""
 
     def __post_init__(self) -> None:
         for is_right, name, rule in (
@@ -59,7 +59,7 @@ class Correlation:
 
     @property
     def step(self) -> int:
-        """From one vector to the next [px]."""
+        """The distance from one vector to the next [px]."""
         return round(self.window * (1 - self.overlap))
 
     @property

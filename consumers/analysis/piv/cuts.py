@@ -25,7 +25,10 @@ class Cut:
 
     name: str
     setup: str
-    """Cuts with the same one share a scale calibration, an evaluation bias and a datum."""
+    """The name of its set-up.
+
+    Cuts with the same one share a scale calibration, an evaluation bias and a datum.
+    """
     origin: Floats
     """(3,) [m]"""
     right: Floats
@@ -37,7 +40,7 @@ class Cut:
     y: Floats
     """(R,) rising [m]."""
     statistics: MapStatistics
-    """Of velocities over the carriage speed."""
+    """The statistics of its velocities over the carriage speed."""
     scale: Scale
     bias: BiasLimits
     seconds: float
@@ -109,7 +112,7 @@ class Cut:
 
     @property
     def spacing(self) -> float:
-        """Between vectors [m]."""
+        """The distance between vectors [m]."""
         return float(max(np.diff(self.x).mean(), np.diff(self.y).mean()))
 
     def line(self, plane: float, along: Floats) -> Floats:

@@ -84,7 +84,7 @@ def _read_down(image: Pixels, spread: Pixels, nodes: Pixels) -> Pixels:
 
 @lru_cache(maxsize=1)
 def _kernel() -> Pixels:
-    """Lanczos weights: a row for each fraction of a pixel."""
+    """Return the Lanczos weights, with a row for each fraction of a pixel."""
     distance = np.arange(1 - _LOBES, _LOBES + 1) - np.arange(_FINE)[:, None] / _FINE
     weights = np.sinc(distance) * np.sinc(distance / _LOBES)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import student
 
 _VECTORS_PER_WINDOW = 4
 """At the usual overlap of 50 %, a quarter of the vectors are independent."""
@@ -24,4 +24,4 @@ def map_mean(values: Floats) -> tuple[float, float]:
     if (freedom := bends.size // (2 * _VECTORS_PER_WINDOW)) < 1:
         return mean, math.nan
     variance = float(np.mean(bends**2)) / 6
-    return mean, float(stdtrit(freedom, 0.975)) * math.sqrt(variance * _VECTORS_PER_WINDOW / count)
+    return mean, student(freedom) * math.sqrt(variance * _VECTORS_PER_WINDOW / count)

@@ -15,11 +15,14 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.vectors import Flags
 
 FEWEST_TIME_SCALES = 4
-"""A shorter pass holds under two independent samples, and its spectrum does not level off."""
+"""The length of the shortest pass that gives an interval.
+
+A shorter pass holds under two independent samples, and its spectrum does not level off.
+"""
 _SURE = 0.9
 _LARGE_GAIN = 2.0
 _SHORTEST, _RATIO = 0.5, 1.3
-"""Of the time scales that are tried, in maps."""
+"""The shortest time scale that is tried, in maps, and the ratio of each to the last."""
 _SLOW_SHARES = (1.0, 0.9, 0.7, 0.4, 0.2, 0.08, 0.03, 0.01)
 _NEIGHBOURHOOD = 9
 
@@ -27,14 +30,14 @@ _NEIGHBOURHOOD = 9
 class Memory(NamedTuple):
     gains: Floats
     """(K, 5, R, C) take each term to the size of the mean's error."""
-    doubt: Floats
+    log_variance: Floats
     """(5, R, C) the variance of the logarithm of their square."""
     drifting: Flags
     """(R, C) where the pass is plainly under `FEWEST_TIME_SCALES` long."""
 
 
 class _Flows(NamedTuple):
-    """Those that are tried, along the first axis."""
+    """The flows that are tried, along the first axis."""
 
     levels: Floats
     """(F, K + 1) the variance of each term, and then that within batches."""
@@ -59,19 +62,19 @@ def memory(sizes: tuple[int, ...], terms: Floats, rest: Floats, degrees: Floats,
     batches. `degrees` (K + 1, R, C) are the degrees of freedom of each of these.
     """
     flows, squares = _flows(sizes, len(terms)), np.concatenate([terms**2, rest[None]])
-    gains, doubt = np.empty((used, 5, *rest.shape[1:])), np.empty((5, *rest.shape[1:]))
+    gains, log_variance = np.empty((used, 5, *rest.shape[1:])), np.empty((5, *rest.shape[1:]))
     drifting = np.zeros(rest.shape[1:], bool)
     overall = flows.gains[:, :used].mean(axis=1)
     for k in range(2):
         chance = _chances(flows, squares[:, k], degrees, _independent(terms[:used, k]))
         gains[:, [k, 2 + k]] = np.exp(np.tensordot(flows.gains[:, :used], chance, (0, 0)) / 2)
         first, second = (np.tensordot(overall**power, chance, (0, 0)) for power in (1, 2))
-        doubt[[k, 2 + k]] = np.maximum(second - first**2, 0)
+        log_variance[[k, 2 + k]] = np.maximum(second - first**2, 0)
         plain, slow = chance[flows.too_slow].sum(axis=0) > _SURE, first[0] > np.log(_LARGE_GAIN)
         # Where it is plain at most slow nodes, the rest are those whose slowest motion is small by chance.
         drifting |= plain | (slow & (2 * plain.sum() > slow.sum()))
-    gains[:, 4], doubt[4] = np.sqrt(gains[:, 2] * gains[:, 3]), doubt[2:4].mean(axis=0)
-    return Memory(gains, doubt, drifting)
+    gains[:, 4], log_variance[4] = np.sqrt(gains[:, 2] * gains[:, 3]), log_variance[2:4].mean(axis=0)
+    return Memory(gains, log_variance, drifting)
 
 
 def _chances(flows: _Flows, squares: Floats, degrees: Floats, independent: float) -> Floats:

@@ -13,7 +13,10 @@ from wakesurvey.consumers.analysis.piv.readings import PRECISION, Readings
 from wakesurvey.consumers.analysis.piv.scatter import Evidence
 
 _LEAST_LEFT = 0.2
-"""Of the passes' offsets, once all that a bias could explain is taken out. Less shows nothing."""
+"""The share of the passes' offsets that must be left once all that a bias could explain is taken out.
+
+Less shows nothing.
+"""
 _ROUNDS = 3
 _LEVEL = 0.99
 _MOST_DIFFERENCES = 4000
@@ -117,9 +120,10 @@ def _means(each: Readings, k: int) -> Floats:
 def _beyond_biases(
     difference: Floats, noise: Floats, rough: Floats, offsets: Floats, patterns: Floats
 ) -> Evidence | None:
-    """A bias limit is a bound, so subtracting its square could hide a real scatter.
+    """Return the evidence that the biases cannot explain.
 
-    Instead, each pattern of the biases that is large enough to be seen is fitted and taken out.
+    A bias limit is a bound, so subtracting its square could hide a real scatter. Instead, each pattern of the
+    biases that is large enough to be seen is fitted and taken out.
     """
     loading = (offsets**2).sum(axis=1)
     variance = max(float((difference**2 - noise).sum() / loading.sum()), 0.0)

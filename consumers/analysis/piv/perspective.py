@@ -14,11 +14,14 @@ from wakesurvey.consumers.analysis.field import Floats
 NEAREST_VIEWS = 3.0
 """A lens whose place is not given is taken to be no nearer than this many of the view's longer side."""
 DISTANCE_LIMIT = 0.1
-"""Of a distance that is given, as a share. A lens's pupil is hard to place, and so is a window's effect."""
+"""The 95 % limit of a lens's stated distance, as a share of it.
+
+A lens's pupil is hard to place, and so is a window's effect.
+"""
 BOTH_UNKNOWN = 0.57
 """The 95 % limit of a product of two normal errors, over the product of their limits: 2.18 / 1.96²."""
 _MOST_CORRELATION = 0.5
-"""Between two components' fluctuations. In shear flows it is about 0.4."""
+"""The most that two components' fluctuations are correlated. In shear flows it is about 0.4."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Lens:
     """A pinhole on the sheet's normal through the image's centre."""
 
     distance: float
-    """From the sheet [m]; the least that it may be, if the side is not known."""
+    """Its distance from the sheet [m]; the least that it may be, if the side is not known."""
     side: int = 0
     """1 if it is to starboard of the sheet or above it, -1 if not, and 0 if that is not known."""
 

@@ -32,22 +32,22 @@ _FELT = 0.2
 
 @dataclass(frozen=True)
 class Plane:
-    """Limits are at 95 %. Whatever was not measured is NaN."""
+    """The field that cuts make, with its stresses and their 95 % limits. Whatever was not measured is NaN."""
 
     field: WakeField
     observations: Observations
     stress: Floats
-    """(P, 6) as in `STRESSES`. No sheet measures yz."""
+    """(P, 6) the stresses, in the order of `STRESSES`. No sheet measures yz."""
     stress_bias: Floats
     stress_precision: Floats
     overlaps: list[Overlap]
-    """Between zones of one cut, for both of its components."""
+    """The differences between zones of one cut, for both of its components."""
     crossing: Overlap | None
     """The axial velocity of the vertical cuts less that of the horizontal ones, where they cross."""
     has_gradients: NDArray[np.bool_]
     """(P,) False where no neighbouring sheet shows the gradient that a position error needs."""
     readings: list[Readings]
-    """Less the perspective that is known."""
+    """Each zone's readings, less the perspective that is known."""
 
     @property
     def budget(self) -> dict[str, Floats]:

@@ -17,7 +17,7 @@ from wakesurvey.consumers.analysis.field import Floats
 Pixels = NDArray[np.float32]
 
 _BATCH_PIXELS = 1 << 19
-"""Of the windows taken at once, so that their spectra stay in the processor's cache."""
+"""The pixels of the windows that are taken at once, so that their spectra stay in the processor's cache."""
 _TINY = 1e-20
 _ROUNDING = 1e-11
 """A covariance below this, in frames scaled to 1, is what rounding leaves of a blank window."""
@@ -37,7 +37,7 @@ class Windows:
         return np.arange(0, pixels - self.size + 1, self.step, dtype=np.float64) + (self.size - 1) / 2
 
     def weight(self, distance: Floats) -> Floats:
-        """The window function along one axis, at a `distance` [px] from the centre."""
+        """Return the window function along one axis, at a `distance` [px] from the centre."""
         shape = np.exp(-0.5 * (3 * distance / self.size) ** 2) if self.is_weighted else 1.0
         return np.where(np.abs(distance) < self.size / 2, shape, 0.0)
 

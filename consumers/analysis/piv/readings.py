@@ -21,7 +21,7 @@ _OF_ALL_SETUPS = ("pulse interval", "carriage speed")
 
 @dataclass(frozen=True)
 class Readings:
-    """Along the cut's `directions`, at the N points where it has a value."""
+    """What one zone reads along its `directions`, at the N points where it has a value."""
 
     cut: Cut
     rows: NDArray[np.intp]

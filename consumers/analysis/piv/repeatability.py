@@ -16,9 +16,9 @@ from wakesurvey.consumers.analysis.piv.stress_precision import of_offsets
 from wakesurvey.consumers.analysis.piv.vectors import Flags
 
 _SAME_PLACE = 0.25
-"""In vector spacings."""
+"""How near two views of one place lie, in vector spacings."""
 _LEVEL, _LEVEL_OF_NODES = 0.99, 0.95
-"""At which a scatter is more than chance. That of the nodes is a mean over many."""
+"""The confidence at which a scatter is more than chance. That of the nodes is a mean over many."""
 _MOST_HIDDEN = 2.0
 """A zone has no interval if a variance of so many times its own could hide in the evidence's noise."""
 
@@ -36,7 +36,10 @@ class _Component:
     unlike: dict[Cut, Evidence]
     """The zones whose passes plainly scatter more than the rest's."""
     patchy: float
-    """As in `Evidence`. Passes and repeats show that part in `of_nodes` instead."""
+    """The share of the scatter that a zone's points do not have in common, as in `Evidence`.
+
+    Passes and repeats show that part in `of_nodes` instead.
+    """
 
 
 def views_of(cuts: Sequence[Cut]) -> list[list[Cut]]:

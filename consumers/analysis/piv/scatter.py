@@ -21,7 +21,10 @@ class Evidence(NamedTuple):
     """What sampling alone would make `seen`."""
     degrees: float
     rough: float
-    """About `noise`, but known well. A weight from `noise` would favour what is low by chance."""
+    """A variance that is about `noise`, but known well.
+
+    A weight from `noise` would favour what is low by chance.
+    """
     share: float = 1.0
     """What its zones keep of one pass's variance."""
     patchy: float = 0.0

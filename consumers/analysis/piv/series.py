@@ -22,11 +22,14 @@ from wakesurvey.consumers.analysis.piv.stress_precision import of_offsets, skewe
 FEWEST_VECTORS = 4
 _FEWEST_TERMS, _USUAL_TERMS, _MOST_TERMS, _MAPS_PER_TERM = 4, 12, 20, 10
 _FEWEST_FOR_MEMORY = 12
-"""In fewer maps chance looks like memory, so they are taken as independent."""
+"""The fewest maps in which memory is looked for.
+
+In fewer maps chance looks like memory, so they are taken as independent.
+"""
 _DIFFERENCES = (1, 2, 4, 6)
 _INDEPENDENT_NEIGHBOURS = 4
 _LEVEL = 0.99
-"""At which the nodes' scatter between passes is more than chance."""
+"""The confidence at which the nodes' scatter between passes is more than chance."""
 _NEIGHBOURHOOD = (1, 5, 5)
 _STEP = 1.4
 """The ratio between the numbers of maps at which convergence is noted."""
@@ -34,7 +37,10 @@ _STEP = 1.4
 
 @dataclass(frozen=True)
 class Convergence:
-    """Each is (K, 5): an rms over the nodes, of u, v, uu, vv and uv, after the first `maps`."""
+    """How the statistics settle as maps are added.
+
+    Each is (K, 5): an rms over the nodes, of u, v, uu, vv and uv, after the first `maps`.
+    """
 
     maps: tuple[int, ...]
     change: Floats
@@ -54,14 +60,14 @@ class PassScatter:
     share: float
     """What is left of one pass's variance in the mean of all: 1 over their number, if they are alike."""
     sampling: Floats
-    """As the scatter within passes gives them."""
+    """The variances as the scatter within passes gives them."""
     excess: Floats
     """What the passes differ by beyond that, which chance may put below 0. A node's lacks the map's."""
 
 
 @dataclass(frozen=True)
 class MapStatistics:
-    """In the maps' unit and axes. NaN where a node has too few valid vectors."""
+    """The statistics of one view, in the maps' unit and axes. NaN where a node has too few valid vectors."""
 
     maps: int
     passes: int
@@ -74,11 +80,14 @@ class MapStatistics:
     u95_roots: Floats
     """(3, R, C) the stresses' `u95_sampling` as an rms needs it, which is less skewed."""
     u95_passes: Floats
-    """(2,) from offsets of the whole map between passes. One pass cannot show any, and gives 0."""
+    """(2,) the means' limits from offsets of the whole map between passes.
+
+    One pass cannot show any, and gives 0.
+    """
     of_offsets: Floats
     """(2, 3) the same for the stresses, and how much more of them those offsets could hide."""
     variance: Floats
-    """(2, R, C) behind the means' `u95_sampling`."""
+    """(2, R, C) the variance behind the means' `u95_sampling`."""
     roughness: Floats
     """(2, 4, 2): that of the differences of order 1, 2, 4 and 6, down columns [0] and rows [1], over it."""
     coherence: Floats
@@ -96,7 +105,10 @@ class MapStatistics:
 
     @property
     def stress_precision(self) -> Floats:
-        """(2, 3, R, C) that of the stresses, and the same for their roots. NaN where they are unsure."""
+        """(2, 3, R, C) the precision limit of the stresses, and the same for their roots.
+
+        NaN where they are unsure.
+        """
         limits = np.hypot([self.u95_sampling[2:], self.u95_roots], self.of_offsets[0, :, None, None])
         hidden = (self.of_offsets[1, :2, None, None] > self.values[2:4] + 1e-14).any(axis=0)
         return np.where(hidden | self.drifting, np.nan, limits)
@@ -113,7 +125,7 @@ class _Within:
     count: Floats
     """(R, C) the vectors that `nodes` is for."""
     whole: Floats
-    """(2,) of the sum over all nodes too."""
+    """(2,) the variance of the sum over all nodes too."""
     lines: Floats
     """(2, 2, 2) covariances between the nodes of columns and rows: as found, and if they moved as one."""
     differences: Floats
@@ -203,9 +215,9 @@ def _within(one: Tally, total: Moments) -> _Within:
     waves *= has[:, None]
     wanted = min(max(total.maps // _MAPS_PER_TERM, _USUAL_TERMS), _MOST_TERMS, len(orders))
     terms, slow = has[:wanted].sum(axis=0), np.zeros_like(filled, bool)
-    doubt, amplitudes = np.zeros(excess.shape[1:]), waves[:wanted] / np.sqrt(np.maximum(terms, 1))
+    log_variance, amplitudes = np.zeros(excess.shape[1:]), waves[:wanted] / np.sqrt(np.maximum(terms, 1))
     if total.maps >= _FEWEST_FOR_MEMORY:
-        gains, doubt, slow = memory(
+        gains, log_variance, slow = memory(
             tuple(batch.moments.maps for batch in one.batches),
             waves[:, :2] / np.sqrt(np.maximum(total.count, 1)),
             np.sum([batch.moments.scatter[:2] for batch in one.batches], axis=0),
@@ -222,7 +234,7 @@ def _within(one: Tally, total: Moments) -> _Within:
     whole = (means.sum(axis=(2, 3)) ** 2).sum(axis=0)
     errors = np.where(terms > 0, means / np.sqrt(np.maximum(total.count, 1)), np.nan)
     differences = [[_differences(errors, order, axis) for order in _DIFFERENCES] for axis in (2, 3)]
-    spread, count = _over(nodes**2, terms) + nodes**2 * doubt / 2, total.count * (terms > 0)
+    spread, count = _over(nodes**2, terms) + nodes**2 * log_variance / 2, total.count * (terms > 0)
     return _Within(nodes, spread, count, whole, lines, np.array(differences), 1.0 * slow)
 
 

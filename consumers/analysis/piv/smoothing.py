@@ -13,7 +13,7 @@ from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.piv.series import MapStatistics
 
 OWN_WINDOW_LIMIT = 0.2
-"""Of the second moment of our own correlator's window, as a share."""
+"""The 95 % limit of the second moment of our own correlator's window, as a share."""
 _NEIGHBOURHOOD = (1, 3, 3)
 _SHARPEST = 3.0
 _CLEAR = 3.0
@@ -25,7 +25,7 @@ class Window:
     moment: float = 0.0
     """The second moment of its weight along one axis [m²]: its side squared over 12, if that is even."""
     limit: float = 0.0
-    """Of `moment` at 95 %, as a share."""
+    """The 95 % limit of `moment`, as a share."""
 
 
 def bends(found: MapStatistics, axis: int) -> Floats:
@@ -48,9 +48,9 @@ def bends(found: MapStatistics, axis: int) -> Floats:
     least, ratio = np.minimum([ratios[0], ratios.max(axis=0)], _SHARPEST)
     # A node that borrows a neighbour's difference is off by about the third.
     _, third = _clear(_difference(found.values[:2], 3, axis + 1)[0], np.sqrt(noise[1] * noise[2]))
-    doubts = at_edge * third, np.hypot(fourth_size * ratio / (4 - ratio), by_edge * third)
+    unknown = at_edge * third, np.hypot(fourth_size * ratio / (4 - ratio), by_edge * third)
     added = 2 * of_second * noise[0], of_second * noise[1]
-    return np.array([of_second * second, of_fourth * fourth * (1 + least / 4), *added, *doubts])
+    return np.array([of_second * second, of_fourth * fourth * (1 + least / 4), *added, *unknown])
 
 
 def smoothing(sampled: Floats, of_window: float, between: Floats) -> tuple[Floats, Floats, Floats]:
@@ -79,7 +79,10 @@ def _clear(difference: Floats, noise: Floats) -> tuple[Floats, Floats]:
 
 
 def _difference(values: Floats, order: int, axis: int) -> tuple[Floats, Floats]:
-    """Centred on each node. By an edge or a gap it is the nearest node's, or 0. Also returns where."""
+    """Return the difference of this order, centred on each node.
+
+    By an edge or a gap it is the nearest node's, or 0. Also returns where.
+    """
     values = np.moveaxis(values, axis, -1)
     found = np.full(values.shape, np.nan)
     if values.shape[-1] > order:

@@ -14,11 +14,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.bulges import borne_out
+from wakesurvey.consumers.analysis.piv.validation import known_median
 
 REACH = 7
-"""Maps on either side. Part of a pass, given this many more at each end, is judged as in the whole."""
+"""The maps on either side that a vector is held against.
+
+Part of a pass, given this many more at each end, is judged as in the whole.
+"""
 _THRESHOLD = 7.0
-"""In median deviations: 4.7 σ. The 2 of the test within a map would cut the tails off the turbulence."""
+"""The distance of a spurious vector, in median deviations: 4.7 σ.
+
+The 2 of the test within a map would cut the tails off the turbulence.
+"""
 FEWEST_MAPS = 5
 Singles = NDArray[np.float32]
 
@@ -57,8 +64,8 @@ def _judged(velocity: Floats, window: Sequence[Singles], noise: float, stream: f
     near = np.concatenate(window, axis=-1)
     present = np.isfinite(near[0])
     count, maps = present.sum(axis=-1), present[..., 4::9].sum(axis=-1)
-    median = _median(near, count)
-    spread = _median(np.abs(near - median[..., None]), count) + noise
+    median = known_median(near, count)
+    spread = known_median(np.abs(near - median[..., None]), count) + noise
     distance = np.hypot(*((velocity - median) / spread))
     # Few maps show the spread poorly, so they must show a greater distance.
     limit = _THRESHOLD * np.sqrt((2 * REACH + 1) / np.maximum(maps, 1))
@@ -66,10 +73,3 @@ def _judged(velocity: Floats, window: Sequence[Singles], noise: float, stream: f
     if spurious.any():
         spurious &= ~borne_out(velocity, median.astype(np.float64), spurious, noise, stream)
     return np.where(spurious, np.nan, velocity)
-
-
-def _median(values: Singles, count: NDArray[np.intp]) -> Singles:
-    """Sorting, here in place, puts NaN last, and is many times faster than `nanmedian`."""
-    values.sort(axis=-1)
-    middle = np.stack([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
-    return np.asarray(np.take_along_axis(values, middle[None], axis=-1).mean(axis=-1))

@@ -1,5 +1,7 @@
 """Finds spurious vectors in one map, fills their places for the next pass, and estimates the noise."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import convolve, distance_transform_edt
@@ -29,8 +31,8 @@ def passes_median_test(
     both = np.stack([u, v])
     around = neighbours(both, valid)
     count = np.isfinite(around[0]).sum(axis=-1)
-    middle = _median(around, count)
-    residual = (both - middle) / (_median(np.abs(around - middle[..., None]), count) + _NOISE_PX)
+    middle = known_median(around, count)
+    residual = (both - middle) / (known_median(np.abs(around - middle[..., None]), count) + _NOISE_PX)
     failed = np.hypot(*residual) > threshold
     if clear is not None:
         failed &= ~clear | (np.hypot(*(both - middle)) > _SAME_PEAK_PX)
@@ -47,7 +49,7 @@ def filled(u: Floats, v: Floats, valid: Flags) -> Floats:
     both = np.stack([u, v])
     around = neighbours(both, valid)
     count = np.isfinite(around[0]).sum(axis=-1)
-    both = np.where(valid, both, _median(around, count))
+    both = np.where(valid, both, known_median(around, count))
     nearest = distance_transform_edt(~valid & (count == 0), return_distances=False, return_indices=True)
     return np.asarray(both[:, nearest[0], nearest[1]])
 
@@ -81,8 +83,11 @@ def _count_neighbours(flags: Flags) -> NDArray[np.intp]:
     return np.asarray(convolve(flags.astype(np.intp), np.ones((3, 3), np.intp), mode="constant") - flags)
 
 
-def _median(values: Floats, count: Floats) -> Floats:
-    """Along the last axis, of the `count` that are not NaN. Many times faster than nanmedian."""
-    ordered = np.sort(values, axis=-1)
-    middle = np.stack([(count - 1) // 2, count // 2], axis=-1).astype(np.intp)
-    return np.asarray(np.take_along_axis(ordered, middle[None], axis=-1).mean(axis=-1))
+def known_median(values: NDArray[Any], count: NDArray[np.intp]) -> Floats:
+    """Return the median along the last axis of the `count` values that are not NaN.
+
+    It sorts `values` in place, which puts NaN last, and is many times faster than `nanmedian`.
+    """
+    values.sort(axis=-1)
+    middle = np.stack([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
+    return np.asarray(np.take_along_axis(values, middle[None], axis=-1).mean(axis=-1))

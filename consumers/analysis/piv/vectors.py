@@ -15,17 +15,20 @@ class VectorMap:
     """Vectors on a grid. x and u point to the image's right, y and v down it."""
 
     x: Floats
-    """Of each column, rising. In pixels, the first pixel's centre is 0."""
+    """Each column's place, rising. In pixels, the first pixel's centre is 0."""
     y: Floats
-    """Of each row, rising."""
+    """Each row's place, rising."""
     u: Floats
-    """Shaped (rows, columns), as are `v` and `valid`. It means nothing where not valid, and may be NaN."""
+    """The rightward component, shaped (rows, columns) as `v` and `valid` are.
+
+    It means nothing where not valid, and may be NaN.
+    """
     v: Floats
     valid: Flags
     length_unit: str = "px"
-    """Of x and y: `px` or `m`; empty if a file does not say."""
+    """The unit of x and y: `px` or `m`; empty if a file does not say."""
     velocity_unit: str = "px"
-    """Of u and v: `px`, the displacement between the frames, or `m/s`; empty if a file does not say."""
+    """The unit of u and v: `px` (between the frames) or `m/s`; empty if a file does not say."""
 
     def __post_init__(self) -> None:
         shape = (self.y.size, self.x.size)

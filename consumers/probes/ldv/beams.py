@@ -50,7 +50,7 @@ class Beam:
 
 
 def signed_spacing(given: Optics) -> float:
-    """With a negative shift the fringes move the other way."""
+    """Return the fringe spacing [m], negative if the shift is: the fringes then move the other way."""
     return math.copysign(given.fringe_spacing or 0.0, given.shift)
 
 
@@ -118,7 +118,10 @@ def _calibrated(probe: LdvProbe, setup: LdvSetup, axis: int, channel: Channel, t
 
 
 def _corrected(beam: Beam, response: Response, stream: Floats, key: str) -> Beam:
-    """Fry's equations 23 to 25: the passes give a streamwise channel its scale, and any other its lean."""
+    """Return the beam as its free-stream passes correct it.
+
+    Fry's equations 23 to 25: the passes give a streamwise channel its scale, and any other its lean.
+    """
     offset, slope = response.offset, response.slope
     if not offset and (speeds := [speed for each in response.readings if (speed := each.get("speed"))]):
         # One speed cannot tell an offset from a slope, so the one that is known already stays.

@@ -26,7 +26,7 @@ from wakesurvey.daemon.domain.topics import NS, Map, Samples
 _NEAR_TOLERANCE = 0.7
 """A channel whose interval is a smaller share of the tolerance did not decide when its point ended."""
 _PLAUSIBLE = 1.0
-"""Of the speed: no gust in a wake is stronger."""
+"""The strongest gust in a wake, over the speed."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,8 @@ def reduce_ldv(
         channels.append(channel)
         if whole:
             reading.bias_left = _bias_left(bursts, is_streamwise=axis == 0)
-            if (doubt := _outliers_doubt(bursts, found)) is not None:
-                reading.errors["outliers"], reading.rms_bias = size * doubt[0], size * doubt[1]
+            if (errors := _outlier_errors(bursts, found)) is not None:
+                reading.errors["outliers"], reading.rms_bias = size * errors[0], size * errors[1]
             channel["skewness"], channel["flatness"] = shape(bursts.values, bursts.weights)
         if whole and plan.shaft_bins and bursts.angles is not None:
             bins = by_shaft_angle(bursts.times, bursts.values, bursts.weights, bursts.angles, plan.shaft_bins)
@@ -186,7 +186,7 @@ def _bias_left(bursts: Series, is_streamwise: bool) -> float:
     return 0.0 if act else 1.0
 
 
-def _outliers_doubt(bursts: Series, found: Statistics) -> tuple[float, float] | None:
+def _outlier_errors(bursts: Series, found: Statistics) -> tuple[float, float] | None:
     """Return by how much the outliers that may be flow would change the mean and the rms.
 
     Where one burst foretells the next, a lone outlier is no flow. Among sparse bursts it may be.
@@ -206,7 +206,7 @@ def _has_transit_times(bursts: Samples) -> bool:
 
 
 def _clock(bursts: Samples) -> Samples:
-    """Intervals come from the processor's own clock, which the mapping to ours cannot have disturbed."""
+    """Return the times by the processor's own clock, which the mapping to ours cannot have disturbed."""
     return bursts["device_time" if "device_time" in (bursts.dtype.names or ()) else "time"]
 
 

@@ -42,7 +42,7 @@ class LdvFindings:
     """What only an LDV survey has."""
 
     beams: Mapping[int, Mapping[int, Beam]]
-    """By point, and then by axis."""
+    """The beams of each point, by axis."""
     views: list[ChannelView]
 
 
@@ -95,7 +95,7 @@ class LdvReducer(PointReducer[LdvFindings]):
                 for each in lone:
                     each.mean = each.rms = np.nan
                     each.covariances = []
-                kept[point] = replace(result, figures=combine(result.readings))
+                kept[point] = replace(result, estimate=combine(result.readings))
         return kept
 
     def add_flow_errors(self, results: Sequence[PointResult], rows: Sequence[PointVelocity]) -> None:

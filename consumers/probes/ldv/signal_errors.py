@@ -56,7 +56,7 @@ def add_signal_errors(
     beams: Mapping[int, Mapping[int, Beam]],
     seen: Sequence[tuple[PointResult, PointVelocity]],
 ) -> list[ChannelView]:
-    """Add them to the readings. Each result comes with the figures of its row, which has every component."""
+    """Add them to the readings. Each result comes with its row's velocity, which has every component."""
     views = []
     for part, setup in probe.parts.items():
         for axis in setup.channels:

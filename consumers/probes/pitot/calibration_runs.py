@@ -86,7 +86,7 @@ def pass_readings(probe: PitotProbe, record: Record, result: PointResult) -> lis
     datum = record.datums[result.window.opened.datum - 1]
     turn = probe.turn_of(result.part, roll_of(result.window))
     # A head along a sloping shaft should see the stream at that slope. Only the rest is misalignment.
-    seen = result.figures.velocity @ to_propeller(probe, datum) @ turn
+    seen = result.estimate.velocity @ to_propeller(probe, datum) @ turn
     seen += np.array([1.0, 0.0, 0.0]) - stream_direction(probe, datum) @ turn
     u95 = {each.axis: each.sampling for each in result.readings}
     names, speed = [free_stream_channel(result.part, axis) for axis in range(3)], result.speed

@@ -29,7 +29,10 @@ _TURBULENCE_TRUSTED, _WITH_GUESSED_LAG = 0.5, 1.0
 _SPACING_TRUSTED = 0.5
 """The share of that correction which stays in the budget: a real head also bends the flow that it meets."""
 _DISPLACEMENT = 0.075
-"""In head diameters, and uncertain by as much: from next to nothing to a flat-ended tube's 0.15."""
+"""How far shear moves a head's effective centre, in diameters.
+
+It is uncertain by as much: from next to nothing to a flat-ended tube's 0.15.
+"""
 
 
 def calibration_of(probe: PitotProbe, part: str, texts: Texts) -> ProbeCalibration:
@@ -130,10 +133,10 @@ def reduce_pitot(probe: PitotProbe, record: Record, samples: PointSamples, zeros
     for reading in axes:
         reading.signed["turbulence",] = trusted * float(turbulence[reading.axis] / unit)
     if stream:
-        doubts = leak_or_gain(reduction.forms, found, stream.speed, density) / speed
-        for reading, doubt in zip(axes, doubts.tolist(), strict=True):
+        of_cause = leak_or_gain(reduction.forms, found, stream.speed, density) / speed
+        for reading, error in zip(axes, of_cause.tolist(), strict=True):
             reading.signed["free-stream speed", part] = float(stream.u95[0]) * reading.mean
-            reading.signed["free-stream speed", part, "cause"] = doubt
+            reading.signed["free-stream speed", part, "cause"] = error
     if diameter:
         per_gradient = np.tensordot(
             found.jacobian, from_shear(reduction.forms, found.velocity, diameter, density), 1
@@ -155,8 +158,9 @@ def reduce_pitot(probe: PitotProbe, record: Record, samples: PointSamples, zeros
 def correct_shear(
     probe: PitotProbe, record: Record, results: Sequence[PointResult], gradients: Floats
 ) -> None:
-    """Each hole meets the flow of its own place, and the whole head that of a place on its faster side.
+    """Correct the readings for the shear across each head.
 
+    Each hole meets the flow of its own place, and the whole head that of a place on its faster side.
     `gradients` are (N, component, axis) [1/m].
     """
     for result, gradient in zip(results, gradients, strict=True):
@@ -184,7 +188,10 @@ def _transducer_error(probe: PitotProbe, part: str, texts: Texts, mean: Floats, 
 
 
 def _misfit(calibration: ProbeCalibration, found: PitotMean, holes: Floats) -> float:
-    """The procedure's methods leave the spare equation unused, so the default one is asked for it."""
+    """Return what no flow explains of the pressures, over q.
+
+    The procedure's methods leave the spare equation unused, so the default one is asked for it.
+    """
     if math.isfinite(found.misfit) or not math.isfinite(found.q) or calibration.rows.three_differences:
         return found.misfit
     try:

@@ -17,15 +17,24 @@ from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.domain.record import Record
 
 MOST_SPEED_ERROR = 0.05
-"""A head that is further out has a fault to mend, not an error to allow for."""
+"""The largest relative error of speed that free-stream passes correct.
+
+A head that is further out has a fault to mend, not an error to allow for.
+"""
 _LEAST_IN_CALM = 0.78
-"""Of the free stream's total head. A 30 % leak at the centre hole leaves at most 0.74."""
+"""The least share of the free stream's total head that a sound head reads in calm flow.
+
+A 30 % leak at the centre hole leaves at most 0.74.
+"""
 _LEAST_OF_INNER = 0.82
-"""Of the most that a head nearer the shaft has read."""
+"""The least that a head must read, as a share of the most that one nearer the shaft has."""
 _ON_CALM_BEARING = 0.9
 _LEAST_CHANGE = 0.01
 _CHANGED = 2
-"""In sampling intervals. A survey makes a hundred such comparisons."""
+"""The least change between visits that counts, in sampling intervals.
+
+A survey makes a hundred such comparisons.
+"""
 _WELL_OUTSIDE, _LEAST_WELL_OUTSIDE = 2.0, 0.92
 """A calmness that 1.5 R has on the calmest bearing. A 10 % leak at the centre hole leaves at most 0.91."""
 
@@ -37,7 +46,7 @@ class Sighting:
     point: int
     part: str
     window: int
-    """Its last, which orders it in time."""
+    """Its last window, which orders it in time."""
     velocity: Floats
     u95_sampling: Floats
     static_over_q: float
@@ -59,7 +68,7 @@ class Level:
     point: int
     share: float
     is_low: bool
-    """Lower than the wake can be expected to explain."""
+    """Whether it is lower than the wake can be expected to explain."""
 
     @property
     def hidden(self) -> float:
@@ -77,7 +86,7 @@ class Change:
 
 
 class Levels:
-    """Takes the points in any order."""
+    """The `Level` of each head, from points that are taken in any order."""
 
     def __init__(self) -> None:
         self._best: dict[str, tuple[float, int]] = {}
@@ -102,7 +111,7 @@ class Levels:
             self._on_calm_bearing.add(seen.part)
 
     def found(self, record: Record) -> dict[str, Level]:
-        """By head, for those that have read any velocity."""
+        """Return the level of each head that has read any velocity."""
         probe, found = record.opened.probe, {}
         assert isinstance(probe, PitotProbe)
         radii = {part: probe.heads[part].radius if part else 0.0 for part in self._best}
@@ -116,7 +125,7 @@ class Levels:
 
 
 def changes(record: Record, sightings: Sequence[Sighting]) -> dict[int, Change]:
-    """By point of one head: the worse of the visits either side of it, if one has changed.
+    """Return for each point of one head the worse of the visits either side of it, if one has changed.
 
     These are changes too small to fail a proof, or those that the operator has vouched for.
     """

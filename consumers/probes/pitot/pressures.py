@@ -10,6 +10,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.pitot.coefficients import HOLE_PLACES
+from wakesurvey.consumers.analysis.transducers import AIR_DENSITY
 from wakesurvey.consumers.calibration.cited import Texts, cited
 from wakesurvey.consumers.calibration.records import Transducer, TransducerCalibration
 from wakesurvey.consumers.folder import Survey
@@ -19,8 +20,6 @@ from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS, Samples
 from wakesurvey.devices.units import STANDARD_GRAVITY
-
-_AIR_DENSITY = 1.2
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Zeros:
         return [zero for zero in self.taken if part in zero.readings and since <= zero.time < until]
 
     def at(self, part: str, time: int) -> Floats | float:
-        """Linear between the zeros either side; beyond the first or last, that one."""
+        """Return a head's zero at a time: linear between the zeros either side, level beyond the ends."""
         zeros = self.around(part, time) or [zero for zero in self.taken if part in zero.readings]
         if not zeros:
             return 0.0
@@ -136,7 +135,7 @@ def _depth(probe: PitotProbe, part: str, record: Record, segment: Segment) -> Fl
     datum, weight = record.datums[window.opened.datum - 1], water_density(record, [window])
     heights = np.full(len(HOLES) + 1, datum.signs[2] * segment.centre[2])
     if probe.tubes == "air":
-        roll, weight = roll_of(window), weight - _AIR_DENSITY
+        roll, weight = roll_of(window), weight - AIR_DENSITY
         places = (probe.head_diameter or 0.0) * HOLE_PLACES @ probe.turn_of(part, roll).T
         places += probe.heads[part].place(roll) if part else 0.0
         heights[:-1] += places @ datum.rotation[:, 2] if probe.aligned_with == "shaft" else places[:, 2]

@@ -28,19 +28,37 @@ CALM_SPEED = 0.88
 FITS_NO_FLOW = 0.1
 """A misfit that is the likelier cause of a point's having no velocity than its angle is."""
 _MISFIT, _MISFIT_IN_CALM = 0.02, 0.015
-"""Of q. A 30 % leak at a side hole leaves 1.9 % in flow from straight ahead."""
+"""The largest sound misfit over q, in the wake and in calm flow.
+
+A 30 % leak at a side hole leaves 1.9 % in flow from straight ahead.
+"""
 _MISFIT_PER_DEFICIT = 0.2
-"""Shear across a head also leaves a misfit, which grows with the deficit over the flow's own speed."""
+"""The further misfit that is allowed in the wake.
+
+Shear across a head also leaves a misfit, which grows with the deficit over the flow's own speed.
+"""
 _INTERVALS = 2.25
-"""Of two visits' sampling interval: 4.4 standard deviations, since a survey makes a hundred comparisons."""
+"""The least change that fails, in two visits' sampling intervals: 4.4 standard deviations, since a survey
+makes a hundred comparisons.
+"""
 _LEAST_SHARE, _LEAST_CHANGE = 0.025, 0.015
-"""Of the local speed, which a 10 % leak at the centre hole lowers by 4.5 %; and of the reference speed."""
+"""The least change that fails, as a share of the local speed, which a 10 % leak at the centre hole lowers by
+4.5 %; and of the reference speed.
+"""
 _LEAST_RESIDUAL, _TRANSDUCER_INTERVALS = 0.005, 3
-"""Of the free stream's q; and in units of the rig's `pressure_u95`."""
+"""The least change of residual that fails: over the free stream's q; and in units of the rig's
+`pressure_u95`.
+"""
 _RESIDUAL_PER_INTERVAL = 0.35
-"""A gust's square leaves a residual. In 15 % turbulence, this is 4.4 deviations of its mean."""
+"""The residual that gusts explain, per sampling interval.
+
+A gust's square leaves a residual. In 15 % turbulence, this is 4.4 deviations of its mean.
+"""
 STEADY_FLOW = 0.7
-"""Of the speed. In slower flow a sound head may have a velocity at one visit and none at the next."""
+"""The least flow in which a sound head always has a velocity, over the speed.
+
+In slower flow a sound head may have a velocity at one visit and none at the next.
+"""
 _HALF_DENSITY = 500.0
 
 
@@ -49,7 +67,7 @@ def misfit_allowance(speed: float) -> float:
 
 
 def is_vouched_for(record: Record, window: int) -> bool:
-    """The operator does that by restoring a window that has been set aside."""
+    """Say whether the operator has vouched for a window, by restoring it after it was set aside."""
     return window in record.rejected_by and window not in record.rejected_windows
 
 
@@ -72,13 +90,13 @@ class _Head:
     sound_at: int = 0
     """The window of its last sound visit."""
     misfits: int = 0
-    """In a row."""
+    """The points in a row that have misfitted."""
     waived: set[Kind] = field(default_factory=set)
     failures: list[Failure] = field(default_factory=list)
 
 
 class Proofs:
-    """Takes the points in the order in which they were measured."""
+    """The proofs of every head, from points that are taken in the order of measuring."""
 
     def __init__(self, record: Record, sightings: Iterable[Sighting] = ()) -> None:
         self._heads = {part: _Head() for part in record.opened.probe.parts}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.calibration.cited import Calibration, Texts
+from wakesurvey.consumers.calibration.cited import CitedRecord, Texts
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.probes.pitot.calibration_runs import pass_readings, probe_calibrations
 from wakesurvey.consumers.probes.pitot.heads import check_head, correct_shear, reduce_pitot
@@ -76,7 +76,7 @@ class PitotReducer(PointReducer[PitotFindings]):
         correct_shear(self.probe, self.record, results, gradients)
 
     def cells(self, result: PointResult) -> list[Row]:
-        return [[result.figures.n, *(result.details[key] for key in _FLOW)]]
+        return [[result.estimate.n, *(result.details[key] for key in _FLOW)]]
 
     def findings(self) -> PitotFindings:
         return PitotFindings(self.zeros, self._levels)
@@ -91,7 +91,7 @@ class PitotReducer(PointReducer[PitotFindings]):
         self.zeros = zeros_of(self.probe, survey)
         earlier = (self.reduce_point(point, each) for point, each in earlier_visits(survey))
         # A visit whose pressures were lost says nothing of the head.
-        self._set_aside = [sighting(each) for each in earlier if each.figures.n]
+        self._set_aside = [sighting(each) for each in earlier if each.estimate.n]
         return super().reduce(survey, job)
 
     def zero(self, segment: Segment) -> Zero | None:
@@ -108,7 +108,7 @@ class PitotReducer(PointReducer[PitotFindings]):
             if read := [each[channel.field] for each in frames if len(each)]:
                 yield Distribution(f"{tap}, raw Pa", np.concatenate(read).astype(np.float64))
 
-    def records(self, survey: Survey) -> Mapping[str, Calibration]:
+    def records(self, survey: Survey) -> Mapping[str, CitedRecord]:
         """Return each head's calibration, or the probe's one free-stream record."""
         self.zeros = zeros_of(self.probe, survey)
         if self.record.plan.purpose == "calibration":

@@ -39,7 +39,7 @@ class Setup(Sheet):
     y_axis: Literal["up", "down"] | None = None
     format: Line | None = None
     columns: Line | None = None
-    """These two are for vector maps that do not say."""
+    """The titles of the columns. This and the three keys before it are for vector maps that do not say."""
 
     @property
     def correlator(self) -> Correlation:
@@ -78,14 +78,14 @@ class Source(NamedTuple):
     """One image pair or vector map."""
 
     folder: Path
-    """Absolute, and shared between sources, of which there are many."""
+    """An absolute path, which sources share since there are many."""
     files: tuple[str, ...]
     marks: tuple[str, ...]
     """For each file, what changes if it does: its SHA-256, or else its path, size and time."""
 
     @property
     def identity(self) -> str:
-        """It leaves the folder out, so that a survey which has been moved keeps its cache."""
+        """Its key in the cache, without the folder, so that a survey which has been moved keeps its cache."""
         return repr((self.files, self.marks))
 
 
@@ -96,10 +96,10 @@ class Run:
     speed: float
     """Its own reference speed [m/s]."""
     seconds: float
-    """NaN if not known."""
+    """Its length; NaN if not known."""
     sources: list[Source]
     pass_id: int | None = None
-    """In a survey, where one pass may give a zone several runs."""
+    """Its pass in a survey, where one pass may give a zone several runs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ class Station:
     name: str
     setup: str
     centre: Floats
-    """Of the image [m]."""
+    """The image's centre [m]."""
     axes: Floats
     """(2, 3) the image's right and down."""
     position_u95: tuple[float, float, float]
@@ -146,11 +146,11 @@ class Campaign:
     stations: list[Station]
     """Each has at least one run, and each run a source."""
     speed_u95: float
-    """As a share of the speed."""
+    """The 95 % error of the reference speed, as a share of it."""
     plane: float
-    """Its x [m]."""
+    """The x of the wake's plane [m]."""
     spacing: float | None
-    """Of the field's points along a cut [m], if it was chosen."""
+    """The distance between the field's points along a cut [m], if it was chosen."""
     cache: Path
     guessed: Mapping[str, list[str]]
     """By set-up, the keys behind the bias limits that nobody stated."""

@@ -84,7 +84,10 @@ class CampaignFile:
 
 
 def read_campaign(path: Path, out: Path) -> CampaignFile:
-    """`out` is the folder of the results, which holds the cache. Raises ValueError, naming the key."""
+    """Return the campaign that a file describes.
+
+    `out` is the folder of the results, which holds the cache. Raises ValueError, naming the key.
+    """
     tables, text = read_toml(path)
     try:
         given = _File.model_validate(tables)
@@ -126,7 +129,10 @@ def read_campaign(path: Path, out: Path) -> CampaignFile:
 
 
 def _sources(folder: Path, patterns: list[str], unpaired: list[str]) -> list[Source]:
-    """Frames are paired by what their * stands for, so one that is missing shifts no other."""
+    """Return a folder's pairs or maps, in order.
+
+    Frames are paired by what their * stands for, so one that is missing shifts no other.
+    """
     shapes = [re.compile("(.*)".join(map(re.escape, each.split("*"))), re.IGNORECASE) for each in patterns]
     found: dict[str, dict[int, tuple[str, str]]] = {}
     with os.scandir(folder) as entries:
@@ -153,7 +159,10 @@ def _sources(folder: Path, patterns: list[str], unpaired: list[str]) -> list[Sou
 
 
 def _mark(entry: os.DirEntry[str]) -> str:
-    """Folders often have files of the same names and sizes, and times to two seconds, so its path counts."""
+    """Return what changes if a file does.
+
+    Folders often have files of the same names and sizes, and times to two seconds, so its path counts.
+    """
     try:
         status = entry.stat()
     except OSError:  # A broken link, which the job will name.

@@ -66,9 +66,10 @@ def campaign_of(survey: Survey) -> Campaign:
 def _guessed(
     opened: Opened, setups: dict[str, Setup], settings: _Settings, unplaced: set[str]
 ) -> dict[str, list[str]]:
-    """The record holds defaults as it does any value, so only the rig's text tells which were stated.
+    """Return each set-up's keys of bias limits that nobody stated.
 
-    `unplaced` are the set-ups that had a datum with no uncertainty of its own.
+    The record holds defaults as it does any value, so only the rig's text tells which were stated. `unplaced`
+    are the set-ups that had a datum with no uncertainty of its own.
     """
     try:
         rig = tomllib.loads(opened.rig)
@@ -117,7 +118,10 @@ def image_centre(record: Record, segment: Segment) -> tuple[float, float, float]
 
 
 def _views(record: Record, runs: list[tuple[Segment, Run]]) -> list[list[tuple[Segment, Run]]]:
-    """A datum that was corrected may put a point's windows in different places, whose maps must not mix."""
+    """Return the runs grouped by place.
+
+    A datum that was corrected may put a point's windows in different places, whose maps must not mix.
+    """
     views: list[list[tuple[Segment, Run]]] = []
     for segment, run in runs:
         for view in views:

@@ -34,13 +34,15 @@ _FEWEST_FOR_A_GRID = 7
 
 
 @dataclass(frozen=True)
-class PivReduced:
+class PivFindings:
+    """What only a PIV campaign has: its zones, and the plane that they make."""
+
     campaign: Campaign
     outcome: Outcome
     cuts: dict[Station, Cut]
-    """Those that have valid vectors in the plane."""
+    """The zones that have valid vectors in the plane."""
     plane: Plane | None
-    """None if there are none."""
+    """What the `cuts` make; None if there are none."""
 
     @cached_property
     def field(self) -> WakeField:
@@ -53,12 +55,12 @@ class PivReduced:
 
     @property
     def maps(self) -> int:
-        """Behind the field."""
+        """The number of maps behind the field."""
         return sum(cut.statistics.maps for cut in self.cuts.values())
 
     @property
     def of_one_pass(self) -> list[Station]:
-        """Those whose scatter between passes can only be the campaign's."""
+        """The zones whose scatter between passes can only be the campaign's."""
         return [each for each, cut in self.cuts.items() if cut.statistics.passes == 1]
 
     @property
@@ -74,7 +76,7 @@ class PivReduced:
         return sum(sums) / self.maps if self.cuts else math.nan
 
 
-class PivReducer(Reducer[PivReduced]):
+class PivReducer(Reducer[PivFindings]):
     probe: PivProbe
     counts = "pair"
     live_note = "PIV's velocities come with the report."
@@ -87,7 +89,7 @@ class PivReducer(Reducer[PivReduced]):
         position = image_centre(self.record, segments[-1])
         return self.statistics(point, segments, final, position=position, n=pairs)
 
-    def reduce(self, survey: Survey, job: Job) -> Reduced[PivReduced]:
+    def reduce(self, survey: Survey, job: Job) -> Reduced[PivFindings]:
         record, found = self.record, reduce_campaign(campaign_of(survey), job)
         points = {int(station.name.partition(".")[0]) for station in found.cuts}
         reduced = as_reduced(
@@ -100,8 +102,8 @@ REDUCER = PivReducer
 
 
 def as_reduced(
-    found: PivReduced, name: str, zones: int, measured: int, left_out: Sequence[str]
-) -> Reduced[PivReduced]:
+    found: PivFindings, name: str, zones: int, measured: int, left_out: Sequence[str]
+) -> Reduced[PivFindings]:
     """Return the result of a campaign of so many `zones`. `left_out` names the files that were not used."""
     field, plane = found.field, found.plane
     named = "".join(f"{each}\n" for each in left_out).encode(errors="replace")
@@ -133,19 +135,22 @@ def as_reduced(
     )
 
 
-def reduce_campaign(campaign: Campaign, job: Job) -> PivReduced:
+def reduce_campaign(campaign: Campaign, job: Job) -> PivFindings:
     outcome = run_job(campaign, job)
     every = {station: _cut(campaign, station, zone) for station, zone in outcome.zones.items()}
     cuts = {station: cut for station, cut in every.items() if _meets(cut, campaign.plane)}
     spacing = campaign.spacing or (math.inf if _make_a_grid(list(cuts.values()), campaign.plane) else None)
     if not cuts:
-        return PivReduced(campaign, outcome, {}, None)
+        return PivFindings(campaign, outcome, {}, None)
     widened, plane = assemble_campaign(list(cuts.values()), campaign.plane, spacing, SAME_SHEET_M)
-    return PivReduced(campaign, outcome, dict(zip(cuts, widened, strict=True)), plane)
+    return PivFindings(campaign, outcome, dict(zip(cuts, widened, strict=True)), plane)
 
 
 def _make_a_grid(cuts: list[Cut], plane: float) -> bool:
-    """If so, the points are where cuts cross. One between lacks a component, and so looks like a hole."""
+    """Say whether the cuts make a grid, so that the points are only where they cross.
+
+    One between lacks a component, and so looks like a hole.
+    """
     along = [sheet.axis for sheet in sheets_of(cuts, plane, SAME_SHEET_M)]
     fewer, more = sorted(along.count(axis) for axis in (1, 2))
     return fewer >= max(_FEWEST_FOR_A_GRID, more / 2)
@@ -183,7 +188,10 @@ def _cut(campaign: Campaign, station: Station, zone: Zone) -> Cut:
 
 
 def _window(setup: Setup, station: Station, zone: Zone) -> Window:
-    """Another program's is the set-up's if its vectors are as far apart, and else two of their spacings."""
+    """Return the interrogation window behind a zone's vectors.
+
+    Another program's is the set-up's if its vectors are as far apart, and else two of their spacings.
+    """
     used, spacing = setup.correlator, float(min(np.diff(zone.x).mean(), np.diff(zone.y).mean()))
     if is_images(station.runs[0].sources[0]):
         return Window(used.moment * setup.scale**2, OWN_WINDOW_LIMIT)

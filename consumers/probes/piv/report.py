@@ -12,7 +12,7 @@ from wakesurvey.consumers.folder.verify import Verdict, number_ranges
 from wakesurvey.consumers.probes.piv.campaign import Station
 from wakesurvey.consumers.probes.piv.from_files import CampaignFile
 from wakesurvey.consumers.probes.piv.from_survey import SETTINGS
-from wakesurvey.consumers.probes.piv.reduction import PivReduced
+from wakesurvey.consumers.probes.piv.reduction import PivFindings
 from wakesurvey.consumers.probes.piv.sections.budget import no_interval, uncertainty_notes
 from wakesurvey.consumers.probes.piv.sections.conformity import BASIS, piv_conformity
 from wakesurvey.consumers.probes.piv.sections.system import fates_of, maps_per_zone, piv_sections
@@ -91,7 +91,7 @@ class Report(ProbeReport[PivProbe]):
         return []
 
 
-def file_facts(file: CampaignFile, reduced: Reduced[PivReduced]) -> ReportFacts:
+def file_facts(file: CampaignFile, reduced: Reduced[PivFindings]) -> ReportFacts:
     """Return the facts of a campaign file, which has no survey folder."""
     zones = reduced.findings
     faults = [*file.unpaired, *zones.outcome.faults]
@@ -116,20 +116,20 @@ def file_facts(file: CampaignFile, reduced: Reduced[PivReduced]) -> ReportFacts:
     )
 
 
-def findings_of(evidence: Evidence) -> PivReduced:
-    return cast(PivReduced, evidence.reduced.findings)
+def findings_of(evidence: Evidence) -> PivFindings:
+    return cast(PivFindings, evidence.reduced.findings)
 
 
 def _points(stations: Iterable[Station]) -> set[int]:
     return {int(station.name.partition(".")[0]) for station in stations}
 
 
-def _extent(reduced: PivReduced, measured: int, planned: int) -> Extent:
+def _extent(reduced: PivFindings, measured: int, planned: int) -> Extent:
     zones, points = f"{measured} of {planned} planned zones", np.isfinite(reduced.field.velocity).any(axis=1)
     return Extent(zones, f"{points.sum():,}, from {zones}", f"{reduced.maps:,} vector maps")
 
 
-def _system_rows(reduced: PivReduced) -> Rows:
+def _system_rows(reduced: PivFindings) -> Rows:
     setups = reduced.campaign.setups
     kinds = listed(each.cut for each in setups.values())
     yield "Probe", f"two-component PIV, in {counted(len(setups), 'set-up')}: {kinds} light sheets"
@@ -137,7 +137,7 @@ def _system_rows(reduced: PivReduced) -> Rows:
     yield "Maps in a zone", maps_per_zone(reduced) if reduced.cuts else ""
 
 
-def _warnings(reduced: PivReduced, faults: list[str]) -> Iterator[str]:
+def _warnings(reduced: PivFindings, faults: list[str]) -> Iterator[str]:
     yield from (f"Left out: {each}" for each in faults[:_MOST_NAMED])
     if len(faults) > _MOST_NAMED:
         yield f"{len(faults) - _MOST_NAMED:,} more were left out: see the report's excluded data."
@@ -172,7 +172,7 @@ def _warnings(reduced: PivReduced, faults: list[str]) -> Iterator[str]:
     yield from _without_intervals(reduced)
 
 
-def _without_intervals(reduced: PivReduced) -> Iterator[str]:
+def _without_intervals(reduced: PivFindings) -> Iterator[str]:
     def zones(names: list[str]) -> str:
         more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
         return (

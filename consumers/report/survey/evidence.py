@@ -93,7 +93,7 @@ class Evidence(Preparation):
         return {
             point: each
             for point, each in sorted(self.reduced.results.items())
-            if np.isnan(each.figures.velocity[axes[each.part]]).any()
+            if np.isnan(each.estimate.velocity[axes[each.part]]).any()
         }
 
     @cached_property

@@ -62,17 +62,17 @@ def visits(evidence: Evidence, calmest_only: bool = False) -> dict[str, Floats]:
     """Return (N, 3) for each component: a visit's time [ns], difference from its like, and u95."""
     alike: dict[tuple[int, str], list[PointResult]] = {}
     for point, result in evidence.reduced.results.items():
-        if np.isfinite(result.figures.velocity).any():
+        if np.isfinite(result.estimate.velocity).any():
             alike.setdefault((evidence.record.points[point].row or point, result.part), []).append(result)
     groups = [group for group in alike.values() if len(group) > 1]
     if calmest_only:
-        groups = sorted(groups, key=lambda group: np.mean([each.figures.u95_sampling for each in group]))[:1]
+        groups = sorted(groups, key=lambda group: np.mean([each.estimate.u95_sampling for each in group]))[:1]
     found: dict[str, list[Floats]] = {name: [] for name in COMPONENTS}
     for group in groups:
         for axis, name in enumerate(COMPONENTS):
             rows = np.array(
                 [
-                    (each.window.start, each.figures.velocity[axis], each.figures.u95_sampling[axis])
+                    (each.window.start, each.estimate.velocity[axis], each.estimate.u95_sampling[axis])
                     for each in group
                 ]
             )

@@ -127,8 +127,8 @@ def test_live_figures_are_the_reports_after_any_amendments(tmp_path, probe, seed
     assert survey.live.needs_from is None
     for point in survey.record.done:
         live, report = survey.finals[point], results[point]
-        assert (live["n"], live["dwell"]) == (report.figures.n, report.dwell)
-        assert live["mean"][0] == pytest.approx(report.figures.velocity[0], abs=1e-9)
+        assert (live["n"], live["dwell"]) == (report.estimate.n, report.dwell)
+        assert live["mean"][0] == pytest.approx(report.estimate.velocity[0], abs=1e-9)
         assert live["position"] == pytest.approx(report.position)
 
 

@@ -33,7 +33,7 @@ def figures(chance, beams_deg, coincident):
         "ldv.a": np.rec.fromarrays([(times * S).astype(np.int64), *seen.T], names="time,u,w"),
         "carriage.speed": np.rec.fromarrays([[0], [2.0]], names="time,speed"),
     }
-    return reducer_for(record).reduce_point(1, [Segment(record.window(1), 0, SECONDS * S, samples)]).figures
+    return reducer_for(record).reduce_point(1, [Segment(record.window(1), 0, SECONDS * S, samples)]).estimate
 
 
 def trials(beams_deg, coincident, count, seed=1):

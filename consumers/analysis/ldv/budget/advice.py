@@ -18,11 +18,11 @@ _AS_GOOD = 1.05
 @dataclass(frozen=True)
 class Advice:
     channel: Channel
-    """With the settings that are recommended."""
+    """The channel with the settings that are recommended."""
     lowest_shift: float
-    """That keeps every mean velocity measurable at the recommended fringe count [Hz]."""
+    """The lowest shift that keeps every mean velocity measurable at the recommended fringe count [Hz]."""
     band: tuple[float, float]
-    """Of the signal's frequency, to two standard deviations beyond the means [Hz]."""
+    """The signal's range of frequency, to two standard deviations beyond the means [Hz]."""
 
 
 def advise(setup: Setup, name: str) -> Advice | None:
@@ -62,7 +62,10 @@ def advise(setup: Setup, name: str) -> Advice | None:
 
 
 def _expected(setup: Setup) -> Floats:
-    """The measurable region is convex, so the corners decide it; the errors may peak between them."""
+    """Return the mean velocities at which settings are tried.
+
+    The measurable region is convex, so the corners decide it; the errors may peak between them.
+    """
     spread = [np.array(list(itertools.product(*setup.ranges)))]
     for name in setup.components:
         x, y = np.meshgrid(*(np.linspace(*ends, 4) for _, ends in setup.plane(name)))

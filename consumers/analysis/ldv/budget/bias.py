@@ -7,7 +7,10 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 
 EVEN_PHASES = tuple(np.radians(np.arange(10, 180, 20)).tolist())
-"""Half a turn stands for the whole: a lead and a lag of one size give the same bias."""
+"""The phases between components that are averaged over [rad].
+
+Half a turn stands for the whole: a lead and a lag of one size give the same bias.
+"""
 
 _CYCLE = np.linspace(0, 2 * np.pi, 72, endpoint=False)
 _GAUSSIAN = np.linspace(-5, 5, 200)

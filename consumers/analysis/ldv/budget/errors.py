@@ -31,10 +31,10 @@ ERRORS = (
     "position",
 )
 FAST = frozenset({"noise", "digitising", "particle lag", "fluctuation"})
-"""These change from burst to burst, and so average out. The others are slow, and do not."""
+"""The errors that change from burst to burst, and so average out. The others are slow, and do not."""
 
 TRANSIT_BIAS_LEFT = 0.5
-"""Fry found half of his transit times cut short by noise, so his weights left half of the bias."""
+"""The share of the bias that transit weights leave: noise cut short half of Fry's transit times."""
 _TRANSIT_SCATTER = 1.06
 
 
@@ -43,18 +43,21 @@ class Channel:
     """One set of fringes and its processor. What is None is not known."""
 
     spacing: float
-    """Of the fringes [m]."""
+    """The fringe spacing [m]."""
     shift: float
-    """[Hz]. A positive velocity raises the frequency, or lowers it if the shift is negative."""
+    """The frequency shift [Hz].
+
+    A positive velocity raises the frequency, or lowers it if the shift is negative.
+    """
     diameter: float | None = None
-    """Of the measuring volume [m]."""
+    """The measuring volume's diameter [m]."""
     fringes_timed: int | None = None
     low_pass: float | None = None
-    """[Hz]."""
+    """The upper filter's frequency [Hz]."""
     snr: float | None = None
     """The signal's peak over the noise's standard deviation; 1 or more."""
     half_angle: float | None = None
-    """Between the beams, in water [rad]. It matters little, and is taken as 0 if not known."""
+    """Half the angle between the beams, in water [rad]. It matters little, and is taken as 0 if not known."""
     on_axis: bool = False
     shift_error: float = 5.8e-5
     """One standard deviation, as a fraction: ±0.01 %, uniform [9]."""
@@ -73,11 +76,11 @@ class Seeding:
     diameter: float = 6e-6
     specific_gravity: float = 2.8
     frequency: float = 1000.0
-    """Of the fluctuations [Hz]."""
+    """The frequency of the fluctuations [Hz]."""
     boundary_layer: float = 0.15
-    """Its thickness [m]."""
+    """The boundary layer's thickness [m]."""
     viscosity: float = 1e-6
-    """Kinematic [m²/s]."""
+    """The kinematic viscosity [m²/s]."""
 
 
 def signal_errors(
@@ -156,12 +159,15 @@ def snr_from_noise(channel: Channel, velocity: float, noise: float) -> float:
 
 
 def fringe_spacing_error(velocity: ArrayLike, speed: ArrayLike, fraction: float = 7e-4) -> Floats:
-    """`fraction` is the scatter of the spacing's calibrations; Fry's on-axis one is twice the default [8]."""
+    """Return the error that the fringe spacing gives.
+
+    `fraction` is the scatter of the spacing's calibrations; Fry's on-axis one is twice the default [8].
+    """
     return np.asarray(fraction * np.abs(np.divide(velocity, speed)), np.float64)
 
 
 def particle_lag_error(seeding: Seeding, diameter: float, rms: ArrayLike, speed: ArrayLike) -> Floats:
-    """Lag behind a sine, and in the smallest eddy that a volume of this `diameter` can see [10–12]."""
+    """Return the lag behind a sine, and in the smallest eddy that a volume of `diameter` sees [10–12]."""
     response = seeding.specific_gravity * seeding.diameter**2 / (18 * seeding.viscosity)
     in_sine = 4 * math.pi * (response * seeding.frequency) ** 2 * np.divide(rms, speed)
     in_eddy = np.multiply(speed, response / (2 * diameter * seeding.boundary_layer**2) ** (1 / 3))
@@ -169,26 +175,36 @@ def particle_lag_error(seeding: Seeding, diameter: float, rms: ArrayLike, speed:
 
 
 def fluctuation_error(rms: ArrayLike, speed: ArrayLike, transit_weighted: bool = False) -> Floats:
-    """Of one burst. Paths through the volume differ in length, so transit weights add scatter [13, 17]."""
+    """Return the error of one burst.
+
+    Paths through the volume differ in length, so transit weights add scatter [13, 17].
+    """
     return np.asarray((_TRANSIT_SCATTER if transit_weighted else 1.0) * np.divide(rms, speed), np.float64)
 
 
 def carriage_speed_error(variation: ArrayLike, speed: ArrayLike) -> Floats:
-    """`variation` [m/s] is the standard deviation of the speed about the one that divides the data [21]."""
+    """Return the error that an uneven carriage speed gives.
+
+    `variation` [m/s] is the standard deviation of the speed about the one that divides the data [21].
+    """
     return np.asarray(np.divide(variation, speed), np.float64)
 
 
 def direction_error(mean: ArrayLike, speed: ArrayLike, angles: ArrayLike, residual: float = 0.0) -> Floats:
-    """`angles` [rad] are how far the channel may lean towards each column of `mean` [26, 27].
+    """Return the error of a channel that leans.
 
-    `residual` is how well a free-stream correction repeats, as a fraction of the speed.
+    `angles` [rad] are how far the channel may lean towards each column of `mean` [26, 27]. `residual` is how
+    well a free-stream correction repeats, as a fraction of the speed.
     """
     leaning = np.linalg.norm(np.multiply(np.nan_to_num(mean), angles), axis=-1)
     return np.asarray(np.hypot(leaning / speed, residual), np.float64)
 
 
 def strut_disturbance_error(corrected: bool, disturbance: float = 2e-3) -> float:
-    """Free-stream runs take it out, though Fry saw up to 0.01 in a severe wake under a wide model [22]."""
+    """Return the error of the strut's own disturbance.
+
+    Free-stream runs take it out, though Fry saw up to 0.01 in a severe wake under a wide model [22].
+    """
     return 0.0 if corrected else disturbance
 
 
@@ -202,7 +218,7 @@ def position_deviation(distance: ArrayLike, bending: ArrayLike, setting: ArrayLi
 
 
 def position_error(gradient: ArrayLike, deviation: ArrayLike, speed: ArrayLike = 1.0) -> Floats:
-    """One component's (P, 3) `gradient` [1/s] times the position's `deviation` [m] along each axis [30]."""
+    """Return a component's (P, 3) `gradient` [1/s] times the place's `deviation` [m] on each axis [30]."""
     return np.asarray(np.linalg.norm(np.multiply(gradient, deviation), axis=-1) / speed, np.float64)
 
 

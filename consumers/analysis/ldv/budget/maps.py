@@ -25,7 +25,7 @@ class ErrorMap:
     y: Floats
     errors: dict[str, Floats]
     total: Floats
-    """NaN where no burst can be had."""
+    """The root sum of squares of `errors`; NaN where no burst can be had."""
     measurable: NDArray[np.bool_]
 
     @property

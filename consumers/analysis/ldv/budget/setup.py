@@ -20,7 +20,7 @@ Range = tuple[float, float]
 class Component:
     channel: Channel
     samples: int
-    """Independent ones, at each point."""
+    """The number of independent samples at each point."""
     spacing_error: float
     """One standard deviation, as a fraction."""
     misalignment: float
@@ -28,7 +28,7 @@ class Component:
     free_stream_error: float
     """How well the free-stream correction repeats, as a fraction of the tow speed."""
     angle: float = 0.0
-    """By which its probe is turned about V, from U towards W [rad]."""
+    """The angle by which its probe is turned about V, from U towards W [rad]."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ class Setup:
     components: Mapping[str, Component]
     """By name: one to three of U, V and W."""
     ranges: tuple[Range, Range, Range]
-    """Of the mean velocities."""
+    """The ranges of the mean velocities."""
     across_range: Range
-    """Of T = √(U² + V²)."""
+    """The range of T = √(U² + V²)."""
     rms: Floats
     gradient: Floats
-    """Of any component [1/s]."""
+    """The gradient of any component [1/s]."""
     position_deviation: Floats
     free_stream_corrected: bool
     transit_weighted: bool

@@ -212,9 +212,9 @@ def _calibration_step(angles: Floats) -> float:
 
 
 def _within(evidence: Evidence) -> Finding:
-    read = sum(bool(each.figures.n) for each in evidence.reduced.results.values())
+    read = sum(bool(each.estimate.n) for each in evidence.reduced.results.values())
     if refused := sum(
-        bool(each.figures.n) and WITHHELD not in each.details for each in evidence.blank.values()
+        bool(each.estimate.n) and WITHHELD not in each.details for each in evidence.blank.values()
     ):
         return f"{refused} of {counted(read, 'measurement')} outside it, reversed, or fitting no flow", False
     return (f"{read} of {counted(read, 'measurement')}", True) if read else NOTHING

@@ -108,7 +108,7 @@ def reduction_section(evidence: Evidence, probe: PitotProbe) -> Section:
 
 def refusal(result: PointResult) -> str:
     """Say why a point has no velocity. Five pressures cannot tell steep flow from reversed."""
-    if not result.figures.n:
+    if not result.estimate.n:
         return "no pressures came"
     if WITHHELD in result.details:
         return str(result.details[WITHHELD])

@@ -26,7 +26,10 @@ from wakesurvey.daemon.domain.topics import Map
 _USUAL_SIZE, _LARGEST_SIZE = 24, 48
 _SHA256_DIGITS = 64
 _LEAST_VALID = 0.005
-"""Of a map's vectors. In frames of pure noise, about 0.001 pass by chance."""
+"""The least share of valid vectors in a map that is not blank.
+
+In frames of pure noise, about 0.001 pass by chance.
+"""
 _KEYS = {
     "--units": '; give the set-up units = "px", or such as "mm,m/s"',
     "--y-axis": '; give the set-up y_axis = "up" or "down"',
@@ -42,7 +45,10 @@ class Batch:
 
 
 def batches_of(folder: Path, setup: Setup, sources: Sequence[Source]) -> Iterator[Batch]:
-    """The files themselves say where a batch ends, so one more or fewer leaves most batches as they were."""
+    """Yield a run's batches.
+
+    The files themselves say where a batch ends, so one more or fewer leaves most batches as they were.
+    """
     settings = [asdict(setup.correlator), setup.size, setup.mask, setup.units, setup.y_axis]
     settings += [setup.format, setup.columns]
     held: list[Source] = []
@@ -142,5 +148,8 @@ def _exported(path: Path, setup: Setup) -> VectorMap:
 
 
 def _from_top_left(nodes: Floats, size: int) -> Floats:
-    """An axis that counted from the image's bottom, or its right, comes from the reader negated."""
+    """Return the nodes as counted from the image's top left.
+
+    An axis that counted from the image's bottom, or its right, comes from the reader negated.
+    """
     return nodes + (size - 1) if nodes[-1] <= 0 else nodes

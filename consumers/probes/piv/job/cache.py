@@ -40,7 +40,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 
 def entry_path(folder: Path, kind: str, *inputs: object) -> Path:
-    """`inputs` must be such as JSON can hold."""
+    """Return the path of the entry that is made from `inputs`, which must be such as JSON can hold."""
     key = hashlib.sha256(json.dumps([FORMAT, _software(), inputs], sort_keys=True).encode()).hexdigest()
     return folder / f"{kind}-{key[:32]}.npz"
 
@@ -52,7 +52,10 @@ def save(path: Path, about: Map, arrays: Arrays) -> None:
 
 
 def load(path: Path) -> tuple[Map, Arrays] | None:
-    """Each member is read whole first, which checks its CRC before numpy trusts its header."""
+    """Return an entry, or None if it is absent or damaged.
+
+    Each member is read whole first, which checks its CRC before numpy trusts its header.
+    """
     try:
         with zipfile.ZipFile(path) as stored:
             arrays = {
@@ -76,7 +79,10 @@ def prepare(folder: Path) -> None:
 
 @cache
 def _software() -> str:
-    """An install from the repository changes without a new version, so the code itself counts."""
+    """Return the version and a hash of the code.
+
+    An install from the repository changes without a new version, so the code itself counts.
+    """
     package = Path(__file__).parents[4]
     code = "".join(path.read_text("utf-8") for each in _CODE for path in sorted(package.glob(each)))
     return f"{version('wakesurvey')} {hashlib.sha256(code.encode()).hexdigest()}"

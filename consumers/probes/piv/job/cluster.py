@@ -12,7 +12,7 @@ from wakesurvey.consumers.probes.piv.job.workers import as_they_end
 
 _CONNECT_S = 10
 _FIRST_WORKER_S = 600
-"""A batch system may take this long to start one."""
+"""The longest wait for a first worker, which a batch system may take to start one."""
 _KEPT = "What was finished is kept: run the command again"
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -48,7 +48,10 @@ def on_cluster(
 
 
 def _check_workers(client: Any, address: str, folders: list[Path]) -> None:
-    """Otherwise a missing mount would look like thousands of damaged images."""
+    """Raise ValueError unless every worker has this version and sees the folders.
+
+    Otherwise a missing mount would look like thousands of damaged images.
+    """
     try:
         client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
     except TimeoutError:

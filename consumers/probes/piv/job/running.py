@@ -17,7 +17,7 @@ from wakesurvey.consumers.reduction.reducer import Job
 from wakesurvey.daemon.domain.topics import Map
 
 _FEWEST_FOR_PROCESSES = 40
-"""Fewer maps are done before a worker would have started."""
+"""The fewest maps that are worth worker processes: fewer are done before one would have started."""
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
@@ -25,7 +25,7 @@ _Result = TypeVar("_Result")
 @dataclass(frozen=True)
 class Outcome:
     zones: dict[Station, Zone]
-    """Of the stations that have any map."""
+    """The statistics of each station that has any map."""
     faults: list[str]
     """One for each pair or map that was left out: its file, and why."""
     evaluated: int

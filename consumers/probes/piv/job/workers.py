@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from typing import TypeVar
 
 MOST_WORKERS = 61
-"""Windows cannot wait on more processes."""
+"""The most processes that Windows can wait on."""
 _QUEUED_EACH = 2
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -52,7 +52,7 @@ def on_cores(
 def as_they_end(
     pool: Executor, work: Callable[[_Task], _Result], tasks: Iterable[_Task], workers: Callable[[], int]
 ) -> Iterator[tuple[_Task, _Result]]:
-    """Only a few tasks wait for each worker, so results never pile up."""
+    """Yield each task with its result. Only a few tasks wait for each worker, so results never pile up."""
     waiting, running = iter(tasks), dict[Future[_Result], _Task]()
     while True:
         for _ in range(_QUEUED_EACH * max(workers(), 1) - len(running)):
@@ -68,7 +68,7 @@ def as_they_end(
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """A worker inherits this, so Ctrl-C cannot catch it starting and print its traceback."""
+    """Block Ctrl-C. A worker inherits this, so Ctrl-C cannot catch it starting and print its traceback."""
     if sys.platform == "win32":
         yield
         return

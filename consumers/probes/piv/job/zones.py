@@ -39,7 +39,7 @@ class ZoneTask:
     setup: Setup
     passes: Sequence[Sequence[Series]]
     grid: str
-    """Maps on any other are left out."""
+    """The id of the zone's grid. Maps on any other are left out."""
     units: Sequence[str]
 
 
@@ -47,9 +47,9 @@ class ZoneTask:
 class Zone:
     x: Floats
     y: Floats
-    """From the image's centre, to its right and down [m]."""
+    """The nodes' distances down from the image's centre [m], as `x` has those to its right."""
     statistics: MapStatistics
-    """Of velocities over each run's own speed."""
+    """The statistics of the velocities over each run's own speed."""
     fates: Map
     """The number of vectors, by each of `FATES`."""
 
@@ -117,7 +117,10 @@ def _entry(path: Path) -> tuple[Map, cache.Arrays]:
 
 
 def _pixels(nodes: Floats, unit: str, size: int, scale: float) -> Floats:
-    """A map in metres has its program's own origin, so its middle is taken for the image's centre."""
+    """Return the nodes in pixels.
+
+    A map in metres has its program's own origin, so its middle is taken for the image's centre.
+    """
     return nodes if unit == "px" else (nodes - (nodes[0] + nodes[-1]) / 2) / scale + (size - 1) / 2
 
 

@@ -12,7 +12,7 @@ from wakesurvey.consumers.analysis.piv.plane import STRESSES, Plane
 from wakesurvey.consumers.analysis.piv.readings import PRECISION
 from wakesurvey.consumers.analysis.piv.sheets import gradients, sheets_of
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed
-from wakesurvey.consumers.probes.piv.reduction import SAME_SHEET_M, PivReduced
+from wakesurvey.consumers.probes.piv.reduction import SAME_SHEET_M, PivFindings
 from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent
 
@@ -21,12 +21,12 @@ _EXAMPLE = (0.0, 0.7)
 _UNIT_LIMITS = BiasLimits(view=1, image=1, interval=1, speed=1, displacement=1, position=(1, 1, 1))
 
 
-def guessed_keys(reduced: PivReduced) -> list[str]:
+def guessed_keys(reduced: PivFindings) -> list[str]:
     used = dict.fromkeys(cut.setup for cut in reduced.cuts.values())
     return list(dict.fromkeys(key for name in used for key in reduced.campaign.guessed[name]))
 
 
-def uncertainty_notes(reduced: PivReduced) -> Iterator[str]:
+def uncertainty_notes(reduced: PivFindings) -> Iterator[str]:
     if not (plane := reduced.plane):
         return
     yield (
@@ -52,7 +52,7 @@ def uncertainty_notes(reduced: PivReduced) -> Iterator[str]:
     yield "Not assessed: the particles' lag, the sheet's thickness, and the strut's effect."
 
 
-def no_interval(reduced: PivReduced) -> str:
+def no_interval(reduced: PivFindings) -> str:
     names = (
         COMPONENTS[axis] + f" in {counted(len(zones), 'zone')}" for axis, zones in reduced.unshown.items()
     )
@@ -62,7 +62,7 @@ def no_interval(reduced: PivReduced) -> str:
     )
 
 
-def budget_section(reduced: PivReduced) -> Section:
+def budget_section(reduced: PivFindings) -> Section:
     if not (plane := reduced.plane):
         return Section("", [])
     examples = [table for name in reduced.campaign.setups if (table := _bias_table(reduced, name))]
@@ -112,7 +112,7 @@ def _by_cause(plane: Plane) -> Table:
     )
 
 
-def _example(reduced: PivReduced, name: str) -> tuple[Cut, Floats] | None:
+def _example(reduced: PivFindings, name: str) -> tuple[Cut, Floats] | None:
     wanted = np.multiply(_EXAMPLE, reduced.campaign.particulars.propeller_radius)
     found: list[tuple[float, Cut, Floats]] = []
     for cut in (each for each in reduced.cuts.values() if each.setup == name):
@@ -123,7 +123,7 @@ def _example(reduced: PivReduced, name: str) -> tuple[Cut, Floats] | None:
     return min(found, key=lambda each: each[0])[1:] if found else None
 
 
-def _bias_table(reduced: PivReduced, name: str) -> Table | None:
+def _bias_table(reduced: PivFindings, name: str) -> Table | None:
     if not (example := _example(reduced, name)):
         return None
     cut, place = example

@@ -5,7 +5,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.piv.repeatability import held_by_limits, repeats_of, same_view
 from wakesurvey.consumers.analysis.piv.time_median import FEWEST_MAPS
 from wakesurvey.consumers.probes.piv.campaign import LIMITS
-from wakesurvey.consumers.probes.piv.reduction import PivReduced
+from wakesurvey.consumers.probes.piv.reduction import PivFindings
 from wakesurvey.consumers.probes.piv.sections.budget import guessed_keys
 from wakesurvey.consumers.probes.piv.sections.system import KINDS, fates_of, has_images, maps_per_zone
 from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, Requirement, requirements
@@ -23,7 +23,7 @@ _LEAST_REPEAT = 0.5
 _FOREIGN: Finding = "another program found the vectors", None
 
 
-def piv_conformity(reduced: PivReduced) -> list[Requirement]:
+def piv_conformity(reduced: PivFindings) -> list[Requirement]:
     checks = (
         ("3", "Vertical and horizontal cuts, for all three components", _both_kinds),
         ("3", "Zones that overlap, and agree at 90 %* of their points", _overlapping),
@@ -45,14 +45,14 @@ def piv_conformity(reduced: PivReduced) -> list[Requirement]:
     )
 
 
-def _both_kinds(reduced: PivReduced) -> Finding:
+def _both_kinds(reduced: PivFindings) -> Finding:
     counts = {kind: sum(cut.axis == axis for cut in reduced.cuts.values()) for axis, kind in KINDS.items()}
     whole = int(np.isfinite(reduced.field.velocity).all(axis=1).sum())
     zones = listed(f"{count} {kind}" for kind, count in counts.items())
     return f"{zones} zones; {counted(whole, 'point')} with all three", whole > 0
 
 
-def _overlapping(reduced: PivReduced) -> Finding:
+def _overlapping(reduced: PivFindings) -> Finding:
     assert reduced.plane
     cuts = {cut.name: cut for cut in reduced.cuts.values()}
     overlaps = [each for each in reduced.plane.overlaps if not same_view(*map(cuts.__getitem__, each.setups))]
@@ -67,7 +67,7 @@ def _overlapping(reduced: PivReduced) -> Finding:
     return found, share >= _LEAST_WITHIN
 
 
-def _displacements(reduced: PivReduced) -> Finding:
+def _displacements(reduced: PivFindings) -> Finding:
     campaign, largest = reduced.campaign, []
     for cut in reduced.cuts.values():
         if has_images(campaign, cut.setup):
@@ -86,7 +86,7 @@ def _displacements(reduced: PivReduced) -> Finding:
     return f"means of up to {shift:.1f} px, in {first} px", share <= 0.25
 
 
-def _windows(reduced: PivReduced) -> Finding:
+def _windows(reduced: PivFindings) -> Finding:
     campaign, names = reduced.campaign, {cut.setup for cut in reduced.cuts.values()}
     if not all(has_images(campaign, name) for name in names):
         return _FOREIGN
@@ -94,13 +94,13 @@ def _windows(reduced: PivReduced) -> Finding:
     return f"{span(overlaps, 0)} %", min(overlaps) >= 50
 
 
-def _maps(reduced: PivReduced) -> Finding:
+def _maps(reduced: PivFindings) -> Finding:
     if empty := len(reduced.campaign.stations) - len(reduced.cuts):
         return f"{maps_per_zone(reduced)}, but none of use in {counted(empty, 'zone')}", False
     return maps_per_zone(reduced), min(cut.statistics.maps for cut in reduced.cuts.values()) >= 0.9 * _MAPS
 
 
-def _through_time(reduced: PivReduced) -> Finding:
+def _through_time(reduced: PivFindings) -> Finding:
     if off := [name for name, each in reduced.campaign.setups.items() if not each.through_time]:
         return f"turned off in {listed(off)}", False
     runs = [len(run.sources) for station in reduced.cuts for run in station.runs]
@@ -110,7 +110,7 @@ def _through_time(reduced: PivReduced) -> Finding:
     return f"it removed {fates['through time']:,} of {fates['through time'] + fates['valid']:,}", True
 
 
-def _valid(reduced: PivReduced) -> Finding:
+def _valid(reduced: PivFindings) -> Finding:
     fates = fates_of(reduced)
     # A map that was left out, as a dark one is, has no valid vector.
     used = sum(zone.statistics.maps for zone in reduced.outcome.zones.values()) / reduced.campaign.maps
@@ -118,7 +118,7 @@ def _valid(reduced: PivReduced) -> Finding:
     return f"{100 * share:.1f} %", share >= _LEAST_VALID
 
 
-def _bias(reduced: PivReduced) -> Finding:
+def _bias(reduced: PivFindings) -> Finding:
     assert reduced.plane
     plane, measured = reduced.plane, np.isfinite(reduced.field.velocity[:, 0])
     found = f"median {percent(float(np.median(plane.bias[measured, 0])))} % of U for Vx"
@@ -136,7 +136,7 @@ def _bias(reduced: PivReduced) -> Finding:
     return f"{found}, from the limits as stated", True
 
 
-def _repeats(reduced: PivReduced) -> Finding:
+def _repeats(reduced: PivFindings) -> Finding:
     """Check the repeats. A zone's runs are one test, which only a zone measured anew repeats."""
     cuts = list(reduced.cuts.values())
     groups = repeats_of(cuts)

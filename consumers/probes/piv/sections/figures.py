@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.analysis.piv.cuts import Cut
-from wakesurvey.consumers.probes.piv.reduction import PivReduced
+from wakesurvey.consumers.probes.piv.reduction import PivFindings
 from wakesurvey.consumers.report.plots.curves import COLOURS
 from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK, Plane, label_axes
 
@@ -19,7 +19,7 @@ _WIDTH_IN = 7.0
 _MARKERS = "os^"
 
 
-def cuts_figure(reduced: PivReduced, axis: int) -> Figure:
+def cuts_figure(reduced: PivFindings, axis: int) -> Figure:
     """Return the zones of the cuts that run along `axis`. Where two overlap, the line is darker."""
     given = reduced.campaign.particulars
     lines = np.array(

@@ -12,7 +12,7 @@ from wakesurvey.consumers.formats.rounding import fixed, with_uncertainty
 from wakesurvey.consumers.probes.piv.campaign import Campaign, Setup
 from wakesurvey.consumers.probes.piv.job.batches import is_images
 from wakesurvey.consumers.probes.piv.job.zones import FATES
-from wakesurvey.consumers.probes.piv.reduction import PivReduced
+from wakesurvey.consumers.probes.piv.reduction import PivFindings
 from wakesurvey.consumers.probes.piv.sections import figures
 from wakesurvey.consumers.probes.piv.sections.budget import budget_section
 from wakesurvey.consumers.report import figures as maps
@@ -25,7 +25,7 @@ KINDS = {2: "vertical", 1: "horizontal"}
 _FEWEST_STAGES = 3
 
 
-def piv_sections(reduced: PivReduced) -> list[Section]:
+def piv_sections(reduced: PivFindings) -> list[Section]:
     makers = {
         "Set-up": _system,
         "Cuts and zones": _cuts,
@@ -43,12 +43,12 @@ def has_images(campaign: Campaign, name: str) -> bool:
     return all(is_images(run.sources[0]) for run in own)
 
 
-def fates_of(reduced: PivReduced, name: str | None = None) -> Counter[str]:
+def fates_of(reduced: PivFindings, name: str | None = None) -> Counter[str]:
     zones = reduced.outcome.zones.items()
     return sum((Counter(zone.fates) for station, zone in zones if name in (None, station.setup)), Counter())
 
 
-def _system(reduced: PivReduced) -> Blocks:
+def _system(reduced: PivFindings) -> Blocks:
     campaign = reduced.campaign
     columns = {
         name: dict(_described(each, has_images(campaign, name))) for name, each in campaign.setups.items()
@@ -90,7 +90,7 @@ def _described(setup: Setup, from_images: bool) -> Iterator[tuple[str, str]]:
     yield "A vector's random error", f"{setup.random_error:g} px rms"
 
 
-def _cuts(reduced: PivReduced) -> Blocks:
+def _cuts(reduced: PivFindings) -> Blocks:
     if not reduced.cuts:
         return
     yield (
@@ -123,7 +123,7 @@ def _cuts(reduced: PivReduced) -> Blocks:
     )
 
 
-def _validity(reduced: PivReduced) -> Blocks:
+def _validity(reduced: PivFindings) -> Blocks:
     if not reduced.outcome.zones:
         return
     yield (
@@ -147,7 +147,7 @@ def _validity(reduced: PivReduced) -> Blocks:
     )
 
 
-def _convergence(reduced: PivReduced) -> Blocks:
+def _convergence(reduced: PivFindings) -> Blocks:
     def turbulence(cut: Cut) -> float:
         return float(np.nanmean(np.nan_to_num(cut.statistics.values[2:4].sum(axis=0))))
 
@@ -169,7 +169,7 @@ def _convergence(reduced: PivReduced) -> Blocks:
     yield Picture("Convergence against the number of maps.", figures.convergence_figure(shown))
 
 
-def _stresses(reduced: PivReduced) -> Blocks:
+def _stresses(reduced: PivFindings) -> Blocks:
     if not (plane := reduced.plane) or not np.isfinite(plane.stress).any():
         return
     given = reduced.campaign.particulars
@@ -194,7 +194,7 @@ def _stresses(reduced: PivReduced) -> Blocks:
     yield Table(caption, ("stress", "value, 10⁻³ U²", "y, mm", "z, mm"), rows)
 
 
-def _overlaps(reduced: PivReduced) -> Blocks:
+def _overlaps(reduced: PivFindings) -> Blocks:
     if not (plane := reduced.plane):
         return
     rows = [
@@ -234,5 +234,5 @@ def _pooled(name: str, overlaps: Sequence[Overlap]) -> list[str]:
     ]
 
 
-def maps_per_zone(reduced: PivReduced) -> str:
+def maps_per_zone(reduced: PivFindings) -> str:
     return span((cut.statistics.maps for cut in reduced.cuts.values()), 0)

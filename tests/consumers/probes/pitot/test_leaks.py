@@ -85,8 +85,8 @@ def told(survey, finals):
 def finals_of(found):
     return {
         point: {
-            "mean": each.figures.velocity,
-            "u95_sampling": each.figures.u95_sampling,
+            "mean": each.estimate.velocity,
+            "u95_sampling": each.estimate.u95_sampling,
             "channels": each.channels,
             "flow": each.details,
         }
@@ -150,7 +150,7 @@ def test_a_leak_too_small_to_tell_from_the_wake_is_within_u95(tmp_path, share, r
 @pytest.mark.parametrize(("leaky", "withheld"), [((5, 6), [5, 6]), ((1, 2), [1, 2, 3])])
 def test_points_beside_a_visit_that_shows_a_leak_have_no_value(tmp_path, leaky, withheld, hole, share):
     _, found, truth = surveyed(tmp_path, leaking(hole, share, leaky), free_stream())
-    assert [point for point, each in found.results.items() if np.isnan(each.figures.velocity[0])] == withheld
+    assert [point for point, each in found.results.items() if np.isnan(each.estimate.velocity[0])] == withheld
     assert "as with a leak" in refusal(found.results[withheld[0]])
     assert np.nanmax(errors(found, truth)[0]) < 0.001
 
@@ -264,7 +264,11 @@ def test_a_visit_in_a_bad_pass_costs_no_value_and_widens_only_if_it_looks_like_a
 def test_a_visit_with_no_velocity_withholds_its_points_until_it_is_vouched_for(tmp_path):
     kept, skipped = leaking(0, 2.0, (4,)), set_aside("skip", 4)
     found = surveyed(tmp_path / "a", kept, free_stream(), then=[skipped])[1]
-    assert [point for point, each in found.results.items() if np.isnan(each.figures.velocity[0])] == [2, 3, 5]
+    assert [point for point, each in found.results.items() if np.isnan(each.estimate.velocity[0])] == [
+        2,
+        3,
+        5,
+    ]
     assert "set aside (window 5)" in refusal(found.results[2])
     found = surveyed(tmp_path / "b", kept, free_stream(), then=[skipped, *vouched(5)])[1]
     assert np.isfinite(found.field.velocity).all()

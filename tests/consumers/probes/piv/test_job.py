@@ -284,7 +284,7 @@ def test_a_worker_that_dies_is_reported():
 def test_no_process_outlives_ctrl_c_or_a_kill(killed):
     script = """
 import signal, time
-from wakesurvey.consumers.reduction.piv.workers import on_cores
+from wakesurvey.consumers.probes.piv.job.workers import on_cores
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 try:
     for _ in on_cores(time.sleep, [0, 600, 600, 600], 2):

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.bending import Polynomial
@@ -21,7 +21,7 @@ from wakesurvey.consumers.analysis.ldv.calibration import free_stream_response
 from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.daemon.domain.datum import Sign
-from wakesurvey.daemon.domain.models import Line, Model, Position, Text, explain
+from wakesurvey.daemon.domain.models import Line, Model, Position, Text, explained
 
 FORMAT = 1
 MAX_CHARACTERS = 16 << 20
@@ -234,10 +234,8 @@ def parse_calibration(text: str, name: str) -> Calibration:
         raise ValueError(f"{name}: has format {version}, from a newer wakesurvey; this one reads {FORMAT}")
     if (kind := str(content["kind"])) not in _KINDS:
         raise ValueError(f"{name}: its kind is {kind[:40]!r}, not one of {', '.join(_KINDS)}")
-    try:
+    with explained(name):
         return _KINDS[kind].model_validate(content)
-    except ValidationError as error:
-        raise explain(error, name) from None
 
 
 def write_calibration(path: Path, record: Calibration, *, overwrite: bool = False) -> None:

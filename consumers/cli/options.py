@@ -1,18 +1,23 @@
 """The options that several commands take, and the printing that they share."""
 
+import asyncio
 import json
 import math
 import re
+from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import angle, quantity
-from wakesurvey.daemon.bus import BlockingClient
+from wakesurvey.daemon.bus import BlockingClient, Client
+from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
 from wakesurvey.devices.units import SPEED
+
+T = TypeVar("T")
 
 Address = Annotated[
     str | None,
@@ -30,6 +35,17 @@ FolderArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="A survey
 
 def connect(address: str | None, key: Path | None, timeout: float = 6.0) -> BlockingClient:
     return BlockingClient(address or DEFAULT_ADDRESS, key=key, timeout=timeout)
+
+
+def with_client(address: str | None, key: Path | None, work: Callable[[Client], Awaitable[T]]) -> T:
+    """Return the result of `work`, which needs the asyncio client."""
+
+    async def run() -> T:
+        async with Client(address or DEFAULT_ADDRESS, key=key) as client:
+            return await work(client)
+
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        return runner.run(run())
 
 
 def positive_speed(text: str | None) -> float | None:

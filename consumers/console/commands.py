@@ -14,7 +14,7 @@ from wakesurvey.consumers.console.consumer import Console
 from wakesurvey.consumers.console.control_lease import Seat, Seats
 from wakesurvey.consumers.operations.surveys import CHECKING_S
 from wakesurvey.daemon.bus import BusError, Client
-from wakesurvey.daemon.domain.models import Model, explain
+from wakesurvey.daemon.domain.models import Model, explain, explained
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
 
@@ -62,10 +62,8 @@ class Desk:
 
     async def carry_out(self, seat: Seat, message: Map) -> Map:
         """Return a command's result, or raise a ValueError or BusError whose text is for the page's user."""
-        try:
+        with explained("the command"):
             asked = _Command.model_validate(message)
-        except ValidationError as error:
-            raise explain(error, "the command") from None
         self._admit(seat, asked)
         task = asyncio.create_task(self._act(seat, asked.command, asked.arguments))
         self._unfinished.add(task)

@@ -8,6 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from wakesurvey.consumers.calibration.fits import (
+    alignment_calibration,
+    displacement_calibration,
+    transducer_calibration,
+)
+from wakesurvey.consumers.calibration.optics_fits import disk_calibration, frequency_calibration
 from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.commissioning.example_probes import EXAMPLES, SETUPS, SHEETS, Disc, Kind
 from wakesurvey.consumers.commissioning.loading import load_plan
@@ -15,6 +23,8 @@ from wakesurvey.consumers.demo.attendant import Attendant
 from wakesurvey.consumers.demo.camera import CAMERA
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.operations.following import follow_survey
+from wakesurvey.consumers.operations.offline import amend_folder
+from wakesurvey.consumers.probes.pitot import live_pressures
 from wakesurvey.daemon.bus import Client, Cursor
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.sim.settings import TankSettings
@@ -34,8 +44,6 @@ CLOSES_WITH_PASSES = ("pitot", "rake")
 
 def cite_closing_passes(survey: Path, work: Path) -> None:
     """Amend the finished Pitot survey with the free-stream passes that followed it."""
-    from wakesurvey.consumers.operations.offline import amend_folder
-
     text = (work / "free-stream.json").read_text(encoding="utf-8")
     asked = {"type": "correct_calibration", "calibration": text, "key": "free_stream"}
     if not amend_folder(survey, asked | {"reason": "free-stream passes after the survey"}, _AUTHOR):
@@ -106,14 +114,11 @@ class Operator(Attendant):
         return load_plan(plan).model_dump(mode="json")
 
     async def _calibrate_rake(self) -> None:
-        from wakesurvey.consumers.calibration.fits import transducer_calibration
-        from wakesurvey.consumers.probes.pitot.live_pressures import read_pressures
-
         async def read_at(pascals: float) -> dict[int, float]:
             starts = self._tank_starts()
             await self._tank("head", pascals=pascals)
             await self._let_pass(1.0)
-            found = await read_pressures(self.client, "scanner", 4.0, tolerance=5.0)
+            found = await live_pressures.read_pressures(self.client, "scanner", 4.0, tolerance=5.0)
             if self._tank_starts() != starts:
                 raise ValueError("the simulated tank was restarted under a known head")
             return found
@@ -134,11 +139,6 @@ class Operator(Attendant):
         await self._tank("model", fitted=True)
 
     async def _calibrate_ldv(self) -> None:
-        import numpy as np
-
-        from wakesurvey.consumers.calibration.fits import displacement_calibration
-        from wakesurvey.consumers.calibration.optics_fits import disk_calibration, frequency_calibration
-
         read = await self._tank("generator")
         processor = frequency_calibration(read["set_hz"], read["read_hz"], author=_AUTHOR)
         self._keep("frequency.json", processor)
@@ -177,8 +177,6 @@ class Operator(Attendant):
         await self._mount(first)
 
     async def _mount(self, setup: str) -> None:
-        from wakesurvey.consumers.calibration.fits import alignment_calibration
-
         if self.kind == "piv":
             sheet = await self._tank("tell", instrument=CAMERA, action="sheet", arguments={"name": setup})
             say(f"The light sheet is {setup}.")

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from pydantic import ValidationError
 
 from wakesurvey.consumers.folder.writer import FolderWriter
 from wakesurvey.consumers.formats.drafts import DRAFT, sync_folder, write_whole
@@ -23,7 +22,7 @@ from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import pack
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.models import Angles, Position, explain
+from wakesurvey.daemon.domain.models import Angles, Position, explained
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import NS, SPEED, SURVEY, Map, Samples
@@ -127,10 +126,8 @@ def importer_for(kind: str) -> Callable[[ImportOptions], Imported] | None:
 
 
 def datum_at(origin: Sequence[float], part: str, rest: Mapping[str, object]) -> Datum:
-    try:
+    with explained(f"the datum of {part}" if part else "the datum"):
         return Datum.model_validate({"origin": origin, "setup": part or None, **rest})
-    except ValidationError as error:
-        raise explain(error, f"the datum of {part}" if part else "the datum") from None
 
 
 def check_free(out: Path) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 import tomli_w
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from wakesurvey.consumers.analysis.wake.compare.comparison import Wake
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria
@@ -13,7 +13,7 @@ from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs
 from wakesurvey.consumers.folder.files import file_damage, sha256_of
 from wakesurvey.consumers.formats.drafts import drafting, write_whole
 from wakesurvey.consumers.formats.wake_files import write_wake_netcdf
-from wakesurvey.daemon.domain.models import Line, Model, explain, read_toml
+from wakesurvey.daemon.domain.models import Line, Model, explained, read_toml
 
 SCALING, COMPARISON, TARGET = "scaling.toml", "comparison.toml", "comparison-target.nc"
 _FORMAT = 1
@@ -95,7 +95,5 @@ def _read(path: Path, kind: type[_Kind]) -> _Kind | None:
     tables, text = read_toml(path)
     if isinstance(version := tables.get("format"), int) and version > _FORMAT:
         raise ValueError(f"{path}: has format {version}, from a newer wakesurvey; this one reads {_FORMAT}")
-    try:
+    with explained(path, text):
         return kind.model_validate(tables)
-    except ValidationError as error:
-        raise explain(error, path, text) from None

@@ -9,13 +9,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import ValidationError
-
 from wakesurvey.daemon.bus import BlockingClient
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import PassKind, dump_event, parse_event
 from wakesurvey.daemon.domain.fold import fold_all
-from wakesurvey.daemon.domain.models import explain, parse_toml
+from wakesurvey.daemon.domain.models import explained, parse_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import STORAGE, SURVEY, Map
@@ -66,10 +64,8 @@ def _next_plan(first: Record, changes: Mapping[str, object]) -> Plan:
         )
     tables = plan.model_dump()
     tables["particulars"] |= {"notes": "", **changes}
-    try:
+    with explained("the new condition"):
         return Plan.model_validate(tables)
-    except ValidationError as error:
-        raise explain(error, "the new condition") from None
 
 
 def survey_name(text: str) -> str:

@@ -17,7 +17,7 @@ from pydantic import Field, StringConstraints, ValidationError, field_validator
 from wakesurvey.consumers.analysis.wake.advance import Propeller, Rotation
 from wakesurvey.consumers.analysis.wake.convention import AngleConvention, Zero
 from wakesurvey.consumers.formats.drafts import write_whole
-from wakesurvey.daemon.domain.models import Line, Model, explain, read_toml
+from wakesurvey.daemon.domain.models import Line, Model, explain, explained, read_toml
 
 KEPT = "report.toml"
 _FORMAT = 1
@@ -176,10 +176,8 @@ def _read(path: Path, kind: type[_Kind]) -> _Kind:
         raise ValueError(f"{path}: {error.strerror}") from None
     if isinstance(version := tables.get("format"), int) and version > _FORMAT:
         raise ValueError(f"{path}: has format {version}, from a newer wakesurvey; this one reads {_FORMAT}")
-    try:
+    with explained(path, text):
         return kind.model_validate(tables)
-    except ValidationError as error:
-        raise explain(error, path, text) from None
 
 
 def read_logo(path: Path) -> Logo:

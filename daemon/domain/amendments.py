@@ -4,11 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import ValidationError
-
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.fold import fold
-from wakesurvey.daemon.domain.models import Model, Position, explain
+from wakesurvey.daemon.domain.models import Model, Position, explained
 from wakesurvey.daemon.domain.plan import MAX_POINTS
 from wakesurvey.daemon.domain.points import numbered
 from wakesurvey.daemon.domain.probes import Probe
@@ -27,10 +25,8 @@ def draft_amendment(record: Record, asked: Mapping[str, Any], author: str, time:
     correction of the datum or the steady cut gives only the values that change.
     """
     signed = {"id": os.urandom(8).hex(), "author": author, "time": time}
-    try:
+    with explained("the amendment"):
         event = events.parse_strictly(_completed(record, dict(asked)) | signed)
-    except ValidationError as error:
-        raise explain(error, "the amendment") from None
     if not isinstance(event, events.Amended):
         raise ValueError(f"{event.type} is not an amendment")
     check_amendment(record, event)

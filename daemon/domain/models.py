@@ -3,7 +3,8 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -118,6 +119,15 @@ def _escaped_path(tables: Map) -> str | None:
         ):
             return key
     return None
+
+
+@contextmanager
+def explained(source: object, text: str = "") -> Iterator[None]:
+    """Raise what `explain` makes of any ValidationError in the block."""
+    try:
+        yield
+    except ValidationError as error:
+        raise explain(error, source, text) from None
 
 
 def explain(

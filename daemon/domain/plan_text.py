@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 
-from pydantic import ValidationError
-
-from wakesurvey.daemon.domain.models import MAX_TOML_BYTES, explain, parse_toml
+from wakesurvey.daemon.domain.models import MAX_TOML_BYTES, explained, parse_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.topics import Map
 
@@ -21,10 +19,8 @@ def plan_from_text(text: str, name: object, read_points: ReadPoints | None = Non
         raise ValueError(f"{name}: this is a rig, where a plan is wanted")
     if isinstance(grid := tables.get("grid"), dict) and grid.get("kind") == "listed":
         tables["grid"] = _listed(dict(grid), name, read_points)
-    try:
+    with explained(name, text):
         return Plan.model_validate(tables)
-    except ValidationError as error:
-        raise explain(error, name, text) from None
 
 
 def _listed(grid: Map, name: object, read_points: ReadPoints | None) -> Map:

@@ -20,6 +20,7 @@ from wakesurvey.daemon.domain.models import (
     Model,
     Name,
     explain,
+    explained,
     read_toml,
 )
 from wakesurvey.daemon.domain.probes import AnyProbe, Probe
@@ -267,10 +268,8 @@ def load_rig(path: Path) -> Rig:
     if "grid" in tables and "traverse" not in tables:
         raise ValueError(f"{path}: this is a plan, where a rig is wanted")
     context = {"folder": path.absolute().parent}
-    try:
+    with explained(path, text):
         file = RigFile.model_validate(tables, context=context)
-    except ValidationError as error:
-        raise explain(error, path, text) from None
     drives = {POSITION: ("traverse", file.traverse), ANGLES: ("rotary", file.rotary)}
     described = {topic: (table, keys) for topic, (table, keys) in drives.items() if keys is not None}
     described[SPEED] = "carriage", file.carriage

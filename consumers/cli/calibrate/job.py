@@ -40,10 +40,9 @@ class Job:
 
     def __post_init__(self) -> None:
         """Refuse now what would otherwise fail after an hour of readings."""
-        from pydantic import ValidationError
 
         from wakesurvey.consumers.calibration.records import Record
-        from wakesurvey.daemon.domain.models import explain
+        from wakesurvey.daemon.domain.models import explained
 
         if self.output and self.output.exists():
             raise ValueError(f"{self.output}: exists already, and surveys may cite it; choose another name")
@@ -60,10 +59,8 @@ class Job:
                 self.about |= {name: datetime.date.fromisoformat(text)} if text else {}
             except ValueError:
                 raise ValueError(f"--{name}: {text!r} is not a date such as 2025-03-31") from None
-        try:
+        with explained("the options"):
             Record(kind="", **self.about)
-        except ValidationError as error:
-            raise explain(error, "the options") from None
         self._sheet: Path | None = None
 
     def gather(

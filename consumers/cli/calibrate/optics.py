@@ -1,6 +1,6 @@
 """`calibrate frequency`, `fringe-disk`, `fringe-wall` and `on-axis`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,11 +8,11 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job, guided, read_record
-from wakesurvey.consumers.cli.calibrate.live_ldv import Live, Seconds, live_channel
 from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
+from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.devices.units import FRACTION, FREQUENCY, LENGTH
+from wakesurvey.devices.units import DURATION, FRACTION, FREQUENCY, LENGTH
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import FringeCalibration
@@ -22,6 +22,10 @@ Variation = Annotated[
     str, typer.Option(help="Of the spacing along the measuring volume, where not measured.")
 ]
 Salinity = Annotated[float, typer.Option(help="The water's, in g/kg.")]
+Live = Annotated[
+    str | None, typer.Option(help="Read this channel, such as a.u, through the daemon. It must be in Hz.")
+]
+Seconds = Annotated[str, typer.Option(help="With --live, how long to average each reading.")]
 _WAVELENGTH = Quantity("--wavelength", LENGTH, 350e-9, 900e-9)
 _VARIATION = Quantity("--variation", FRACTION, 0, 0.2)
 
@@ -43,10 +47,10 @@ def frequency(
 
     u95 = Quantity("--u95-generator", FRACTION, 0, 0.01).parse(u95_generator)
     columns = [Quantity(name, FREQUENCY, 1e3, 1e9) for name in ("generator", "read")]
-    channel = live_channel(job, live, seconds, address, key)
+    read_live = _live_reader(job, live, seconds, address, key)
 
     def take(line: str) -> Row:
-        row = [columns[0].parse(line), channel.read()[0]] if channel else parse_row(line, columns)
+        row = [columns[0].parse(line), read_live()[0]] if read_live else parse_row(line, columns)
         generator, read = row
         if abs(read / generator - 1) > 0.05:
             raise ValueError(
@@ -58,7 +62,7 @@ def frequency(
         "Feed the processor from the generator, in place of the photodetector.",
         "Set five or more frequencies across the band in use, such as 30 to 50 MHz.",
         "For each, type the generator's, as in: 30MHz"
-        if channel
+        if read_live
         else "For each, type the generator's and the processor's mean, as in: 30MHz 30.0012MHz",
     ]
     job.finish(
@@ -67,7 +71,7 @@ def frequency(
             steps,
             columns,
             lambda read: frequency_calibration(*read.values(), u95_generator=u95, **job.about),
-            prompt="generator" if channel else "",
+            prompt="generator" if read_live else "",
             take=take,
         )
     )
@@ -112,11 +116,11 @@ def fringe_disk(
         Quantity("frequency", FREQUENCY, 1e3, 1e9),
         Quantity("rate", FREQUENCY, 1e-3, 1e7),
     ]
-    channel = live_channel(job, live, seconds, address, key)
-    typed = columns[:3] if channel else columns
+    read_live = _live_reader(job, live, seconds, address, key)
+    typed = columns[:3] if read_live else columns
     rest = (
         " and the revolution rate, as in: 1 -0.5mm 10Hz"
-        if channel
+        if read_live
         else ", the revolution rate, the mean frequency and the data rate, as in: 1 -0.5mm 10Hz 1.3725MHz 840"
     )
     steps = [
@@ -132,7 +136,7 @@ def fringe_disk(
             columns,
             lambda read: disk_calibration(*read.values(), **given),
             prompt=" ".join(each.name for each in typed),
-            take=lambda line: [*parse_row(line, typed), *(channel.read() if channel else ())],
+            take=lambda line: [*parse_row(line, typed), *(read_live() if read_live else ())],
         )
     )
 
@@ -211,3 +215,26 @@ def on_axis(
         if temperature is None
         else fit({"temperature": [temperature]})
     )
+
+
+def _live_reader(
+    job: Job, name: str | None, seconds: str, address: str | None, key: Path | None
+) -> Callable[[], tuple[float, float]] | None:
+    """Return what reads the mean frequency and data rate [Hz] for --live: a digitiser has no display."""
+    from wakesurvey.consumers.probes.ldv.live_frequency import read_frequency, require_channel
+
+    if not name:
+        return None
+    if job.readings:
+        raise ValueError("give --live or --readings, not both")
+    duration = Quantity("--seconds", DURATION, 0.1, 120).parse(seconds)
+    with options.connect(address, key) as daemon:
+        require_channel(daemon.request("status"), name)
+
+    def read() -> tuple[float, float]:
+        say(f"  Averaging {name} for {duration:g} s.")
+        mean, u95, count = options.with_client(address, key, lambda bus: read_frequency(bus, name, duration))
+        say(f"  Read {mean:.10g} ± {u95:.2g} Hz from {count:,} bursts.")
+        return mean, count / duration
+
+    return read

@@ -1,6 +1,5 @@
 """`calibrate transducers`."""
 
-import asyncio
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,9 +12,6 @@ from wakesurvey.consumers.cli.calibrate.job import Job, guided
 from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
-from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import DURATION, FRACTION, PRESSURE, STANDARD_GRAVITY, only
 
@@ -70,15 +66,12 @@ def transducers(
         with options.connect(address, key) as daemon:
             scanner_topic(daemon.request("status"), scanner)
 
-    async def average() -> dict[int, float]:
-        async with Client(address or DEFAULT_ADDRESS, key=key) as client:
-            return await read_pressures(client, scanner, duration, numbers, allowed)
-
     def take(line: str) -> Row:
         known = head.parse(line)
         say(f"  Averaging for {duration:g} s at {known:z.1f} Pa.")
-        with asyncio.Runner(loop_factory=new_event_loop) as runner:
-            means = runner.run(average())
+        means = options.with_client(
+            address, key, lambda client: read_pressures(client, scanner, duration, numbers, allowed)
+        )
         say(f"  Read {min(means.values()):z.1f} to {max(means.values()):z.1f} Pa, uncalibrated.")
         return [known, *means.values()]
 

@@ -45,9 +45,8 @@ def bursts(
 
     Example: wakesurvey ldv bursts run.wav --band 0.5MHz 3MHz --shift 1MHz --fringe-spacing 4um -o run.csv
     """
-    from pydantic import ValidationError
 
-    from wakesurvey.daemon.domain.models import explain
+    from wakesurvey.daemon.domain.models import explained
     from wakesurvey.devices.ldv.signal_bursts import SignalBursts
     from wakesurvey.devices.ldv.signal_files import SignalFileConfig, open_signal
 
@@ -65,10 +64,8 @@ def bursts(
         table |= {"sample_type": sample_type, "inputs": inputs}
     if sample_rate:
         table["sample_rate_hz"] = Quantity("--sample-rate", FREQUENCY, 1e3, 1e10).parse(sample_rate)
-    try:
+    with explained("the options"):
         config = SignalFileConfig.model_validate(table)
-    except ValidationError as error:
-        raise explain(error, "the options") from None
 
     file = open_signal(recording, config)
     search = SignalBursts(config, file.rate_hz)

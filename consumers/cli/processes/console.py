@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import structlog
-from pydantic import ValidationError
 
 from wakesurvey.consumers.console.access import Access, is_local, load_tokens
 from wakesurvey.consumers.console.commands import Desk
@@ -16,7 +15,7 @@ from wakesurvey.consumers.console.server import serving
 from wakesurvey.consumers.report.plan.warnings import grid_warnings
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.events import Point
-from wakesurvey.daemon.domain.models import explain
+from wakesurvey.daemon.domain.models import explained
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.rig.console_settings import ConsoleConfig
 from wakesurvey.daemon.rig.file import Rig
@@ -30,12 +29,10 @@ def console_settings(rig: Rig | None, flags: dict[str, object], has_key: bool) -
     With a key, which it would lend to anyone, it needs tokens.
     """
     table = rig.file.console.model_dump() if rig and rig.file.console else {}
-    try:
+    with explained("the console"):
         settings = ConsoleConfig(
             **table | {name: value for name, value in flags.items() if value is not None}
         )
-    except ValidationError as error:
-        raise explain(error, "the console") from None
     if settings.tokens or not (has_key or settings.names or not is_local(settings.host)):
         return settings
     if rig is None:

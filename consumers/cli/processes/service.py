@@ -196,10 +196,9 @@ def sim(
 
     Example: wakesurvey sim tank/rig.toml --set instruments.isel_traverse.controller=c142
     """
-    from pydantic import ValidationError
 
     from wakesurvey.consumers.commissioning.rig_to_tank import apply_setting, settings_for
-    from wakesurvey.daemon.domain.models import explain
+    from wakesurvey.daemon.domain.models import explained
     from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped
     from wakesurvey.daemon.launch.stack import unless_stopped
     from wakesurvey.devices.sim.settings import TankSettings
@@ -216,10 +215,8 @@ def sim(
     given |= {name: value for name, value in flags.items() if value is not None}
     for setting in settings or []:
         apply_setting(given, setting)
-    try:
+    with explained("the simulated tank"):
         tank = Tank(TankSettings.model_validate(given))
-    except ValidationError as error:
-        raise explain(error, "the simulated tank") from None
 
     async def main(stopping: asyncio.Event) -> None:
         async with tank:

@@ -11,7 +11,7 @@ from wakesurvey.consumers.folder.importer import Instrument, datum_at, importer_
 from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.consumers.reduction.reducer import check_records
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.models import explain, read_toml
+from wakesurvey.daemon.domain.models import explain, explained, read_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import Map
@@ -51,10 +51,8 @@ def read_instrument(path: Path, plan: Plan) -> Instrument[Probe]:
     tables, text = read_toml(path)
     if "probes" not in tables:
         raise ValueError(f'{path}: has no probe: a table such as [probes.ldv], with kind = "ldv"')
-    try:
+    with explained(path, text):
         file = RigFile.model_validate(tables | _NO_DEVICES, context={"folder": path.absolute().parent})
-    except ValidationError as error:
-        raise explain(error, path, text) from None
     if not (probes := {name: probe for name, probe in file.probes.items() if importer_for(probe.kind)}):
         raise ValueError(f"{path}: has no LDV among its probes")
     name = plan.probe or (next(iter(probes)) if len(probes) == 1 else None)

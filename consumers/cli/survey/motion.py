@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.keyboard import PolledKeyboard
+from wakesurvey.consumers.cli.confirming import PolledKeyboard, Yes, request_confirmed
 from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
 from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, length, position

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.daemon.domain.drift import Drift
 from wakesurvey.daemon.domain.topics import STORAGE, Map
 
 
@@ -12,9 +14,6 @@ def print_check(result: Map, status: Map) -> None:
 
 
 def _findings(result: Map, status: Map) -> Iterator[str]:
-    from wakesurvey.consumers.folder.verify import number_ranges
-    from wakesurvey.daemon.domain.drift import Drift
-
     yield f"The position check {'passed' if result['good'] else 'FAILED'}. Each axis read, less where it was:"
     for axis, figures in sorted(result["axes"].items(), key=lambda each: (len(each[0]) > 1, each[0])):
         yield f"  {axis:<6}{Drift(**figures).in_words(axis)}"

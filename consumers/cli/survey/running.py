@@ -1,6 +1,5 @@
 """`run`, `condition`, `pause`, `resume`, `arm`, `purge` and `close`."""
 
-import asyncio
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -8,15 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, Key, connect
+from wakesurvey.consumers.cli.confirming import Keyboard, Yes, request_confirmed
+from wakesurvey.consumers.cli.options import Address, Key, connect, with_client
 from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.cli.survey.watch import absent_consumers
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, position, quantity
-from wakesurvey.daemon.bus import Client, Cursor
-from wakesurvey.daemon.bus.blocking import new_event_loop
-from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+from wakesurvey.daemon.bus import Cursor
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import SPEED
 
@@ -244,16 +241,11 @@ def _warn_of_absent_consumers(status: Map) -> None:
 
 
 def _follow(survey: str, start: Cursor, address: str | None, key: Path | None) -> None:
-    from wakesurvey.consumers.cli.keyboard import Keyboard
     from wakesurvey.consumers.operations.following import follow_survey
 
-    async def follow() -> Map:
-        async with Client(address or DEFAULT_ADDRESS, key=key) as client:
-            return await follow_survey(client, survey, start, Keyboard().ask if sys.stdin.isatty() else None)
-
+    answer = Keyboard().ask if sys.stdin.isatty() else None
     try:
-        with asyncio.Runner(loop_factory=new_event_loop) as runner:
-            print_outcome(runner.run(follow()))
+        print_outcome(with_client(address, key, lambda client: follow_survey(client, survey, start, answer)))
     except KeyboardInterrupt:
         print(
             "The survey goes on. `wakesurvey pause` or `stop` halts it, and `resume` follows it again.",

@@ -6,11 +6,11 @@ from datetime import date
 from pathlib import Path
 
 import filelock
+import numpy as np
 
 from wakesurvey.consumers.calibration.cited import Texts, read_record
 from wakesurvey.consumers.commissioning.check.finding import Finding
 from wakesurvey.consumers.commissioning.check.instruments import build_drivers, try_instruments
-from wakesurvey.consumers.commissioning.check.path import check_path, unguarded
 from wakesurvey.consumers.commissioning.loading import checked_rig, load_plan, local_access
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.operations.planning import planning_for
@@ -28,7 +28,8 @@ from wakesurvey.daemon.forecaster import equipment_of
 from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
 from wakesurvey.daemon.planning.forecast import forecast_plan, prices
 from wakesurvey.daemon.planning.preflight import choose_probe, probe_named
-from wakesurvey.daemon.rig.file import Instruments, Rig
+from wakesurvey.daemon.rig.file import Instruments, Rig, RigFile
+from wakesurvey.daemon.safety.swept_volume import sweep_for
 from wakesurvey.daemon.safety.workspace import Workspace
 from wakesurvey.devices.carriage import SpeedLimited
 from wakesurvey.devices.clock import Clock
@@ -50,7 +51,7 @@ def run_checks(
     findings = [
         Finding("rig", True, f"{rig_path} is valid" + (", and simulated" if rig.file.simulation else ""))
     ]
-    findings += [Finding("motion", True, f"WARNING: {text}") for text in unguarded(rig.file)]
+    findings += [Finding("motion", True, f"WARNING: {text}") for text in _unguarded(rig.file)]
     findings += _check_records(rig, needed=plan is None)
     status = _ask_daemon(rig, address)
     if status and wire_logs:
@@ -102,7 +103,7 @@ def _check_plan(
         texts = rig.record_texts(probe, plan.purpose)
         warnings += planning_for(probe).plan_warnings(plan, texts, rig.file.motion.clearance)
         yield Finding(
-            "plan", True, check_path(plan, probe, points, instruments.rotary_axes, workspace, datum)
+            "plan", True, _check_path(plan, probe, points, instruments.rotary_axes, workspace, datum)
         )
     except ValueError as error:
         yield Finding("plan", False, f"{path}: {error}")
@@ -126,6 +127,57 @@ def _check_plan(
         # A plan on a read-only share is no worse a plan.
         cause = f"{picture}: {error.strerror}; choose another with --drawing"
         yield Finding("drawing", drawing is None, "WARNING: " * (drawing is None) + cause)
+
+
+def _check_path(
+    plan: Plan,
+    probe: Probe,
+    points: Sequence[Point],
+    motors: Sequence[str],
+    workspace: Workspace,
+    datum: Datum | None,
+) -> str:
+    """Return what was found clear of what, or raise ValueError."""
+    sweep, config = sweep_for(workspace, datum, [probe], motors, plan), workspace.config
+    mounted = [each for each in points if datum and probe.is_mounted(each.part, datum)]
+    if datum:
+        probe.check_datum(datum)
+        sweep.check_plan(None, mounted)
+    if len(mounted) < len(points):
+        sweep.check_places(points)
+    if datum is None:
+        extents = np.ptp([point.stand or point.position for point in points], axis=0)
+        for axis, extent, (low, high) in zip("xyz", extents, config.limits.spans, strict=True):
+            if extent > high - low:
+                raise ValueError(
+                    f"the grid spans {extent:.3f} m in {axis}, but the soft limits only {high - low:.3f} m"
+                )
+        return f"{len(points)} points. Checking their path needs a running daemon with a datum"
+    *others, last = ["the limits", *["the shaft"] * bool(sweep.shaft_radius)] + (
+        ["the keep-out volumes"] if config.keep_out else []
+    )
+    guarded = f"{', '.join(others)} and {last}" if others else last
+    if len(mounted) < len(points):
+        return (
+            f"{len(points)} points; {len(mounted)} are clear of {guarded}, and the rest await their set-ups"
+        )
+    return f"{len(points)} points; every point and move is clear of {guarded}"
+
+
+def _unguarded(rig: RigFile) -> Iterator[str]:
+    """Say what no check of a move can protect."""
+    config = rig.motion
+    if not (config.has_travel or rig.rotary):
+        return
+    if not any(volume.frame == "propeller" for volume in config.keep_out):
+        but = ", but for the shaft ahead of the propeller plane" if config.has_travel else ""
+        yield (f"the model is not guarded{but}. Describe the hull, struts and rudder in [[motion.keep_out]]")
+    bodies = [*config.body, *config.fixed_body, *(box for each in config.bodies.values() for box in each)]
+    if all(box.low == box.high for box in bodies):
+        yield (
+            "only the measuring point is guarded, not the probe or its strut. "
+            "Describe what is in the water in motion.body"
+        )
 
 
 def _price_text(price: Map, plan: Plan) -> str:

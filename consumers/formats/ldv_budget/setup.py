@@ -13,7 +13,16 @@ from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.bias import EVEN_PHASES
 from wakesurvey.consumers.analysis.ldv.budget.setup import AXES, Choices, Component, Range, Setup
 from wakesurvey.consumers.formats.ldv_budget.presets import PRESETS
-from wakesurvey.daemon.domain.models import Fraction, Length, Line, Model, Speed, explain, in_units, read_toml
+from wakesurvey.daemon.domain.models import (
+    Fraction,
+    Length,
+    Line,
+    Model,
+    Speed,
+    explained,
+    in_units,
+    read_toml,
+)
 from wakesurvey.devices.units import ANGLE, FREQUENCY
 
 FORMAT = 1
@@ -167,10 +176,8 @@ def read_setup(source: str) -> Setup:
         raise ValueError(f"{source}: is neither a file nor a preset ({', '.join(PRESETS)})")
     if isinstance(version := tables.get("format"), int) and version > FORMAT:
         raise ValueError(f"{source}: has format {version}, from a newer wakesurvey; this one reads {FORMAT}")
-    try:
+    with explained(source, text):
         return _setup(_File.model_validate(tables), source)
-    except ValidationError as error:
-        raise explain(error, source, text) from None
 
 
 def _fault(cause: object, *place: str) -> ValidationError:

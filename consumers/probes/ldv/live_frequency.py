@@ -4,12 +4,25 @@ from wakesurvey.consumers.analysis.ldv.calibration import mean_u95
 from wakesurvey.consumers.analysis.transducers import wander
 from wakesurvey.consumers.operations.listening import SILENCE_S, next_samples
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.domain.topics import NS
+from wakesurvey.daemon.domain.topics import NS, Map
 
 _LEAD_NS = NS
 """The wait at first, since what was measured before the line was typed may be stamped a little after it."""
 _LEAST_BURSTS = 16
 _MOST_WANDER = 1e-3
+
+
+def require_channel(status: Map, name: str) -> None:
+    in_hertz = [
+        f"{topic.removeprefix('ldv.')}.{field}"
+        for topic, device in status["devices"].items()
+        for field, _, unit in device["fields"]
+        if topic.startswith("ldv.") and unit == "Hz"
+    ]
+    if name not in in_hertz:
+        raise ValueError(
+            f"--live: the rig has no channel {name!r} in Hz; it has {', '.join(in_hertz) or 'none'}"
+        )
 
 
 async def read_frequency(client: Client, name: str, seconds: float) -> tuple[float, float, int]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, StringConstraints, ValidationError, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from wakesurvey.consumers.probes.piv.campaign import CACHE, Campaign, Run, Setup, Source, Station
 from wakesurvey.daemon.domain.models import (
@@ -21,7 +21,7 @@ from wakesurvey.daemon.domain.models import (
     Name,
     Position,
     Speed,
-    explain,
+    explained,
     read_toml,
 )
 from wakesurvey.daemon.domain.plan import Particulars
@@ -89,10 +89,8 @@ def read_campaign(path: Path, out: Path) -> CampaignFile:
     `out` is the folder of the results, which holds the cache. Raises ValueError, naming the key.
     """
     tables, text = read_toml(path)
-    try:
+    with explained(path, text):
         given = _File.model_validate(tables)
-    except ValidationError as error:
-        raise explain(error, path, text) from None
     runs: dict[tuple[str, tuple[float, ...]], list[Run]] = {}
     listed: dict[tuple[Path, str], int] = {}
     unpaired: list[str] = []

@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from support.day import Day
-from wakesurvey.consumers.cli.calibrate import transducers
+from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import read_record
 from wakesurvey.consumers.cli.calibrate.readings import ask_rows, read_rows
 from wakesurvey.consumers.cli.main import build_app
@@ -159,7 +159,7 @@ async def test_with_the_daemon_pressures_are_averaged_and_a_target_sets_the_datu
 
         levels = [lambda time, head=head: 0 * time + head / 1.02 for head in (0, 400, 800, 400)]
         manometer = Manometer([levels[0], lambda time: 400 - 60 * np.exp(-time / 3), *levels[1:]])
-        monkeypatch.setattr(transducers, "Client", lambda *_, **__: manometer)
+        monkeypatch.setattr(options, "Client", lambda *_, **__: manometer)
         typed = ["0", "400", "400Pa", "400Pa", "0.8kPa", "400Pa", "done"]
         command = f"transducers scanner --channels 1 --address {day.address} -o t.json"
         done = await asyncio.to_thread(run, command, *typed)

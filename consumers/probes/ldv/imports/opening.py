@@ -9,7 +9,6 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from pydantic import ValidationError
 
 from wakesurvey.consumers.folder.importer import Instrument
 from wakesurvey.consumers.probes.ldv.imports.grouping import aimed_at
@@ -17,7 +16,7 @@ from wakesurvey.consumers.probes.ldv.imports.placing import Placed
 from wakesurvey.daemon.bus.requests import local_user
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.models import explain
+from wakesurvey.daemon.domain.models import explained
 from wakesurvey.daemon.domain.plan import MAX_POINTS, Dwell, ListedGrid, Plan
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.devices.ldv.exports import Channel
@@ -34,12 +33,10 @@ _LOWEST_SIGNAL_HZ = 1000
 
 def instrument_of(components: dict[str, str], aligned_with: str, name: str) -> Instrument[LdvProbe]:
     """Return the LDV that the flags describe. `components` is what `read_components` returns."""
-    try:
+    with explained("--components"):
         probe = LdvProbe.model_validate(
             {"kind": "ldv", "components": components, "aligned_with": aligned_with}
         )
-    except ValidationError as error:
-        raise explain(error, "--components") from None
     return Instrument(probe, name, None, _NO_RIG)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path, PurePath
 
 import filelock
+from pydantic import Base64Bytes
 
 from wakesurvey.consumers.folder.files import folder_lock
 from wakesurvey.consumers.operations import surveys
@@ -16,6 +17,7 @@ from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.plan_text import plan_from_text
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.files.text import decode
 
 _SUGGESTIONS = 10
 
@@ -25,7 +27,10 @@ PlanWarnings = Callable[[Plan, Sequence[Point]], list[str]]
 class PlanFile(Model):
     file: Line
     """The file's name, which is never opened."""
-    text: str
+    contents: Base64Bytes
+
+    def plan(self) -> Plan:
+        return plan_from_text(decode(self.contents, self.file), self.file)
 
 
 class _Answered(Model):
@@ -62,7 +67,7 @@ class Amend(Model):
 
 
 async def preview(client: Client, asked: PlanFile, warnings: PlanWarnings) -> Map:
-    plan = await asyncio.to_thread(plan_from_text, asked.text, asked.file)
+    plan = await asyncio.to_thread(asked.plan)
     found = await client.request("preview", plan=await asyncio.to_thread(plan.model_dump, mode="json"))
     return await asyncio.to_thread(_previewed, plan, found, warnings)
 
@@ -84,7 +89,7 @@ def _previewed(plan: Plan, found: Map, warnings: PlanWarnings) -> Map:
 
 
 async def run(client: Client, asked: Run) -> Map:
-    plan = await asyncio.to_thread(plan_from_text, asked.text, asked.file)
+    plan = await asyncio.to_thread(asked.plan)
     name = surveys.survey_name(asked.name or PurePath(asked.file).stem)
     return await asked.send(client, await asyncio.to_thread(surveys.run, name, plan, asked.first_pass))
 

@@ -20,16 +20,10 @@ const FIRST_PASS = {
 
 const sayOpened = ({ survey, points }) => toast(`Opened ${survey}, with ${counted(points, "point")}.`);
 
-/** As the command line reads it, so that a file from any Windows editor will do. */
-async function textOf(file) {
+/** Return a file's bytes in base 64. The server decodes them as the command line does. */
+async function contentsOf(file) {
   if (file.size > LARGEST_PLAN) throw new Error(`${file.name}: larger than the limit of 1 MiB`);
-  const bytes = new Uint8Array(await file.arrayBuffer());
-  const encoding = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2).join()] ?? "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
-  }
+  return btoa(Array.from(new Uint8Array(await file.arrayBuffer()), (byte) => String.fromCharCode(byte)).join(""));
 }
 
 function route({ paths, particulars }) {
@@ -55,7 +49,7 @@ function priceTable(prices) {
 }
 
 async function previewPlan(file) {
-  const plan = { file: file.name, text: await textOf(file) };
+  const plan = { file: file.name, contents: await contentsOf(file) };
   toast(`Checking ${file.name}…`);
   const found = await ask("preview", plan).finally(() => toast(""));
   const { points, purpose, forecast, prices, problem, warnings, particulars } = found;

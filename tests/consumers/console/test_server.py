@@ -1,6 +1,7 @@
 """The console's server, in this process, through bare HTTP and websockets."""
 
 import asyncio
+import base64
 import json
 import stat
 import sys
@@ -195,7 +196,8 @@ async def test_a_stuck_page_holds_up_nobody_and_limits_are_kept(tmp_path):
             sent = (await day.sim("state"))["sent"]["ldv_a"]
             assert 0 < metrics["wakesurvey_device_samples_total", "ldv.a"] <= sent
 
-            refusal = await page.ask("preview", file="bad.toml", text="[particulars]\nspeed = 2,0\n")
+            saved = base64.b64encode("[particulars] # 15 °C\nspeed = 2,0\n".encode("utf-16")).decode()
+            refusal = await page.ask("preview", file="bad.toml", contents=saved)
             assert refusal.startswith("bad.toml: not valid TOML") and "line 2" in refusal
         for breach in (["x" * (3 << 20)], ["[" * 100_000], ["next"] * 200):
             async with BarePage(url) as page:

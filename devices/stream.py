@@ -1,6 +1,6 @@
 """The interface of every instrument that yields samples: LDV, pressure, camera and speed."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[Any]
+
+_RESERVED = ("time", "device_time", "replied", "number", "transit", "shaft_angle")
 
 
 class Column(NamedTuple):
@@ -94,3 +96,23 @@ class Prompter(Protocol):
     def prompt(self) -> str:
         """What the operator must do now, which stands as an alert; empty if nothing."""
         ...
+
+
+def check_channel_names(names: Sequence[str]) -> None:
+    """Raise ValueError unless an LDV's channels can be columns of these names."""
+    for name in names:
+        if name in _RESERVED:
+            raise ValueError(f"a channel cannot be called {name!r}; {', '.join(_RESERVED)} are taken")
+        if names.count(name) > 1:
+            raise ValueError(f"the channel {name!r} is named twice")
+
+
+class Numbering:
+    """Fills the column `number` of each block in turn, for a source with no count of its own."""
+
+    def __init__(self) -> None:
+        self._next = 0
+
+    def __call__(self, samples: Samples) -> None:
+        samples["number"] = (self._next + np.arange(len(samples))) % 2**32
+        self._next += len(samples)

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from wakesurvey.consumers.bench.figure import Figure
-from wakesurvey.devices.ldv.exports import read_bursts
+from wakesurvey.devices.burst_files import read_bursts
 
 _GOAL = 1.2
 _COLUMNS = ("row", "arrival_ms", "transit_us", "u", "w")

@@ -8,7 +8,7 @@ from wakesurvey.consumers.folder.importer import OfflineBus
 from wakesurvey.consumers.folder.writer import FolderWriter
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
-from wakesurvey.devices.ldv.exports.rows import ROW_UNITS
+from wakesurvey.devices.burst_files.rows import ROW_UNITS
 
 TOPIC = "ldv.a"
 WAKE_FRACTION = 0.344

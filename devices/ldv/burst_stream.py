@@ -12,8 +12,7 @@ from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
 from wakesurvey.devices.errors import LinkLost, ProtocolError
-from wakesurvey.devices.ldv.channels import check_channel_names
-from wakesurvey.devices.stream import Block, Column, Stream
+from wakesurvey.devices.stream import Block, Column, Stream, check_channel_names
 
 _HEADER = struct.Struct("<6sHII4x")
 _SOUND = 0x2144DF1C

@@ -15,9 +15,8 @@ from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.ldv.channels import Numbering, check_channel_names
 from wakesurvey.devices.ldv.counter_layout import Integers, Layout
-from wakesurvey.devices.stream import Block, Column, Samples, Stream
+from wakesurvey.devices.stream import Block, Column, Numbering, Samples, Stream, check_channel_names
 
 _RAW = (Column("mantissa", "<u4", "1"), Column("exponent", "<u1", "1"), Column("cycles", "<u2", "1"))
 _IDLE_S = 0.02

@@ -9,10 +9,9 @@ from collections.abc import AsyncGenerator
 from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
-from wakesurvey.devices.ldv.channels import Numbering
 from wakesurvey.devices.ldv.digitiser_frames import DigitiserConfig, FrameProcessor
 from wakesurvey.devices.ldv.signal_bursts import PIECE_FRAMES
-from wakesurvey.devices.stream import Block
+from wakesurvey.devices.stream import Block, Numbering
 
 MOST_BACKLOG_BYTES = 256 << 20
 _PACE_S = 0.01

@@ -14,10 +14,9 @@ from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import RigPath
 from wakesurvey.devices.errors import DeviceError
-from wakesurvey.devices.ldv.channels import Numbering
 from wakesurvey.devices.ldv.signal_bursts import SignalBursts
 from wakesurvey.devices.ldv.signal_files import SignalFile, SignalFileConfig, open_signal
-from wakesurvey.devices.stream import Block, Samples
+from wakesurvey.devices.stream import Block, Numbering, Samples
 
 _PACE_S = 0.02
 _RUN_UP_TRANSITS = 4

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.config import DriverConfig, Port, RigPath
-from wakesurvey.devices.ldv.channels import check_channel_names
+from wakesurvey.devices.stream import check_channel_names
 
 POINT = re.compile(r"\{point(?::(0\d))?\}")
 _KEYS = {

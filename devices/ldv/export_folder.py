@@ -7,15 +7,14 @@ from collections.abc import AsyncGenerator
 import numpy as np
 
 from wakesurvey.devices import wire_log
+from wakesurvey.devices.burst_files.rows import ROW_UNITS
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError
-from wakesurvey.devices.ldv.channels import Numbering
 from wakesurvey.devices.ldv.export_config import POINT, ExportFolderConfig
-from wakesurvey.devices.ldv.exports.rows import ROW_UNITS
 from wakesurvey.devices.ldv.folder_watch import FolderWatch
 from wakesurvey.devices.ldv.recording import NS, Match, Recording
 from wakesurvey.devices.ldv.starters import STARTERS
-from wakesurvey.devices.stream import Block, Column, Stream
+from wakesurvey.devices.stream import Block, Column, Numbering, Stream
 
 _PACE_S = 0.02
 _LOOK_S, _IDLE_LOOK_S = 0.05, 0.5

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wakesurvey.devices.burst_files import NotBursts, burst_rows, read_bursts
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError
-from wakesurvey.devices.ldv.exports import NotBursts, burst_rows, read_bursts
 from wakesurvey.devices.off_loop import OffLoop
 from wakesurvey.devices.stream import Samples
 

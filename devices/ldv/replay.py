@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from wakesurvey.devices import wire_log
+from wakesurvey.devices.burst_files import BurstFile, burst_rows, read_runs
+from wakesurvey.devices.burst_files.rows import ROW_UNITS
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, RigPath
-from wakesurvey.devices.ldv.channels import Numbering
-from wakesurvey.devices.ldv.exports import BurstFile, burst_rows, read_runs
-from wakesurvey.devices.ldv.exports.rows import ROW_UNITS
-from wakesurvey.devices.stream import Block, Column, Samples, Stream
+from wakesurvey.devices.stream import Block, Column, Numbering, Samples, Stream
 
 _LEAD_NS = 1_000_000
 """The delay that keeps the first burst clear of its window's opening edge."""

@@ -7,8 +7,7 @@ from pydantic import Field, model_validator
 
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.ldv.burst_processor import ProcessorSettings
-from wakesurvey.devices.ldv.channels import check_channel_names
-from wakesurvey.devices.stream import Column, Stream
+from wakesurvey.devices.stream import Column, Stream, check_channel_names
 
 MOST_INPUTS = 256
 SampleType = Literal["int8", "uint8", "int16", "uint16", "int32", "float32"]

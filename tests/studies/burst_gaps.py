@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from wakesurvey.devices.ldv.exports import read_bursts
+from wakesurvey.devices.burst_files import read_bursts
 
 COLUMNS = ("Time Ch. {} (sec)", "Velocity Ch. {} (m/sec)", "Gate Time Ch. {} (usec)")
 HEAD = "Run1\n" + ", ".join(f'"{title.format(n)}"' for n in (1, 2) for title in COLUMNS) + "\n"

@@ -91,7 +91,7 @@ def _names(channels: str | None, readings: Path | None) -> list[str]:
 
 def _from_files(files: list[Path], speeds: list[str], processor: str, columns: str | None) -> Passes:
     from wakesurvey.consumers.analysis.uncertainty import series_statistics
-    from wakesurvey.devices.ldv.exports import read_bursts
+    from wakesurvey.devices.burst_files import read_bursts
 
     if len(speeds) not in (1, len(files)):
         raise ValueError(f"give --speed once, or once for each of the {len(files)} files")

@@ -14,7 +14,7 @@ from wakesurvey.consumers.probes.ldv.alerts import signals
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.fold import fold_all
-from wakesurvey.devices.ldv.exports import read_bursts
+from wakesurvey.devices.burst_files import read_bursts
 
 STATUS = {"settings": AlertConfig().model_dump() | {"late": []}, "alerts": []}
 UW = {"kind": "ldv", "components": {"x": "a.u", "z": "a.w"}}

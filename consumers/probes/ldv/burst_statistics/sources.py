@@ -8,8 +8,8 @@ from wakesurvey.consumers.analysis.ldv.moments import Estimate
 from wakesurvey.consumers.analysis.ldv.outliers import Rule
 from wakesurvey.consumers.analysis.ldv.summary import Bursts, Summary, summarise
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.devices.ldv.exports import read_runs
-from wakesurvey.devices.ldv.exports.recordings import run_labels
+from wakesurvey.devices.burst_files import read_runs
+from wakesurvey.devices.burst_files.recordings import run_labels
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import explained
 from wakesurvey.daemon.domain.plan import MAX_POINTS, Dwell, ListedGrid, Plan
 from wakesurvey.daemon.domain.probes import LdvProbe
-from wakesurvey.devices.ldv.exports import Channel
-from wakesurvey.devices.ldv.exports.recordings import Recording
+from wakesurvey.devices.burst_files import Channel
+from wakesurvey.devices.burst_files.recordings import Recording
 
 PROCESSOR = "import"
 """The processor's name with `--components`, which makes the bursts' topic `ldv.import`."""

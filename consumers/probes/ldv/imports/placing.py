@@ -7,9 +7,9 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from wakesurvey.daemon.domain.models import Position
+from wakesurvey.devices.burst_files.recordings import Recording
 from wakesurvey.devices.files.cells import plain_unit
 from wakesurvey.devices.files.tables import Table, read_table
-from wakesurvey.devices.ldv.exports.recordings import Recording
 from wakesurvey.devices.units import SPEED
 
 _FARTHEST_M = 100.0

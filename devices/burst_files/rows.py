@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wakesurvey.devices.burst_files.bursts import BurstFile
 from wakesurvey.devices.files.tables import Floats
-from wakesurvey.devices.ldv.channels import check_channel_names
-from wakesurvey.devices.ldv.exports.bursts import BurstFile
+from wakesurvey.devices.stream import check_channel_names
 
 ROW_UNITS = {"transit": "s", "shaft_angle": "rad"}
 """The units of the fields that are not velocities."""

@@ -2,10 +2,7 @@
 
 import re
 
-from wakesurvey.devices.files.cells import plain_unit, split_title
-from wakesurvey.devices.files.layout import SEPARATORS, is_blank
-from wakesurvey.devices.files.tables import Table, parse_lines
-from wakesurvey.devices.ldv.exports.bursts import (
+from wakesurvey.devices.burst_files.bursts import (
     HEADER_LINES,
     UNITS_PER_METRE_PER_SECOND,
     UNITS_PER_RADIAN,
@@ -17,6 +14,9 @@ from wakesurvey.devices.ldv.exports.bursts import (
     read_group,
     sharing_times,
 )
+from wakesurvey.devices.files.cells import plain_unit, split_title
+from wakesurvey.devices.files.layout import SEPARATORS, is_blank
+from wakesurvey.devices.files.tables import Table, parse_lines
 
 _MOST_RUNS = 10_000
 _TITLES = re.compile(r"velocity[a-z _]{0,12}ch\.?[ _]*\d[ _]*[\[(]", re.IGNORECASE)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 
-from wakesurvey.devices.ldv.channels import check_channel_names
-from wakesurvey.devices.ldv.exports import BurstFile, NotBursts, read_runs
-from wakesurvey.devices.ldv.exports.bursts import natural_order, sharing_times
+from wakesurvey.devices.burst_files import BurstFile, NotBursts, read_runs
+from wakesurvey.devices.burst_files.bursts import natural_order, sharing_times
+from wakesurvey.devices.stream import check_channel_names
 
 MAX_FILES = 20_000
 MAX_VELOCITIES = 100_000_000

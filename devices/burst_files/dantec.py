@@ -3,9 +3,7 @@
 import re
 from collections import defaultdict
 
-from wakesurvey.devices.files.cells import UNITS_PER_METRE, plain_unit, split_title
-from wakesurvey.devices.files.tables import Table, parse_lines
-from wakesurvey.devices.ldv.exports.bursts import (
+from wakesurvey.devices.burst_files.bursts import (
     HEADER_LINES,
     UNITS_PER_METRE_PER_SECOND,
     UNITS_PER_RADIAN,
@@ -16,6 +14,8 @@ from wakesurvey.devices.ldv.exports.bursts import (
     Source,
     read_group,
 )
+from wakesurvey.devices.files.cells import UNITS_PER_METRE, plain_unit, split_title
+from wakesurvey.devices.files.tables import Table, parse_lines
 
 _TIME_ROLES = {"at": "arrival", "arrival time": "arrival", "tt": "transit", "transit time": "transit"}
 _USUAL_UNITS = {"arrival": "ms", "transit": "us"}

@@ -4,10 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from wakesurvey.devices.files.cells import plain_unit, split_title
-from wakesurvey.devices.files.flags import flag_sense
-from wakesurvey.devices.files.tables import Table, parse_lines
-from wakesurvey.devices.ldv.exports.bursts import (
+from wakesurvey.devices.burst_files.bursts import (
     HEADER_LINES,
     UNITS_PER_METRE_PER_SECOND,
     UNITS_PER_RADIAN,
@@ -16,6 +13,9 @@ from wakesurvey.devices.ldv.exports.bursts import (
     Source,
     read_group,
 )
+from wakesurvey.devices.files.cells import plain_unit, split_title
+from wakesurvey.devices.files.flags import flag_sense
+from wakesurvey.devices.files.tables import Table, parse_lines
 
 _OTHER_SPEEDS = ("ft/s", "in/s", "km/h", "kn", "khz", "mhz")
 

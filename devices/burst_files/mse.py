@@ -7,10 +7,7 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from wakesurvey.devices.files.layout import is_blank
-from wakesurvey.devices.files.tables import Floats, parse_lines, split_lines
-from wakesurvey.devices.files.text import read_text
-from wakesurvey.devices.ldv.exports.bursts import (
+from wakesurvey.devices.burst_files.bursts import (
     BurstFile,
     Channel,
     NotBursts,
@@ -18,6 +15,9 @@ from wakesurvey.devices.ldv.exports.bursts import (
     natural_order,
     read_group,
 )
+from wakesurvey.devices.files.layout import is_blank
+from wakesurvey.devices.files.tables import Floats, parse_lines, split_lines
+from wakesurvey.devices.files.text import read_text
 
 _TITLES = ("time [ms]", "time [us]", "speed [m/s]", "SNR")
 _STATION_TITLES = ("index", "x", "y", "z", "mean", "rms")

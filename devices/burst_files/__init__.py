@@ -6,11 +6,11 @@ Each layout has a module here, and `read_runs` chooses among them. See docs/ldv/
 from collections.abc import Sequence
 from pathlib import Path
 
+from wakesurvey.devices.burst_files import dantec, headerless, mse, tsi
+from wakesurvey.devices.burst_files.bursts import BurstFile, Channel, NotBursts
+from wakesurvey.devices.burst_files.rows import burst_rows
 from wakesurvey.devices.files.tables import split_lines
 from wakesurvey.devices.files.text import read_text
-from wakesurvey.devices.ldv.exports import dantec, headerless, mse, tsi
-from wakesurvey.devices.ldv.exports.bursts import BurstFile, Channel, NotBursts
-from wakesurvey.devices.ldv.exports.rows import burst_rows
 
 __all__ = ["BurstFile", "Channel", "NotBursts", "burst_rows", "read_bursts", "read_runs"]
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from wakesurvey.devices.burst_files import burst_rows, parse_bursts, read_bursts, read_runs
+from wakesurvey.devices.burst_files.recordings import read_recordings
 from wakesurvey.devices.files import tables
-from wakesurvey.devices.ldv.exports import burst_rows, parse_bursts, read_bursts, read_runs
-from wakesurvey.devices.ldv.exports.recordings import read_recordings
 
 ONE = "Time Ch. 1 (sec)|Velocity Ch. 1 (m/sec)"
 TWO = f"{ONE}|Gate Time Ch. 1 (usec)|Time Ch. 2 (sec)|Velocity Ch.2 (m/sec)|Gate Time Ch. 2 (usec)"

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.wake.model.interpolant import fit_one_spline
-from wakesurvey.consumers.analysis.wake.model.surface import Surface
+from wakesurvey.consumers.analysis.wake.model.interpolant import Surface, fit_one_spline
 from wakesurvey.consumers.reduction.point import PointResult
 
 _STEP = 0.03

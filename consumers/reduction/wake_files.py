@@ -5,7 +5,8 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis, analyse
+from wakesurvey.consumers.analysis.wake.analysis import analyse
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
 from wakesurvey.consumers.reduction.reduced import Reduced, Writer

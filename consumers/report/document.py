@@ -10,7 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import WakeField
-from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.convention import AngleConvention
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.formats.rounding import fixed, with_uncertainty
 from wakesurvey.consumers.report.layout.html import to_html
 from wakesurvey.consumers.report.layout.model import Banner, Block, Headline, Page, Section, Table

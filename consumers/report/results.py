@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wakesurvey.consumers.analysis.wake.analysis import WakeAnalysis, analyse
+from wakesurvey.consumers.analysis.wake.analysis import analyse
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.folder.reader import Survey, open_survey
 from wakesurvey.consumers.folder.verify import Verdict, verify
 from wakesurvey.consumers.reduction.reduced import Reduced

@@ -11,7 +11,9 @@ import numpy as np
 from support import REPOSITORY
 from support.wake.known import HUB, RADIUS, cartesian, kcs, peak, polar, polynomial, sampled
 from support.wake.trials import UNEVEN_DEG, rings, swirling, with_errors
-from wakesurvey.consumers.analysis.wake.analysis import RATIOS, Propeller, Status, analyse
+from wakesurvey.consumers.analysis.wake.advance import Propeller
+from wakesurvey.consumers.analysis.wake.analysis import RATIOS, analyse
+from wakesurvey.consumers.analysis.wake.estimate import Status
 
 FIVE = [0.4, 0.55, 0.7, 0.85, 1.0]
 GRIDS = {

@@ -12,7 +12,8 @@ from scipy.optimize import brentq
 from support.wake.known import HUB, RADIUS, cartesian
 from support.wake.population import OWN, ROUND, SHARED, Flow, Tally, over_disc
 from support.wake.trials import rings
-from wakesurvey.consumers.analysis.wake.analysis import Propeller, analyse
+from wakesurvey.consumers.analysis.wake.advance import Propeller
+from wakesurvey.consumers.analysis.wake.analysis import analyse
 from wakesurvey.consumers.analysis.wake.compare.comparison import Wake, compare, progress
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.extremes import ends

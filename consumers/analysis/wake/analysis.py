@@ -1,139 +1,36 @@
 """Everything that the ITTC procedures ask to be computed from a wake field, each with its uncertainty."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import fields, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.wake.advance import Advance, Propeller, advance
-from wakesurvey.consumers.analysis.wake.convention import OURS, AngleConvention, PolarTable
+from wakesurvey.consumers.analysis.wake.advance import Propeller, advance
+from wakesurvey.consumers.analysis.wake.convention import PolarTable
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.extremes import extremes
-from wakesurvey.consumers.analysis.wake.fraction import NEGLIGIBLE, WakeFraction, over_disc
-from wakesurvey.consumers.analysis.wake.harmonics import Harmonics, round_circle
+from wakesurvey.consumers.analysis.wake.fraction import over_disc
+from wakesurvey.consumers.analysis.wake.harmonics import FIGURES, Harmonics, round_circle
 from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share, under_layer, widened
-from wakesurvey.consumers.analysis.wake.mirror import mirrored, other_screw
+from wakesurvey.consumers.analysis.wake.mirror import mirrored
 from wakesurvey.consumers.analysis.wake.model.field_model import FARTHEST, Fit, check_disc
-from wakesurvey.consumers.analysis.wake.model.guesses import without_guessed_intervals
 from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING
-from wakesurvey.consumers.analysis.wake.model.sampling import Sample, Sampler, sample
-from wakesurvey.consumers.analysis.wake.narrow_peak import between_points
-from wakesurvey.consumers.analysis.wake.notes import notes_on, what_it_lacks
-from wakesurvey.consumers.analysis.wake.peak import Peak, find_peak, no_peak
+from wakesurvey.consumers.analysis.wake.model.sampling import Sample, Sampler
+from wakesurvey.consumers.analysis.wake.peak import Peak, between_points, find_peak, no_peak
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis, notes_on, what_it_lacks
 from wakesurvey.consumers.analysis.wake.turbulence import kinetic_energy, turbulence
 from wakesurvey.consumers.analysis.wake.vorticity import vorticity
 
-__all__ = [
-    "COMPONENTS",
-    "RATIOS",
-    "Advance",
-    "AngleConvention",
-    "Estimate",
-    "Harmonics",
-    "Peak",
-    "PolarTable",
-    "Propeller",
-    "Sample",
-    "Status",
-    "WakeAnalysis",
-    "analyse",
-    "mirrored",
-    "other_screw",
-    "sample",
-]
-
-COMPONENTS = ("vx", "vt", "vr")
 RATIOS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _MOST_RATIOS = 100
 _FOR_EXTREMES_DEG = 5.0
 """The coarsest step at which extremes are sought. A coarser table would step over them."""
-
-
-@dataclass(frozen=True)
-class WakeAnalysis:
-    """The results for one wake, with velocities over the reference speed. NaN is not known."""
-
-    field: WakeField
-    """The field as analysed: with its mirror image, if one was asked for."""
-    radius: float
-    hub: float
-    table: PolarTable
-    means: Estimate
-    """(radii, 3) circumferential means of Vx, Vt, Vr."""
-    volume_means: Estimate
-    """(3,) area means of Vx, Vt, Vr from hub to tip."""
-    fraction: WakeFraction
-    harmonics: Harmonics
-    vorticity: Estimate
-    """(radii, angles) ωx R / V, positive anticlockwise seen from astern in every convention."""
-    turbulence: Estimate
-    """(radii, angles, 3) the intensity: the rms of vx, vy, vz over the reference speed."""
-    kinetic_energy: Estimate
-    """(radii, angles) over the reference speed squared."""
-    turbulence_status: NDArray[np.int64]
-    """(radii, angles, 3) a `Status` for each intensity."""
-    largest: tuple[Estimate, ...]
-    """Extremes (radii,) round whole circles: of the vorticity, the three intensities and the energy."""
-    shares: Floats
-    """(radii, 6, 4) the share of each circle with each `Status`, for Vx, Vt, Vr and their intensities."""
-    lacking: tuple[str, ...]
-    """For each circle, what keeps it from proving a limit on the peak; empty if nothing does."""
-    peak: Peak
-    advance: Advance | None
-    has_u95: bool
-    """False if the field states no uncertainty. Each u95 then holds only scatter and interpolation."""
-    notes: tuple[str, ...]
-    """Sentences for the reader: what was mirrored, filled, missing or not resolved."""
-    convention: AngleConvention = OURS
-
-    @property
-    def is_mirrored(self) -> bool:
-        return bool((self.table.status == Status.MIRRORED).any()) or self.fraction.mirrored_share > 0
-
-    def origin(self, *columns: int) -> NDArray[np.int64]:
-        """Return for each circle the worst `Status` that any of it has, in these columns of `shares`."""
-        found = (self.shares[:, list(columns)] > 0).any(axis=1)
-        return np.asarray((found * np.arange(len(Status))).max(axis=1))
-
-    @property
-    def disc_origin(self) -> Status:
-        """The worst `Status` in the volume means. A sliver does not count."""
-        if self.fraction.filled_share >= NEGLIGIBLE:
-            return Status.FILLED
-        return Status.MIRRORED if self.fraction.mirrored_share else Status.MEASURED
-
-    def in_convention(self, convention: AngleConvention) -> "WakeAnalysis":
-        """Return the same with every angle, Vt and harmonic in another's convention. `field` is left."""
-        if convention == self.convention:
-            return self
-        if self.convention != OURS:
-            raise ValueError(f"this analysis is already converted, to {self.convention}")
-        order = np.argsort(convention.from_ours(self.table.theta_deg))
-        angle, inflow = self.peak.angle_deg, self.advance
-        if inflow:
-            inflow = replace(
-                inflow, angle_deg=inflow.angle_deg[:, order], coefficient=inflow.coefficient[:, order]
-            )
-        return replace(
-            self,
-            table=convention.table(self.table),
-            means=self.means.times(convention.signs),
-            volume_means=self.volume_means.times(convention.signs),
-            harmonics=convention.harmonics(self.harmonics),
-            vorticity=self.vorticity[:, order],
-            turbulence=self.turbulence[:, order],
-            turbulence_status=self.turbulence_status[:, order],
-            kinetic_energy=self.kinetic_energy[:, order],
-            peak=replace(
-                self.peak, angle_deg=angle.through(convention.from_ours(angle.value), convention.sense)
-            ),
-            advance=inflow,
-            convention=convention,
-        )
+_GUESSED = "What rests on values that the file marks as filled has no ±, since the file gives them none."
 
 
 def analyse(
@@ -237,7 +134,7 @@ def analyse(
         notes=(),
     )
     analysis = replace(analysis, notes=tuple(notes_on(analysis, sampler, mirror, shaft_offset)))
-    return without_guessed_intervals(analysis, sampler)
+    return _without_guessed_intervals(analysis, sampler)
 
 
 def _places(circles: Floats, theta_deg: Floats) -> tuple[Floats, Floats]:
@@ -255,3 +152,49 @@ def _grid(ratios: ArrayLike, step_deg: float) -> tuple[Floats, Floats]:
     if not 0.5 <= step_deg <= 90 or abs(360 / step_deg - round(360 / step_deg)) > 1e-6:
         raise ValueError(f"the angle step must be 0.5° to 90° and divide 360°, not {step_deg:g}°")
     return circles, np.linspace(0, 360, round(360 / step_deg), endpoint=False)
+
+
+def _without_guessed_intervals(found: WakeAnalysis, sampler: Sampler) -> WakeAnalysis:
+    """Return the analysis with no `u95` where it rests on values that a file marks as filled and gives none.
+
+    Nothing says how far off such a guess is.
+    """
+    field, table = found.field, found.table
+    if field.filled is None:
+        return found
+    guessed = field.filled & np.isfinite(field.velocity) & np.isnan(field.u95)
+    if not guessed.any():
+        return found
+    ratio, theta = np.meshgrid(table.ratios, np.radians(table.theta_deg), indexing="ij")
+    cells = sampler.marked(ratio.ravel(), theta.ravel()).reshape(*ratio.shape, 3) & guessed.any(axis=0)
+    disc = np.asarray(guessed[np.hypot(*field.position[:, 1:].T) <= 1.002 * found.radius].any(axis=0))
+    for each in (cells, disc):
+        each[..., 1:] = each[..., 1:].any(axis=-1, keepdims=True)
+    circles, inflow = np.asarray(cells.any(axis=1)), found.advance
+    waves = {name: _unsure(getattr(found.harmonics, name), circles[..., None]) for name in FIGURES}
+    return replace(
+        found,
+        table=replace(table, velocity=_unsure(table.velocity, cells)),
+        means=_unsure(found.means, circles),
+        volume_means=_unsure(found.volume_means, disc),
+        fraction=replace(found.fraction, u95=math.nan, u95_interpolation=math.nan)
+        if disc[0]
+        else found.fraction,
+        harmonics=replace(found.harmonics, resolved=found.harmonics.resolved, **waves),
+        vorticity=_unsure(found.vorticity, cells[..., 1]),
+        largest=(_unsure(found.largest[0], circles[:, 1]), *found.largest[1:]),
+        peak=Peak(*(_unsure(getattr(found.peak, each.name), circles[:, 0]) for each in fields(Peak))),
+        advance=inflow
+        and replace(
+            inflow,
+            angle_deg=_unsure(inflow.angle_deg, cells.any(axis=2)),
+            coefficient=_unsure(inflow.coefficient, cells.any(axis=2)),
+            angle_extremes_deg=_unsure(inflow.angle_extremes_deg, circles.any(axis=1, keepdims=True)),
+            coefficient_extremes=_unsure(inflow.coefficient_extremes, circles.any(axis=1, keepdims=True)),
+        ),
+        notes=(*found.notes, _GUESSED),
+    )
+
+
+def _unsure(estimates: Estimate, where: ArrayLike) -> Estimate:
+    return widened(estimates, np.where(where, np.nan, 0.0))

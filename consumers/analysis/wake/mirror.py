@@ -10,9 +10,8 @@ from scipy.spatial import KDTree
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
 from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
+from wakesurvey.consumers.analysis.wake.model.sampling import SIGNS
 
-SIGNS = np.array([1.0, -1.0, 1.0])
-"""What a mirror does to x, y and z."""
 _STRESS_SIGNS = np.array([-1.0, 1.0, -1.0])
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.extremes import crest, denoised, settled
+from wakesurvey.consumers.analysis.wake.hub_layer import widened
 from wakesurvey.consumers.analysis.wake.model.holes import FELT
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
@@ -21,6 +22,8 @@ _FITTED = (0.5, 0.4, 0.3)
 """The shares of the peak's width, either way, on which a polynomial is tried."""
 _DEGREE = 6
 """The polynomial's degree. Unequal flanks need the fifth power, or the bottom moves towards the gentler."""
+_FEWEST_STEPS = 2.0
+"""The fewest grid steps across a resolved peak at half its height. One step may look like two."""
 
 
 @dataclass(frozen=True)
@@ -183,3 +186,24 @@ def _crossing(curves: Floats, levels: Floats, side: int) -> tuple[Floats, float]
     below = walk[rows, past - 1]
     rise = np.maximum(walk[rows, past] - below, 1e-12)
     return (start + side * (past - 1 + (levels - below) / rise)) * _STEP, side * float(rise[0]) / _STEP
+
+
+def between_points(peak: Peak, sampler: Sampler, ratio: float) -> Peak:
+    """Return the peak, allowing for its bottom to lie between the points if it is too narrow for the grid.
+
+    Its intervals then reach a peak twice as high and half as wide.
+    """
+    part, width = sampler.parts[0], peak.width_deg.value
+    if part is None or not np.isfinite(width):
+        return peak
+    step = math.degrees(part.step(ratio, math.radians(peak.angle_deg.value)))
+    if width >= _FEWEST_STEPS * step:
+        return peak
+    return replace(
+        peak,
+        depth=widened(peak.depth, peak.height.value),
+        height=widened(peak.height, peak.height.value),
+        angle_deg=widened(peak.angle_deg, np.asarray(step / 2)),
+        width_deg=widened(peak.width_deg, width / 2),
+        gradient=widened(peak.gradient, 3 * peak.gradient.value),
+    )

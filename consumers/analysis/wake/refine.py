@@ -9,8 +9,7 @@ from scipy.spatial import Delaunay
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.model.footprint import spans_an_area
-from wakesurvey.consumers.analysis.wake.model.interpolant import fit_one_spline
-from wakesurvey.consumers.analysis.wake.model.surface import Surface
+from wakesurvey.consumers.analysis.wake.model.interpolant import Surface, fit_one_spline
 
 _NOISE_SHARE = 0.8
 """The share of the neighbours' u95 that is put down to noise: three times what it usually gives."""

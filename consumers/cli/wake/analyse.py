@@ -15,7 +15,7 @@ from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import DEGREES
 
 if TYPE_CHECKING:
-    from wakesurvey.consumers.analysis.wake.analysis import Propeller
+    from wakesurvey.consumers.analysis.wake.advance import Propeller
     from wakesurvey.consumers.formats.wakes.reading import WakeFile
 
 

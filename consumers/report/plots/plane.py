@@ -19,7 +19,7 @@ from scipy.ndimage import binary_dilation
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.model.field_model import check_disc
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
-from wakesurvey.consumers.analysis.wake.model.surface import Surface
+from wakesurvey.consumers.analysis.wake.model.interpolant import Surface
 
 INK = "#1b1f24"
 FONT_PT = 9

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.wake.analysis import RATIOS, Estimate, Status, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.analysis import RATIOS
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.report.document import (
     Condition,

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.wake.analysis import COMPONENTS, Estimate, Peak, Status, WakeAnalysis
-from wakesurvey.consumers.analysis.wake.peak import PeakLimit
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
+from wakesurvey.consumers.analysis.wake.peak import Peak, PeakLimit
 from wakesurvey.consumers.analysis.wake.repeats import bias_limit
+from wakesurvey.consumers.analysis.wake.result import COMPONENTS, WakeAnalysis
 from wakesurvey.daemon.domain.topics import Map
 
 _WITH_STATUS = (*COMPONENTS, "turbulence_vx", "turbulence_vy", "turbulence_vz")

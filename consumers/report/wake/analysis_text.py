@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.wake.analysis import Estimate, Status, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.peak import PeakLimit
 from wakesurvey.consumers.analysis.wake.repeats import bias_limit
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.formats.rounding import (
     NOT_MEASURED,
     decimals_for,

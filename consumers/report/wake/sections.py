@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.wake.analysis import Estimate, Status, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.extremes import ends
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.analysis.wake.polar import polar_field
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.analysis.wake.vorticity import vorticity
 from wakesurvey.consumers.report import figures
 from wakesurvey.consumers.report.layout.model import Block, Blocks, Picture, Section

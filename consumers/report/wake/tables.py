@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, Estimate, Status, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.convention import AngleConvention
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.extremes import among_rivals
 from wakesurvey.consumers.analysis.wake.fraction import WakeFraction
 from wakesurvey.consumers.analysis.wake.model.sampling import split_errors
 from wakesurvey.consumers.analysis.wake.polar import polar_field
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 from wakesurvey.consumers.formats.rounding import (
     NOT_MEASURED,

@@ -9,7 +9,10 @@ from matplotlib.quiver import Quiver
 
 from support.pages import without_images
 from support.wake.known import HUB, RADIUS, cartesian, peak, polar, polynomial, sampled
-from wakesurvey.consumers.analysis.wake.analysis import AngleConvention, Estimate, Propeller, Status, analyse
+from wakesurvey.consumers.analysis.wake.advance import Propeller
+from wakesurvey.consumers.analysis.wake.analysis import analyse
+from wakesurvey.consumers.analysis.wake.convention import AngleConvention
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.report.document import Condition, ReportFacts, render_report
 from wakesurvey.consumers.report.figures import wake_figure

@@ -13,9 +13,12 @@ from scipy.special import ndtri
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.compare.circles import Circles, difference, round_circles
-from wakesurvey.consumers.analysis.wake.compare.error import ComparisonError, comparison_error
+from wakesurvey.consumers.analysis.wake.compare.measures import (
+    ComparisonError,
+    comparison_error,
+    rms_difference,
+)
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria, Lattice
-from wakesurvey.consumers.analysis.wake.compare.rms import rms_difference
 from wakesurvey.consumers.analysis.wake.compare.screens import Patch, patches
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.extremes import among_rivals

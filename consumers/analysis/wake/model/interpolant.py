@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.limits import NORMAL_95
-from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel, cartesian
+from wakesurvey.consumers.analysis.wake.model.field_model import FARTHEST, FieldModel, Fit, cartesian
 from wakesurvey.consumers.analysis.wake.model.footprint import Footprint, Zone, spans_an_area
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING, Ring, find_rings
 from wakesurvey.consumers.analysis.wake.model.spline import MOST_NODES, Spline, merge
@@ -240,3 +240,23 @@ class _Unbounded(Interpolant):
 
 def _round_ring(ring: Ring, tests: Floats) -> Floats:
     return np.stack([tests @ ring.for_harmonics, tests @ ring.weights(ANGLES)]) / ANGLES.size
+
+
+class Surface:
+    """One measured quantity over the plane, for maps and slopes. Places are (y, z) over the radius."""
+
+    def __init__(self, model: FieldModel, values: Floats) -> None:
+        self.model = model
+        self._values = np.bincount(model.node, values) / np.bincount(model.node)
+
+    @classmethod
+    def through(
+        cls, places: Floats, values: Floats, farthest: float = FARTHEST, model: Fit = fit_splines
+    ) -> "Surface | None":
+        """Return the surface through the points that have a value, or None if they span no area."""
+        used = np.isfinite(values) & (np.hypot(*places.T) <= farthest)
+        return cls(fitted, values[used]) if (fitted := model(places[used])) else None
+
+    def at(self, places: Floats) -> Floats:
+        """Return the surface at `places`, measured or not: the model's footprint tells which."""
+        return self.model.at(np.hypot(*places.T), np.arctan2(*places.T), self._values)

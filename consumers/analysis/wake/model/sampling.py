@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
-from wakesurvey.consumers.analysis.wake.mirror import SIGNS
 from wakesurvey.consumers.analysis.wake.model.field_model import (
     FARTHEST,
     FieldModel,
@@ -25,6 +24,8 @@ from wakesurvey.consumers.analysis.wake.model.holes import FELT, Holes
 from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING
 
+SIGNS = np.array([1.0, -1.0, 1.0])
+"""What a mirror does to x, y and z."""
 _DEEPEST_FILLED = 0.3
 """How far inwards from the innermost points a value is filled, in radii."""
 _WEIGHTS_AT_ONCE = 250_000

@@ -7,7 +7,10 @@ from typing import Literal
 import numpy as np
 
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
-from wakesurvey.consumers.analysis.wake.analysis import RATIOS, AngleConvention, Status, WakeAnalysis, analyse
+from wakesurvey.consumers.analysis.wake.analysis import RATIOS, analyse
+from wakesurvey.consumers.analysis.wake.convention import AngleConvention
+from wakesurvey.consumers.analysis.wake.estimate import Status
+from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.wake_files import write_wake_csv, write_wake_netcdf
 from wakesurvey.consumers.formats.wakes.reading import WakeFile

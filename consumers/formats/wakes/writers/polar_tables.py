@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.wake.analysis import COMPONENTS, Estimate, Status, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.model.sampling import Sample, sample
+from wakesurvey.consumers.analysis.wake.result import COMPONENTS, WakeAnalysis
 from wakesurvey.consumers.formats.wake_files import FORMAT, FRAME, cell, wake_columns
 from wakesurvey.consumers.formats.wakes.reading import WakeFile, angles_text
 from wakesurvey.consumers.formats.wakes.writers.about import UNCERTAINTY, attributes, one_line

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.wake.analysis import COMPONENTS, Status, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.estimate import Status
 from wakesurvey.consumers.analysis.wake.model.sampling import Sample
+from wakesurvey.consumers.analysis.wake.result import COMPONENTS, WakeAnalysis
 from wakesurvey.consumers.formats.wakes.reading import WakeFile
 from wakesurvey.consumers.formats.wakes.writers.about import ascii_line
 from wakesurvey.consumers.formats.wakes.writers.polar_tables import SOURCES, lone_components, remarks

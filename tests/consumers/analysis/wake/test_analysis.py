@@ -7,15 +7,12 @@ import pytest
 
 from support.wake.known import HUB, RADIUS, cartesian, peak, polar, polynomial, sampled
 from support.wake.trials import OWN, UNEVEN_DEG, disturbed, figures, rings, swirling, with_errors
-from wakesurvey.consumers.analysis.wake.analysis import (
-    AngleConvention,
-    Propeller,
-    Status,
-    analyse,
-    mirrored,
-    other_screw,
-    sample,
-)
+from wakesurvey.consumers.analysis.wake.advance import Propeller
+from wakesurvey.consumers.analysis.wake.analysis import analyse
+from wakesurvey.consumers.analysis.wake.convention import AngleConvention
+from wakesurvey.consumers.analysis.wake.estimate import Status
+from wakesurvey.consumers.analysis.wake.mirror import mirrored, other_screw
+from wakesurvey.consumers.analysis.wake.model.sampling import sample
 from wakesurvey.consumers.analysis.wake.repeats import bias_limit, mean_of_repeats
 
 FIVE = [0.4, 0.55, 0.7, 0.85, 1.0]

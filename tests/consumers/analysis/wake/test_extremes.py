@@ -8,7 +8,8 @@ from pytest import approx
 from support.wake.known import HUB, RADIUS
 from support.wake.population import ROUND, Flow, Tally
 from support.wake.trials import rings
-from wakesurvey.consumers.analysis.wake.analysis import Propeller, analyse
+from wakesurvey.consumers.analysis.wake.advance import Propeller
+from wakesurvey.consumers.analysis.wake.analysis import analyse
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.extremes import ends, extremes
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler

@@ -6,8 +6,7 @@ from scipy.interpolate import RBFInterpolator
 
 from support.wake.known import HUB, RADIUS, cartesian, peak, polar, sampled
 from wakesurvey.consumers.analysis.wake.analysis import analyse
-from wakesurvey.consumers.analysis.wake.model.interpolant import fit_one_spline
-from wakesurvey.consumers.analysis.wake.model.surface import Surface
+from wakesurvey.consumers.analysis.wake.model.interpolant import Surface, fit_one_spline
 
 RATIO = 0.55
 

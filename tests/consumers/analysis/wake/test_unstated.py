@@ -11,7 +11,7 @@ from wakesurvey.consumers.analysis.wake.analysis import analyse
 from wakesurvey.consumers.analysis.wake.compare.comparison import Verdict, Wake, compare
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.mirror import mirrored
-from wakesurvey.consumers.analysis.wake.scaling.shadow import lopsided
+from wakesurvey.consumers.analysis.wake.scaling.method import lopsided
 from wakesurvey.consumers.formats.wakes.load import read_wake
 from wakesurvey.consumers.formats.wakes.reading import ReadOptions, WakeFile
 from wakesurvey.consumers.formats.wakes.writers.export import Circles, export_wake

@@ -10,11 +10,13 @@ from support.length import long
 from support.wake.known import HUB, RADIUS, cartesian, peak, polynomial, sampled
 from support.wake.population import Flow, Tally, over_disc
 from support.wake.trials import rings, swirling
-from wakesurvey.consumers.analysis.wake.analysis import RATIOS, Propeller, Status, analyse, sample
+from wakesurvey.consumers.analysis.wake.advance import Propeller
+from wakesurvey.consumers.analysis.wake.analysis import RATIOS, analyse
 from wakesurvey.consumers.analysis.wake.compare.comparison import Verdict, Wake, compare
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria
+from wakesurvey.consumers.analysis.wake.estimate import Status
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
-from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler, sample
 from wakesurvey.consumers.analysis.wake.peak import find_peak, judge_peak
 from wakesurvey.consumers.analysis.wake.repeats import mean_of_repeats
 from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs, scale_wake

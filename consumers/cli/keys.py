@@ -1,9 +1,8 @@
 """`keys` and `control`: who may connect, and who is in charge."""
 
 import re
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -15,23 +14,15 @@ if TYPE_CHECKING:
 
 keys = typer.Typer(no_args_is_help=True, help="Make, list and revoke the keys that the daemon accepts.")
 RigOption = Annotated[Path, typer.Option(help="The rig, whose service.keys names the folder.")]
-
-
-class Role(StrEnum):
-    observer = "observer"
-    operator = "operator"
-
-
-class Action(StrEnum):
-    take = "take"
-    release = "release"
+Role = Literal["observer", "operator"]
+Action = Literal["take", "release"]
 
 
 @keys.command()
 def add(
     name: Annotated[str, typer.Argument(help="Whose key it is. Their commands are journalled under it.")],
     rig: RigOption,
-    role: Annotated[Role, typer.Option(help="An observer may only watch and stop.")] = Role.observer,
+    role: Annotated[Role, typer.Option(help="An observer may only watch and stop.")] = "observer",
     out: Annotated[
         Path | None, typer.Option("--out", "-o", help="Where to write it; NAME.key by default.")
     ] = None,
@@ -43,8 +34,8 @@ def add(
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}", name):
         raise ValueError(f"{name!r}: a key's name is up to 64 letters, digits and _.@-")
     path = out or Path(f"{name}.key")
-    _keyring(rig).add(name, "operator" if role is Role.operator else "observer", path)
-    print(f"Wrote {path}, an {role.value}'s key. Keep it secret, and use it with --key or WAKESURVEY_KEY.")
+    _keyring(rig).add(name, role, path)
+    print(f"Wrote {path}, an {role}'s key. Keep it secret, and use it with --key or WAKESURVEY_KEY.")
 
 
 @keys.command("list")
@@ -78,7 +69,7 @@ def control(
     Example: wakesurvey control take --force
     """
     with connect(address, key) as daemon:
-        holder = daemon.request("control", action=action.value, force=force)["control"]
+        holder = daemon.request("control", action=action, force=force)["control"]
     print(printable(f"{holder} has control." if holder else "Control is free."))
 
 

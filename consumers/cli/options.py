@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import typer
 
@@ -18,6 +18,8 @@ from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
 from wakesurvey.devices.units import SPEED
 
 T = TypeVar("T")
+Axis = Literal["x", "y", "z"]
+Triple = tuple[str, str, str]
 
 Address = Annotated[
     str | None,

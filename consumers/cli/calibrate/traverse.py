@@ -10,7 +10,7 @@ from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.calibrate.job import Job, guided, tell
 from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.survey.motion import Axis, Triple
+from wakesurvey.consumers.cli.options import Axis, Triple
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
@@ -78,9 +78,7 @@ def bending(
 def target(
     job: Job,
     volume_length: Annotated[str, typer.Option(help="The measuring volume's, such as 5mm.")],
-    optical_axis: Annotated[
-        Axis, typer.Option(help="The traverse's axis that the probe looks along.")
-    ] = Axis.y,
+    optical_axis: Annotated[Axis, typer.Option(help="The traverse's axis that the probe looks along.")] = "y",
     hole: Annotated[str, typer.Option(help="The diameter of the target's hole.")] = "1mm",
     u95_placing: Annotated[str, typer.Option(help="The uncertainty of a target's place.")] = "0.1mm",
     signs: options.Signs = None,
@@ -104,7 +102,7 @@ def target(
         "volume_length": Quantity("--volume-length", LENGTH, 0, 0.05).parse(volume_length),
         "hole": Quantity("--hole", LENGTH, 0, 0.02).parse(hole),
         "u95_placing": Quantity("--u95-placing", LENGTH, 0, 0.02).parse(u95_placing),
-        "optical_axis": [float(axis == optical_axis) for axis in Axis],
+        "optical_axis": [float(axis == optical_axis) for axis in "xyz"],
         "fit_angles": (tilt is None, toe is None),
     }
     turned = options.turning(signs, tilt, toe)

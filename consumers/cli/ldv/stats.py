@@ -1,9 +1,8 @@
 """`ldv stats`."""
 
 from collections.abc import Iterator, Sequence
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -19,19 +18,8 @@ if TYPE_CHECKING:
 
 _LONGEST_WINDOW_S = 0.1
 _MOST_PLOTTED_CHANNELS = 12
-
-
-class Weight(StrEnum):
-    none = "none"
-    transit = "transit"
-    arrival = "arrival"
-    velocity = "velocity"
-
-
-class Outliers(StrEnum):
-    none = "none"
-    chauvenet = "chauvenet"
-    robust = "robust"
+Weight = Literal["none", "transit", "arrival", "velocity"]
+Outliers = Literal["none", "chauvenet", "robust"]
 
 
 def stats(
@@ -46,7 +34,7 @@ def stats(
     columns: Annotated[
         str | None, typer.Option(help="For a file with no header, such as row,arrival_ms,transit_us,u,v.")
     ] = None,
-    outliers: Annotated[Outliers, typer.Option(help="Drop and count outliers.")] = Outliers.none,
+    outliers: Annotated[Outliers, typer.Option(help="Drop and count outliers.")] = "none",
     coincidence: Annotated[
         str | None, typer.Option(help="For stresses, pair bursts this close in time, such as 50us.")
     ] = None,
@@ -77,7 +65,7 @@ def stats(
         _check_plot(plot)
 
     found = [
-        (source.about, source.summary(weight or source.about.weight, outliers.value, window, shaft_bins))
+        (source.about, source.summary(weight or source.about.weight, outliers, window, shaft_bins))
         for source in _sources(files, names, point or ())
     ]
     if plot:
@@ -89,7 +77,7 @@ def stats(
         return
     for about, each in found:
         print(printable(f"{about.path}{about.within} (weights: {weight or about.weight}; ± is 95 %)"))
-        for line in summary_lines(each, reference or about.speed, outliers != Outliers.none):
+        for line in summary_lines(each, reference or about.speed, outliers != "none"):
             print(printable(f"  {line}"))
 
 

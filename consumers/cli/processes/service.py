@@ -3,9 +3,8 @@
 import asyncio
 import json
 from contextlib import AsyncExitStack
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -15,12 +14,7 @@ from wakesurvey.consumers.formats.typed import length
 if TYPE_CHECKING:
     from wakesurvey.consumers.runner import Consumer
 
-
-class ConsumerName(StrEnum):
-    statistics = "statistics"
-    storage = "storage"
-    alerts = "alerts"
-    console = "console"
+ConsumerName = Literal["statistics", "storage", "alerts", "console"]
 
 
 def _announce(**facts: object) -> None:
@@ -116,10 +110,10 @@ def consume(
     from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
     from wakesurvey.daemon.launch.stack import unless_stopped
 
-    configure_logging(name.value)
+    configure_logging(name)
     style, loaded, cameras = None, None, {}
     listening: dict[str, object] = {"host": host, "port": port, "tokens": tokens}
-    if name is not ConsumerName.console and any(value is not None for value in listening.values()):
+    if name != "console" and any(value is not None for value in listening.values()):
         raise ValueError("--host, --port and --tokens are the console's")
     if rig:
         from wakesurvey.consumers.commissioning.loading import local_access
@@ -136,7 +130,7 @@ def consume(
         daemon, root = address or DEFAULT_ADDRESS, surveys or Path("surveys")
         async with AsyncExitStack() as stack:
             consumer: Consumer
-            if name is ConsumerName.console:
+            if name == "console":
                 from wakesurvey.consumers.cli.processes.console import console_settings, open_console
 
                 settings = console_settings(loaded, listening, key is not None)
@@ -145,7 +139,7 @@ def consume(
                 _announce(console=url)
             else:
                 consumer = _consumer(name, root, copy_to, style, cameras, stack)
-            async with Client(daemon, key=key, author=name.value) as client:
+            async with Client(daemon, key=key, author=name) as client:
                 notify("READY=1")
                 await unless_stopped(stopping, run_consumer(consumer, client))
 
@@ -160,7 +154,7 @@ def _consumer(
     cameras: dict[str, Path],
     stack: AsyncExitStack,
 ) -> "Consumer":
-    if name is ConsumerName.storage:
+    if name == "storage":
         from wakesurvey.consumers.storage.consumer import Storage
         from wakesurvey.daemon.launch.children import COMMAND
 
@@ -168,7 +162,7 @@ def _consumer(
         return stack.enter_context(
             Storage(surveys, [*COMMAND, "report", "--json", *styled], copy_to, cameras)
         )
-    if name is ConsumerName.statistics:
+    if name == "statistics":
         from wakesurvey.consumers.statistics.consumer import Statistics
 
         return Statistics()

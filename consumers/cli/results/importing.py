@@ -1,14 +1,13 @@
 """`import`."""
 
 from collections.abc import Iterable
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.options import AsJson, print_json, warn
+from wakesurvey.consumers.cli.options import AsJson, Triple, print_json, warn
 from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, quantity
@@ -18,11 +17,7 @@ _WITHOUT_A_RIG = "ldv"
 """The kind of probe that --components describes."""
 _MOST_SPEED_U95 = 0.2
 _WIDEST_MERGE_M = 0.02
-
-
-class AlignedWith(StrEnum):
-    carriage = "carriage"
-    shaft = "shaft"
+AlignedWith = Literal["carriage", "shaft"]
 
 
 def import_(
@@ -39,7 +34,7 @@ def import_(
         typer.Option(help="In place of --components: a rig, or just its probe, with geometry and records."),
     ] = None,
     origin: Annotated[
-        tuple[str, str, str] | None,
+        Triple | None,
         typer.Option(metavar="X Y Z", help="The propeller centre in traverse coordinates, after --axes."),
     ] = None,
     datum: Annotated[
@@ -111,7 +106,7 @@ def import_(
             own_files=[*filter(None, [plan, positions, probe]), *records],
             progress=_progress,
             components=components,
-            aligned_with=(aligned_with or AlignedWith.carriage).value,
+            aligned_with=aligned_with or "carriage",
             axes=axes,
             positions=positions,
             columns=columns.split(",") if columns else None,

@@ -12,7 +12,7 @@ from wakesurvey.consumers.formats.typed import length
 
 
 def demo(
-    probe: Annotated[ProbeKind, typer.Option(help="The kind of probe.")] = ProbeKind.ldv,
+    probe: Annotated[ProbeKind, typer.Option(help="The kind of probe.")] = "ldv",
     setups: Setups = False,
     rake: Annotated[
         bool | None,
@@ -49,9 +49,9 @@ def demo(
 
     if console and (setups or rake):
         raise ValueError("--console has one plain probe: calibrating --setups or a --rake would take an hour")
-    if console and probe is ProbeKind.piv:
+    if console and probe == "piv":
         raise ValueError("--console has a probe with live velocities: ldv or pitot")
-    kind = example_kind(probe, setups, probe is ProbeKind.pitot and not console if rake is None else rake)
+    kind = example_kind(probe, setups, probe == "pitot" and not console if rake is None else rake)
     if wake and radius is None:
         raise ValueError("--wake needs --radius, the propeller's")
     tip = length("--radius", radius or "0.125")

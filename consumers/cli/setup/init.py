@@ -1,35 +1,28 @@
 """`init`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.commissioning.example_probes import Kind
 
-
-class ProbeKind(StrEnum):
-    ldv = "ldv"
-    pitot = "pitot"
-    piv = "piv"
-
-
+ProbeKind = Literal["ldv", "pitot", "piv"]
 Setups = Annotated[
     bool, typer.Option("--setups", help="A tilted two-component LDV on a strut that bends, in three set-ups.")
 ]
 
 
 def example_kind(probe: ProbeKind, setups: bool, rake: bool) -> "Kind":
-    if (setups and probe is not ProbeKind.ldv) or (rake and probe is not ProbeKind.pitot):
+    if (setups and probe != "ldv") or (rake and probe != "pitot"):
         raise ValueError("--setups goes with --probe ldv, and --rake with --probe pitot")
-    return "setups" if setups else "rake" if rake else probe.value
+    return "setups" if setups else "rake" if rake else probe
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write rig.toml and plan.toml.")],
-    probe: Annotated[ProbeKind, typer.Option(help="The kind of probe.")] = ProbeKind.ldv,
+    probe: Annotated[ProbeKind, typer.Option(help="The kind of probe.")] = "ldv",
     setups: Setups = False,
     rake: Annotated[bool, typer.Option("--rake", help="A rake of Pitot probes on the shaft.")] = False,
 ) -> None:

@@ -1,15 +1,14 @@
 """Amendments to a survey, running or finished. None deletes a sample, and each is in the report's logbook."""
 
 import re
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
+from wakesurvey.consumers.cli.options import Address, AsJson, Key, Triple, connect, print_json
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.daemon.bus.requests import local_user
@@ -23,12 +22,7 @@ Folder = Annotated[
 Number = Annotated[int, typer.Argument(help="Its number, from 1.")]
 
 correct = typer.Typer(no_args_is_help=True, help="Correct a survey's datum, calibration or steady cut.")
-
-
-class Target(StrEnum):
-    pass_ = "pass"
-    window = "window"
-    point = "point"
+Target = Literal["pass", "window", "point"]
 
 
 def reject(
@@ -43,9 +37,7 @@ def reject(
 
     Example: wakesurvey reject pass 12 --reason "waves from the last run"
     """
-    amend(
-        {"type": "reject", "target": target.value, "number": number, "reason": reason}, folder, address, key
-    )
+    amend({"type": "reject", "target": target, "number": number, "reason": reason}, folder, address, key)
 
 
 def restore(
@@ -60,9 +52,7 @@ def restore(
 
     Example: wakesurvey restore pass 12 --reason "the wave probe was wrong"
     """
-    amend(
-        {"type": "restore", "target": target.value, "number": number, "reason": reason}, folder, address, key
-    )
+    amend({"type": "restore", "target": target, "number": number, "reason": reason}, folder, address, key)
 
 
 def skip(
@@ -179,7 +169,7 @@ def requeue(
 def datum(
     reason: Reason,
     origin: Annotated[
-        tuple[str, str, str] | None,
+        Triple | None,
         typer.Option(metavar="X Y Z", help="The propeller centre in traverse coordinates."),
     ] = None,
     signs: options.Signs = None,

@@ -2,14 +2,13 @@
 
 import sys
 import time
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import PolledKeyboard, Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
+from wakesurvey.consumers.cli.options import Address, AsJson, Axis, Key, Triple, connect, print_json
 from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, length, position
 from wakesurvey.consumers.operations.wording import hand_move_text, where
@@ -17,13 +16,6 @@ from wakesurvey.daemon.bus import BlockingClient, RequestRefused
 from wakesurvey.daemon.domain.topics import Map
 
 _POLL_S = 0.05
-Triple = tuple[str, str, str]
-
-
-class Axis(StrEnum):
-    x = "x"
-    y = "y"
-    z = "z"
 
 
 def stop(address: Address = None, key: Key = None) -> None:
@@ -114,7 +106,7 @@ def jog(
     """
     step = length("DISTANCE", distance)
     with connect(address, key) as daemon:
-        _act(daemon, "jog", axis=axis.value, distance=step)
+        _act(daemon, "jog", axis=axis, distance=step)
 
 
 def confirm(

@@ -1,14 +1,13 @@
 """`run`, `condition`, `pause`, `resume`, `arm`, `purge` and `close`."""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from wakesurvey.consumers.cli.confirming import Keyboard, Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, Key, connect, with_client
+from wakesurvey.consumers.cli.options import Address, Key, Triple, connect, with_client
 from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.cli.survey.watch import absent_consumers
 from wakesurvey.consumers.formats.terminal import printable
@@ -28,13 +27,7 @@ _WITHOUT = {
     "statistics": "every point gets the longest dwell",
     "alerts": "nothing warns of a failing instrument",
 }
-
-
-class PassKind(StrEnum):
-    survey = "survey"
-    dummy = "dummy"
-    calibration = "calibration"
-    free_stream = "free-stream"
+PassKind = Literal["survey", "dummy", "calibration", "free-stream"]
 
 
 def run(
@@ -42,7 +35,7 @@ def run(
     name: Annotated[
         str | None, typer.Option(help="Begins the folder's name; the plan file's by default.")
     ] = None,
-    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = PassKind.survey,
+    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = "survey",
     yes: Yes = False,
     detach: Detach = False,
     address: Address = None,
@@ -62,7 +55,7 @@ def run(
     for warning in grid_warnings(loaded, numbered({"position": place} for place in grid_places(loaded))):
         print(f"warning: {plan}: {warning}", file=sys.stderr)
     _start(
-        surveys.run(name or surveys.survey_name(plan.stem), loaded, first_pass.value),
+        surveys.run(name or surveys.survey_name(plan.stem), loaded, first_pass),
         yes,
         detach,
         address,
@@ -77,7 +70,7 @@ def condition(
     speed: Annotated[str | None, typer.Option(help="Of the carriage.")] = None,
     water_temperature: Annotated[float | None, typer.Option(help="°C.")] = None,
     at: Annotated[
-        tuple[str, str, str] | None,
+        Triple | None,
         typer.Option(metavar="X Y Z", help="Align first: the probe is on a target at this place."),
     ] = None,
     same_datum: Annotated[
@@ -87,7 +80,7 @@ def condition(
         Path | None,
         typer.Option("--from", metavar="SURVEY", help="A folder; the daemon's last survey by default."),
     ] = None,
-    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = PassKind.survey,
+    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = "survey",
     yes: Yes = False,
     detach: Detach = False,
     address: Address = None,
@@ -116,7 +109,7 @@ def condition(
         request = surveys.condition(
             first,
             {item: value for item, value in given.items() if value is not None},
-            first_pass.value,
+            first_pass,
             status,
             is_aligned=bool(at or same_datum),
             how_to_align=". Put the probe on its target and give --at, or run `wakesurvey align` first; "
@@ -178,8 +171,8 @@ def arm(
     Example: wakesurvey arm dummy
     """
     with connect(address, key) as daemon:
-        daemon.request("arm", kind=kind.value)
-    print(f"The next pass is a {kind.value} pass.")
+        daemon.request("arm", kind=kind)
+    print(f"The next pass is a {kind} pass.")
 
 
 def purge(address: Address = None, key: Key = None) -> None:

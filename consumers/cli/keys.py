@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, Key, connect
+from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import printable
 
 if TYPE_CHECKING:
@@ -61,15 +61,13 @@ def revoke(name: Annotated[str, typer.Argument(help="Whose key.")], rig: RigOpti
 def control(
     action: Annotated[Action, typer.Argument(help="Any command takes control too, if it is free.")],
     force: Annotated[bool, typer.Option("--force", help="Take it from whoever has it.")] = False,
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Take or release control. One operator has it at a time, and it lapses after ten idle minutes.
 
     Example: wakesurvey control take --force
     """
-    with connect(address, key) as daemon:
-        holder = daemon.request("control", action=action, force=force)["control"]
+    holder = remote.request("control", action=action, force=force)["control"]
     print(printable(f"{holder} has control." if holder else "Control is free."))
 
 

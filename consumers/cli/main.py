@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from wakesurvey.consumers.cli.options import with_option_groups
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.bus import BusError
 
@@ -69,7 +70,7 @@ def build_app(wanted: str = "") -> typer.Typer:
         else:
             # A jog's negative distance is an argument, not an unknown option.
             settings = {"ignore_unknown_options": name == "jog"}
-            app.command(name, rich_help_panel=panel, context_settings=settings)(command)
+            app.command(name, rich_help_panel=panel, context_settings=settings)(with_option_groups(command))
     return app
 
 
@@ -80,7 +81,7 @@ def _load(module: str, name: str) -> Any:
 def _group(package: str) -> typer.Typer:
     group = typer.Typer(no_args_is_help=True, help=_load(package, "__doc__"))
     for place in (each.split(".") for each in _GROUPS[package].split()):
-        group.command()(_load(f"{package}.{place[0]}", place[-1]))
+        group.command()(with_option_groups(_load(f"{package}.{place[0]}", place[-1])))
     return group
 
 

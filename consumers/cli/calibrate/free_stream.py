@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.job import Job, guided
+from wakesurvey.consumers.cli.calibrate.job import Job
 from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.devices.units import SPEED
@@ -19,7 +19,6 @@ Passes = dict[str, list[tuple[float, float, float, float]]]
 _CHANNEL = re.compile(r"(?!u95[_ ]|rms[_ ])(?:[xyz]|[A-Za-z0-9][\w-]{0,63}\.\w{1,32})", re.IGNORECASE)
 
 
-@guided
 def free_stream(
     job: Job,
     files: Annotated[

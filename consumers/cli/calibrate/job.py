@@ -1,8 +1,6 @@
 """What every guided calibration shares: its options, where its readings come from, and its ending."""
 
 import datetime
-import functools
-import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -114,21 +112,6 @@ def tell(text: str, as_json: bool) -> None:
         say(text)
     else:
         print(printable(text))
-
-
-def guided(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of `Job`, which it receives as its first argument."""
-    own = list(inspect.signature(command).parameters.values())[1:]
-    shared = inspect.signature(Job).parameters
-
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        command(Job(**{name: options.pop(name) for name in shared}), **options)
-
-    every = [*own, *shared.values()]
-    vars(run)["__signature__"] = inspect.Signature(every)
-    run.__annotations__ = {each.name: each.annotation for each in every}
-    return run
 
 
 def read_record(path: Path) -> "Calibration":

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import Job, guided, read_record
+from wakesurvey.consumers.cli.calibrate.job import Job, read_record
 from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
+from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import Map
@@ -30,14 +30,12 @@ _WAVELENGTH = Quantity("--wavelength", LENGTH, 350e-9, 900e-9)
 _VARIATION = Quantity("--variation", FRACTION, 0, 0.2)
 
 
-@guided
 def frequency(
     job: Job,
     u95_generator: Annotated[str, typer.Option(help="The generator's own uncertainty.")] = "10ppm",
     live: Live = None,
     seconds: Seconds = "5s",
-    address: options.Address = None,
-    key: options.Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Check the LDV processor's frequency against a signal generator. Columns: generator, read.
 
@@ -47,7 +45,7 @@ def frequency(
 
     u95 = Quantity("--u95-generator", FRACTION, 0, 0.01).parse(u95_generator)
     columns = [Quantity(name, FREQUENCY, 1e3, 1e9) for name in ("generator", "read")]
-    read_live = _live_reader(job, live, seconds, address, key)
+    read_live = _live_reader(job, live, seconds, remote)
 
     def take(line: str) -> Row:
         row = [columns[0].parse(line), read_live()[0]] if read_live else parse_row(line, columns)
@@ -77,7 +75,6 @@ def frequency(
     )
 
 
-@guided
 def fringe_disk(
     job: Job,
     diameter: Annotated[str, typer.Option(help="The disk's, such as 150mm.")],
@@ -88,8 +85,7 @@ def fringe_disk(
     variation: Variation = "1%",
     live: Live = None,
     seconds: Seconds = "5s",
-    address: options.Address = None,
-    key: options.Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Find the fringe spacing on a rotating disk. Columns: mounting, position, revolutions, frequency, rate.
 
@@ -116,7 +112,7 @@ def fringe_disk(
         Quantity("frequency", FREQUENCY, 1e3, 1e9),
         Quantity("rate", FREQUENCY, 1e-3, 1e7),
     ]
-    read_live = _live_reader(job, live, seconds, address, key)
+    read_live = _live_reader(job, live, seconds, remote)
     typed = columns[:3] if read_live else columns
     rest = (
         " and the revolution rate, as in: 1 -0.5mm 10Hz"
@@ -141,7 +137,6 @@ def fringe_disk(
     )
 
 
-@guided
 def fringe_wall(
     job: Job,
     wavelength: Wavelength,
@@ -179,7 +174,6 @@ def fringe_wall(
     )
 
 
-@guided
 def on_axis(
     job: Job,
     streamwise: Annotated[Path, typer.Argument(metavar="RECORD", help="The streamwise fringe spacing's.")],
@@ -218,7 +212,7 @@ def on_axis(
 
 
 def _live_reader(
-    job: Job, name: str | None, seconds: str, address: str | None, key: Path | None
+    job: Job, name: str | None, seconds: str, remote: Remote
 ) -> Callable[[], tuple[float, float]] | None:
     """Return what reads the mean frequency and data rate [Hz] for --live: a digitiser has no display."""
     from wakesurvey.consumers.probes.ldv.live_frequency import read_frequency, require_channel
@@ -228,12 +222,11 @@ def _live_reader(
     if job.readings:
         raise ValueError("give --live or --readings, not both")
     duration = Quantity("--seconds", DURATION, 0.1, 120).parse(seconds)
-    with options.connect(address, key) as daemon:
-        require_channel(daemon.request("status"), name)
+    require_channel(remote.request("status"), name)
 
     def read() -> tuple[float, float]:
         say(f"  Averaging {name} for {duration:g} s.")
-        mean, u95, count = options.with_client(address, key, lambda bus: read_frequency(bus, name, duration))
+        mean, u95, count = remote.run(lambda bus: read_frequency(bus, name, duration))
         say(f"  Read {mean:.10g} ± {u95:.2g} Hz from {count:,} bursts.")
         return mean, count / duration
 

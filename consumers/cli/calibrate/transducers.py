@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import Job, guided
+from wakesurvey.consumers.cli.calibrate.job import Job
 from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
+from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import Map
@@ -22,7 +22,6 @@ _MOST_CHANNELS = 128
 _HIGHEST_PA = 1e6
 
 
-@guided
 def transducers(
     job: Job,
     scanner: Annotated[str, typer.Argument(help="The rig's name for the pressure device.")],
@@ -36,8 +35,7 @@ def transducers(
     u95_scale: Annotated[str, typer.Option(help="That of all heads alike: rule, density, gravity.")] = "0.2%",
     seconds: Annotated[str, typer.Option(help="How long to average at each head.")] = "5s",
     tolerance: Annotated[str, typer.Option(help="How far a settled reading may move meanwhile.")] = "1Pa",
-    address: options.Address = None,
-    key: options.Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Calibrate pressure transducers against known heads, read through the daemon. Columns: head, p1, p2, ...
 
@@ -63,15 +61,12 @@ def transducers(
     allowed = Quantity("--tolerance", units, 0, 1e3, hint=hint).parse(tolerance)
     numbers = _channels(channels, job.readings)
     if not job.readings:
-        with options.connect(address, key) as daemon:
-            scanner_topic(daemon.request("status"), scanner)
+        scanner_topic(remote.request("status"), scanner)
 
     def take(line: str) -> Row:
         known = head.parse(line)
         say(f"  Averaging for {duration:g} s at {known:z.1f} Pa.")
-        means = options.with_client(
-            address, key, lambda client: read_pressures(client, scanner, duration, numbers, allowed)
-        )
+        means = remote.run(lambda client: read_pressures(client, scanner, duration, numbers, allowed))
         say(f"  Read {min(means.values()):z.1f} to {max(means.values()):z.1f} Pa, uncalibrated.")
         return [known, *means.values()]
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import Job, guided, tell
+from wakesurvey.consumers.cli.calibrate.job import Job, tell
 from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Axis, Triple
+from wakesurvey.consumers.cli.options import LOCAL, Axis, Remote, Triple
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
@@ -24,7 +24,6 @@ _ENCODER = [Quantity(axis, LENGTH, -10, 10) for axis in "xyz"]
 _TARGET = [Quantity(f"target_{axis}", LENGTH, -2, 2) for axis in "xyz"]
 
 
-@guided
 def bending(
     job: Job,
     hinge: Annotated[
@@ -74,7 +73,6 @@ def bending(
     job.finish(job.gather("bending", steps, [*_ENCODER, *columns], fit))
 
 
-@guided
 def target(
     job: Job,
     volume_length: Annotated[str, typer.Option(help="The measuring volume's, such as 5mm.")],
@@ -87,8 +85,7 @@ def target(
     setup: Annotated[str | None, typer.Option(help="The LDV set-up that is on, if it has several.")] = None,
     datum: Annotated[bool, typer.Option(help="Set the running daemon's datum from the result.")] = True,
     yes: Yes = False,
-    address: options.Address = None,
-    key: options.Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Set the datum from targets at known places. Columns: target_x, target_y, target_z, x, y, z.
 
@@ -112,7 +109,7 @@ def target(
         "Back off and find it again, three times or more, from different sides. Then do any other target.",
     ]
     with ExitStack() as stack:
-        daemon = stack.enter_context(options.connect(address, key)) if datum or not job.readings else None
+        daemon = stack.enter_context(remote.connect()) if datum or not job.readings else None
         try:
             earlier = (daemon.request("status")["datum"] if daemon else None) or {}
         except DaemonUnreachable as error:

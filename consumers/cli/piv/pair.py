@@ -2,12 +2,13 @@
 
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json, warn
+from wakesurvey.consumers.cli.options import AsJson, in_panel, print_json, stated, warn
 from wakesurvey.consumers.cli.outputs import PLOT_SUFFIXES, replaces
 from wakesurvey.consumers.formats.terminal import printable
 
@@ -15,8 +16,51 @@ if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.piv.correlation import Correlation
 
 
-def _flag(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Correlation")
+_flag = in_panel("Correlation")
+
+
+@dataclass(frozen=True)
+class CorrelationFlags:
+    """The flags that change the fields of `Correlation` with the same names."""
+
+    window: Annotated[int | None, _flag("The last pass's window in px; 32 by default.")] = None
+    overlap: Annotated[float | None, _flag("Of neighbouring windows, as a fraction; 0.5 by default.")] = None
+    passes: Annotated[
+        int | None, _flag("2 by default. The first of several has windows twice as large; the rest deform.")
+    ] = None
+    offset: Annotated[
+        str | None,
+        _flag("The expected displacement in whole px, right and down, such as 8,0.", metavar="U,V"),
+    ] = None
+    weighting: Annotated[
+        str | None, _flag("The window function: none (the default), or gaussian, which helps a single pass.")
+    ] = None
+    background: Annotated[
+        int | None, _flag("Remove what is smooth over this many px; 32 by default, 0 for only the mean.")
+    ] = None
+    peak_ratio: Annotated[
+        float | None, _flag("The least ratio of the highest peak to the next; 1.2 by default, 1 for no test.")
+    ] = None
+    median_threshold: Annotated[
+        float | None, _flag("Of the normalised median test; 2 by default, 0 for no test.")
+    ] = None
+
+    def settings(self) -> "Correlation":
+        from wakesurvey.consumers.analysis.piv.correlation import Correlation
+
+        given = stated(**vars(self))
+        if self.offset is not None:
+            if not (match := re.fullmatch(r"\s*([+-]?\d{1,9})\s*,\s*([+-]?\d{1,9})\s*", self.offset)):
+                raise ValueError(f"--offset: {self.offset!r} is not two whole numbers of px, such as 8,0")
+            given["offset"] = int(match[1]), int(match[2])
+        try:
+            return Correlation(**given)
+        except ValueError as error:
+            name, cause = str(error).split(":", 1)
+            raise ValueError(f"--{name.replace('_', '-')}:{cause}") from None
+
+
+_USUAL = CorrelationFlags()
 
 
 def pair(
@@ -31,26 +75,7 @@ def pair(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the vectors over the first frame, as .png, .svg or .pdf.")
     ] = None,
-    window: Annotated[int | None, _flag("The last pass's window in px; 32 by default.")] = None,
-    overlap: Annotated[float | None, _flag("Of neighbouring windows, as a fraction; 0.5 by default.")] = None,
-    passes: Annotated[
-        int | None, _flag("2 by default. The first of several has windows twice as large; the rest deform.")
-    ] = None,
-    offset: Annotated[
-        str | None, _flag("The expected displacement in whole px, right and down, such as 8,0.", "U,V")
-    ] = None,
-    weighting: Annotated[
-        str | None, _flag("The window function: none (the default), or gaussian, which helps a single pass.")
-    ] = None,
-    background: Annotated[
-        int | None, _flag("Remove what is smooth over this many px; 32 by default, 0 for only the mean.")
-    ] = None,
-    peak_ratio: Annotated[
-        float | None, _flag("The least ratio of the highest peak to the next; 1.2 by default, 1 for no test.")
-    ] = None,
-    median_threshold: Annotated[
-        float | None, _flag("Of the normalised median test; 2 by default, 0 for no test.")
-    ] = None,
+    correlation: CorrelationFlags = _USUAL,
     mask: Annotated[
         Path | None,
         _flag("What to leave out: an image that is white there, or a table of polygon,x,y in px."),
@@ -66,16 +91,7 @@ def pair(
     """
     from wakesurvey.consumers.probes.piv.image_pair import PLOT_MARK, TITLES, evaluate_files
 
-    settings = _correlation(
-        window=window,
-        overlap=overlap,
-        passes=passes,
-        offset=offset,
-        weighting=weighting,
-        background=background,
-        peak_ratio=peak_ratio,
-        median_threshold=median_threshold,
-    )
+    settings = correlation.settings()
     replaces(out, TITLES, "a table from `piv pair`")
     if plot:
         _check_plot(plot, out, PLOT_MARK)
@@ -95,22 +111,6 @@ def pair(
         print(f"median u {u:z.2f} px (right), v {v:z.2f} px (down); one vector's random error is {spread}")
     print(printable(f"wrote {out}" + (f" and {plot}" if plot else "")))
     warn(*found["warnings"])
-
-
-def _correlation(**flags: Any) -> "Correlation":
-    """Return the defaults, changed by the flags that were given. They have its fields' names."""
-    from wakesurvey.consumers.analysis.piv.correlation import Correlation
-
-    given = {name: value for name, value in flags.items() if value is not None}
-    if "offset" in given:
-        if not (match := re.fullmatch(r"\s*([+-]?\d{1,9})\s*,\s*([+-]?\d{1,9})\s*", given["offset"])):
-            raise ValueError(f"--offset: {given['offset']!r} is not two whole numbers of px, such as 8,0")
-        given["offset"] = int(match[1]), int(match[2])
-    try:
-        return Correlation(**given)
-    except ValueError as error:
-        name, cause = str(error).split(":", 1)
-        raise ValueError(f"--{name.replace('_', '-')}:{cause}") from None
 
 
 def _check_plot(plot: Path, out: Path, mark: str) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, Key, RigArgument
+from wakesurvey.consumers.cli.options import Address, Key, RigArgument, stated
 from wakesurvey.consumers.formats.typed import length
 
 if TYPE_CHECKING:
@@ -112,8 +112,8 @@ def consume(
 
     configure_logging(name)
     style, loaded, cameras = None, None, {}
-    listening: dict[str, object] = {"host": host, "port": port, "tokens": tokens}
-    if name != "console" and any(value is not None for value in listening.values()):
+    listening = stated(host=host, port=port, tokens=tokens)
+    if name != "console" and listening:
         raise ValueError("--host, --port and --tokens are the console's")
     if rig:
         from wakesurvey.consumers.commissioning.loading import local_access
@@ -200,13 +200,8 @@ def sim(
 
     configure_logging("sim")
     given = settings_for(rig) if rig else {}
-    flags = {
-        "wake": wake,
-        "seed": seed,
-        "radius": radius and length("--radius", radius),
-        "hub": hub and length("--hub", hub),
-    }
-    given |= {name: value for name, value in flags.items() if value is not None}
+    given |= stated(wake=wake, seed=seed)
+    given |= stated(radius=radius and length("--radius", radius), hub=hub and length("--hub", hub))
     for setting in settings or []:
         apply_setting(given, setting)
     with explained("the simulated tank"):

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
+from wakesurvey.consumers.cli.options import in_panel
 from wakesurvey.consumers.cli.outputs import check_target
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import DEGREES
 
-_CIRCLES = "Tables and propeller codes"
+_circles = in_panel("Tables and propeller codes")
 
 
 @with_reading_flags
@@ -29,31 +30,16 @@ def export(
         ),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
-    ratios: Annotated[
-        str | None, typer.Option(help="The circles' r/R; 0.2,0.3,…,1 by default.", rich_help_panel=_CIRCLES)
-    ] = None,
-    step: Annotated[
-        str | None, typer.Option(help="Between angles; 5deg by default.", rich_help_panel=_CIRCLES)
-    ] = None,
+    ratios: Annotated[str | None, _circles("The circles' r/R; 0.2,0.3,…,1 by default.")] = None,
+    step: Annotated[str | None, _circles("Between angles; 5deg by default.")] = None,
     to_angles: Annotated[
-        str | None,
-        typer.Option(
-            help="The zero and sense to write, such as bottom,anticlockwise.", rich_help_panel=_CIRCLES
-        ),
+        str | None, _circles("The zero and sense to write, such as bottom,anticlockwise.")
     ] = None,
     rotation: Annotated[
-        str | None,
-        typer.Option(
-            help="The propeller's hand, for propeller codes: right or left.", rich_help_panel=_CIRCLES
-        ),
+        str | None, _circles("The propeller's hand, for propeller codes: right or left.")
     ] = None,
-    mirror: Annotated[
-        bool, typer.Option("--mirror", help="Complete half a plane with its image.", rich_help_panel=_CIRCLES)
-    ] = False,
-    fill: Annotated[
-        bool,
-        typer.Option("--fill", help="Fill what was not measured, and say where.", rich_help_panel=_CIRCLES),
-    ] = False,
+    mirror: Annotated[bool, _circles("Complete half a plane with its image.", "--mirror")] = False,
+    fill: Annotated[bool, _circles("Fill what was not measured, and say where.", "--fill")] = False,
 ) -> None:
     """Write a wake for Tecplot, ParaView, a spreadsheet or a propeller code.
 

@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli.job_progress import shown_job
-from wakesurvey.consumers.cli.options import AsJson, FolderArgument, print_json, warn
+from wakesurvey.consumers.cli.options import AsJson, FolderArgument, in_panel, print_json, stated, warn
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import Map
 
-_LOOK, _WAKE = "The page (kept in the folder)", "The wake (kept in the folder)"
+_page, _wake = in_panel("The page (kept in the folder)"), in_panel("The wake (kept in the folder)")
 
 
 def report(
@@ -21,36 +21,17 @@ def report(
         list[Path], typer.Argument(metavar="SURVEY...", help="A survey folder; or several, with --out.")
     ],
     out: Annotated[Path | None, typer.Option(help="The HTML file for several surveys side by side.")] = None,
-    style: Annotated[
-        Path | None, typer.Option(help="A TOML file with lab, logo and angles.", rich_help_panel=_LOOK)
-    ] = None,
-    revision: Annotated[
-        str | None, typer.Option(help="Issue the report under this name, dated today.", rich_help_panel=_LOOK)
-    ] = None,
-    lab: Annotated[str | None, typer.Option(help="The laboratory's name.", rich_help_panel=_LOOK)] = None,
-    logo: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A PNG or JPEG of up to 1 MiB.", rich_help_panel=_LOOK)
-    ] = None,
+    style: Annotated[Path | None, _page("A TOML file with lab, logo and angles.")] = None,
+    revision: Annotated[str | None, _page("Issue the report under this name, dated today.")] = None,
+    lab: Annotated[str | None, _page("The laboratory's name.")] = None,
+    logo: Annotated[str | None, _page("A PNG or JPEG of up to 1 MiB.", metavar="FILE")] = None,
     angles: Annotated[
-        str | None,
-        typer.Option(
-            help="The angle's zero and sense from astern, such as bottom,anticlockwise.",
-            rich_help_panel=_LOOK,
-        ),
+        str | None, _page("The angle's zero and sense from astern, such as bottom,anticlockwise.")
     ] = None,
-    mirror: Annotated[
-        bool | None, typer.Option(help="Complete a half plane by its mirror image.", rich_help_panel=_WAKE)
-    ] = None,
-    rpm: Annotated[
-        float | None,
-        typer.Option(help="The model propeller's rate, for the advance angle.", rich_help_panel=_WAKE),
-    ] = None,
-    advance_coefficient: Annotated[
-        float | None, typer.Option(help="J = U / (n D), in place of --rpm.", rich_help_panel=_WAKE)
-    ] = None,
-    rotation: Annotated[
-        str | None, typer.Option(help="right or left, in place of the plan's.", rich_help_panel=_WAKE)
-    ] = None,
+    mirror: Annotated[bool | None, _wake("Complete a half plane by its mirror image.")] = None,
+    rpm: Annotated[float | None, _wake("The model propeller's rate, for the advance angle.")] = None,
+    advance_coefficient: Annotated[float | None, _wake("J = U / (n D), in place of --rpm.")] = None,
+    rotation: Annotated[str | None, _wake("right or left, in place of the plan's.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Make wake.csv, wake.nc and report.html again from a survey's samples. A partial survey will do.
@@ -63,9 +44,8 @@ def report(
     gc.set_threshold(100_000)
     from wakesurvey.consumers.report.results import write_results, write_side_by_side
 
-    page = {"revision": revision, "lab": lab, "logo": logo, "angles": angles}
-    wake = {"mirror": mirror, "rpm": rpm, "advance_coefficient": advance_coefficient, "rotation": rotation}
-    flags = {name: value for name, value in (*page.items(), *wake.items()) if value is not None}
+    flags = stated(revision=revision, lab=lab, logo=logo, angles=angles)
+    flags |= stated(mirror=mirror, rpm=rpm, advance_coefficient=advance_coefficient, rotation=rotation)
     if len(surveys) > 1 and not out:
         raise ValueError("several surveys go side by side in one file: name it with --out FILE")
     with shown_job() as job:

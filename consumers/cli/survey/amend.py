@@ -1,6 +1,7 @@
 """Amendments to a survey, running or finished. None deletes a sample, and each is in the report's logbook."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,7 +9,14 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, AsJson, Key, Triple, connect, print_json
+from wakesurvey.consumers.cli.options import (
+    LOCAL,
+    AsJson,
+    Remote,
+    Triple,
+    print_json,
+    with_option_groups,
+)
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.daemon.bus.requests import local_user
@@ -25,54 +33,77 @@ correct = typer.Typer(no_args_is_help=True, help="Correct a survey's datum, cali
 Target = Literal["pass", "window", "point"]
 
 
-def reject(
-    target: Target,
-    number: Number,
-    reason: Reason,
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
-) -> None:
+@dataclass(frozen=True)
+class Amended:
+    """The survey to amend: a folder, or else the daemon's open one."""
+
+    folder: Folder = None
+    remote: Remote = LOCAL
+
+    def amend(self, kind: str, yes: bool = False, **fields: object) -> None:
+        """Record an amendment, and say where."""
+        folder, result = self.folder, self.record({"type": kind, **fields}, yes)
+        added = _added(result["amendment"])
+        if "pending" in result:
+            state = (
+                "It has just closed, and stays closed. Points wanting"
+                if result.get("closed")
+                else "Points to go"
+            )
+            print(f"Recorded in {result['survey']}{added}. {state}: {result['pending']}.")
+            return
+        print(f"Recorded in {folder}{added}. Now run `wakesurvey report {folder}`.")
+        if result["can_resume"]:
+            print(f"`wakesurvey resume {folder}` measures the points that are now wanting.")
+
+    def record(self, asked: Map, yes: bool = False, timeout: float = 6.0) -> Map:
+        """Amend the folder if it is free, and otherwise ask the daemon, whose answer alone has `pending`."""
+        from wakesurvey.consumers.operations import surveys
+
+        if self.folder:
+            from wakesurvey.consumers.operations.offline import amend_folder
+
+            if result := amend_folder(self.folder, asked, local_user()):
+                return result
+        with self.remote.connect(timeout) as daemon:
+            survey = surveys.open_survey_id(daemon.request("status"), self.folder)
+            command, arguments = surveys.amend(survey, asked)
+            return request_confirmed(daemon, command, yes, **arguments)
+
+
+_OPEN = Amended()
+
+
+def reject(target: Target, number: Number, reason: Reason, survey: Amended = _OPEN) -> None:
     """Set a pass, window or point aside. Its points queue again.
 
     Example: wakesurvey reject pass 12 --reason "waves from the last run"
     """
-    amend({"type": "reject", "target": target, "number": number, "reason": reason}, folder, address, key)
+    survey.amend("reject", target=target, number=number, reason=reason)
 
 
-def restore(
-    target: Target,
-    number: Number,
-    reason: Reason,
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
-) -> None:
+def restore(target: Target, number: Number, reason: Reason, survey: Amended = _OPEN) -> None:
     """Undo a reject, or a point's skip or redo.
 
     Example: wakesurvey restore pass 12 --reason "the wave probe was wrong"
     """
-    amend({"type": "restore", "target": target, "number": number, "reason": reason}, folder, address, key)
+    survey.amend("restore", target=target, number=number, reason=reason)
 
 
-def skip(
-    point: Number, reason: Reason, folder: Folder = None, address: Address = None, key: Key = None
-) -> None:
+def skip(point: Number, reason: Reason, survey: Amended = _OPEN) -> None:
     """Leave a point out, and do not measure it again.
 
     Example: wakesurvey skip 41 --reason "reflection from the hub"
     """
-    amend({"type": "skip", "point": point, "reason": reason}, folder, address, key)
+    survey.amend("skip", point=point, reason=reason)
 
 
-def redo(
-    point: Number, reason: Reason, folder: Folder = None, address: Address = None, key: Key = None
-) -> None:
+def redo(point: Number, reason: Reason, survey: Amended = _OPEN) -> None:
     """Measure a point afresh, in place of what it has.
 
     Example: wakesurvey redo 41 --reason "air bubble"
     """
-    amend({"type": "redo", "point": point, "reason": reason}, folder, address, key)
+    survey.amend("redo", point=point, reason=reason)
 
 
 def add(
@@ -80,37 +111,28 @@ def add(
     z: Annotated[str, typer.Option(help="Up.")],
     reason: Reason,
     x: Annotated[str, typer.Option(help="Downstream along the shaft.")] = "0",
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
+    survey: Amended = _OPEN,
 ) -> None:
     """Add a point, in the propeller frame.
 
     Example: wakesurvey add --y 5mm --z 90mm --reason "resolve the peak"
     """
     place = [length("--x", x), length("--y", y), length("--z", z)]
-    amend({"type": "add", "points": [place], "reason": reason}, folder, address, key)
+    survey.amend("add", points=[place], reason=reason)
 
 
-def note(
-    text: Annotated[str, typer.Argument(help="The note.")],
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
-) -> None:
+def note(text: Annotated[str, typer.Argument(help="The note.")], survey: Amended = _OPEN) -> None:
     """Write in the logbook.
 
     Example: wakesurvey note "seeded again after pass 20"
     """
-    amend({"type": "note", "reason": text}, folder, address, key)
+    survey.amend("note", reason=text)
 
 
 def suggest(
     count: Annotated[int, typer.Option("--count", "-n", min=1, max=200, help="At most so many.")] = 10,
     accept: Annotated[bool, typer.Option("--accept", help="Add them to the survey.")] = False,
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
+    survey: Amended = _OPEN,
     as_json: AsJson = False,
 ) -> None:
     """List extra points where interpolation is worst, as behind a strut. `add` takes any one of them.
@@ -121,10 +143,10 @@ def suggest(
 
     if accept and as_json:
         raise ValueError("give --json to list them, or --accept to add them")
-    if folder:
-        results = stored_results(folder)
+    if survey.folder:
+        results = stored_results(survey.folder)
     else:
-        with connect(address, key) as daemon:
+        with survey.remote.connect() as daemon:
             results = live_results(daemon)
     found = suggest_points(*results, count)
     if as_json:
@@ -136,18 +158,14 @@ def suggest(
         print("Between the points measured so far, no gap that is not already planned needs another.")
     elif accept:
         points = [each.position for each in found]
-        amend(
-            {"type": "add", "points": points, "reason": "where interpolation was worst"}, folder, address, key
-        )
+        survey.amend("add", points=points, reason="where interpolation was worst")
     else:
         print("Nothing has been added: --accept adds them all.")
 
 
 def requeue(
     reason: Annotated[str, typer.Option(help="Why, for the record; the position check by default.")] = "",
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
+    survey: Amended = _OPEN,
 ) -> None:
     """Redo every point that a position check has put in doubt.
 
@@ -156,16 +174,17 @@ def requeue(
     from wakesurvey.consumers.folder.verify import number_ranges
     from wakesurvey.consumers.operations.surveys import CHECKING_S
 
-    result = _record({"type": "requeue", "reason": reason}, folder, address, key, timeout=CHECKING_S)
+    result = survey.record({"type": "requeue", "reason": reason}, timeout=CHECKING_S)
     rest = (
         f"Points to go: {result['pending']}."
         if "pending" in result
-        else f"`wakesurvey resume {folder}` measures them."
+        else f"`wakesurvey resume {survey.folder}` measures them."
     )
     print(printable(f"Queued again: points {number_ranges(result['requeued'])}. {rest}"))
 
 
 @correct.command()
+@with_option_groups
 def datum(
     reason: Reason,
     origin: Annotated[
@@ -177,9 +196,7 @@ def datum(
     toe: options.Toe = None,
     number: Annotated[int | None, typer.Option(help="Which datum; the last by default.")] = None,
     yes: Yes = False,
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
+    survey: Amended = _OPEN,
 ) -> None:
     """Correct a datum, and with it the positions and directions of all that was measured under it.
 
@@ -188,20 +205,18 @@ def datum(
     changes = options.turning(signs, tilt, toe) | ({"origin": position("--origin", origin)} if origin else {})
     if not changes:
         raise ValueError("give --origin, --signs, --tilt or --toe")
-    asked = {"type": "correct_datum", "number": number, "datum": changes, "reason": reason}
-    amend(asked, folder, address, key, yes)
+    survey.amend("correct_datum", yes, number=number, datum=changes, reason=reason)
 
 
 @correct.command()
+@with_option_groups
 def calibration(
     file: Annotated[Path, typer.Argument(help="A five-hole probe's calibration, or any other record.")],
     reason: Reason,
     cited_as: Annotated[
         str, typer.Option("--as", help="Its key in the rig's probe, such as setups.port.free_stream.")
     ] = "calibration",
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
+    survey: Amended = _OPEN,
 ) -> None:
     """Replace one of the probe's calibrations for the whole survey, or supply one that was made afterwards.
 
@@ -214,26 +229,24 @@ def calibration(
     from wakesurvey.devices.files.text import read_text
 
     text = read_text(file)
-    if folder:
-        probe = open_survey(folder).record.opened.probe
+    if survey.folder:
+        probe = open_survey(survey.folder).record.opened.probe
     else:
-        with connect(address, key) as daemon:
+        with survey.remote.connect() as daemon:
             probe = open_record(daemon).opened.probe
     cited_as = re.sub(r"^probes\.[^.]+\.", "", cited_as).replace('"', "")
     require_key(probe, cited_as)
     check_records(probe, {cited_as: text}, {cited_as: str(file)})
-    asked = {"type": "correct_calibration", "calibration": text, "key": cited_as, "reason": reason}
-    amend(asked, folder, address, key)
+    survey.amend("correct_calibration", calibration=text, key=cited_as, reason=reason)
 
 
 @correct.command()
+@with_option_groups
 def steady(
     reason: Reason,
     tolerance: Annotated[str | None, typer.Option(help="On the speed, such as 0.5%.")] = None,
     lead_in: Annotated[str | None, typer.Option(help="Such as 4s.")] = None,
-    folder: Folder = None,
-    address: Address = None,
-    key: Key = None,
+    survey: Amended = _OPEN,
 ) -> None:
     """Cut the steady part of every pass again. Windows can narrow by it, but not widen.
 
@@ -245,43 +258,7 @@ def steady(
     }
     if not changes:
         raise ValueError("give --tolerance or --lead-in")
-    amend({"type": "correct_steady", "steady": changes, "reason": reason}, folder, address, key)
-
-
-def amend(asked: Map, folder: Path | None, address: str | None, key: Path | None, yes: bool = False) -> None:
-    """Record an amendment, and say where."""
-    result = _record(asked, folder, address, key, yes)
-    added = _added(result["amendment"])
-    if "pending" in result:
-        state = (
-            "It has just closed, and stays closed. Points wanting" if result.get("closed") else "Points to go"
-        )
-        print(f"Recorded in {result['survey']}{added}. {state}: {result['pending']}.")
-        return
-    print(f"Recorded in {folder}{added}. Now run `wakesurvey report {folder}`.")
-    if result["can_resume"]:
-        print(f"`wakesurvey resume {folder}` measures the points that are now wanting.")
-
-
-def _record(
-    asked: Map,
-    folder: Path | None,
-    address: str | None,
-    key: Path | None,
-    yes: bool = False,
-    timeout: float = 6.0,
-) -> Map:
-    """Amend the folder if it is free, and otherwise ask the daemon, whose answer alone has `pending`."""
-    from wakesurvey.consumers.operations import surveys
-
-    if folder:
-        from wakesurvey.consumers.operations.offline import amend_folder
-
-        if result := amend_folder(folder, asked, local_user()):
-            return result
-    with connect(address, key, timeout) as daemon:
-        command, arguments = surveys.amend(surveys.open_survey_id(daemon.request("status"), folder), asked)
-        return request_confirmed(daemon, command, yes, **arguments)
+    survey.amend("correct_steady", steady=changes, reason=reason)
 
 
 def _added(amendment: Map) -> str:

@@ -8,7 +8,7 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import PolledKeyboard, Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, AsJson, Axis, Key, Triple, connect, print_json
+from wakesurvey.consumers.cli.options import LOCAL, AsJson, Axis, Remote, Triple, print_json
 from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, length, position
 from wakesurvey.consumers.operations.wording import hand_move_text, where
@@ -18,13 +18,12 @@ from wakesurvey.daemon.domain.topics import Map
 _POLL_S = 0.05
 
 
-def stop(address: Address = None, key: Key = None) -> None:
+def stop(remote: Remote = LOCAL) -> None:
     """Stop the traverse now, and pause the survey. Anyone may. It is not an emergency stop.
 
     Example: wakesurvey stop
     """
-    with connect(address, key) as daemon:
-        daemon.request("stop")
+    remote.request("stop")
     print("The traverse has been told to stop.")
 
 
@@ -34,8 +33,7 @@ def home(
     ] = False,
     as_json: AsJson = False,
     yes: Yes = False,
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Send each axis to its home switch. The way is checked from the last known position.
 
@@ -45,7 +43,7 @@ def home(
     """
     if as_json and not check:
         raise ValueError("--json prints the figures of --check; give both")
-    with connect(address, key) as daemon:
+    with remote.connect() as daemon:
         if not check:
             if moved := _act(daemon, "home", yes=yes).get("result", {}).get("home_moved"):
                 print(
@@ -76,8 +74,7 @@ def move(
     pitch: Annotated[str | None, typer.Option(help="Of a calibration device.")] = None,
     traverse: Annotated[bool, typer.Option("--traverse", help="In the traverse's own coordinates.")] = False,
     park: Annotated[bool, typer.Option("--park", help="To the rig's park position.")] = False,
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Move the probe to a place in the propeller frame, by a checked route. An axis left out stays.
 
@@ -90,36 +87,33 @@ def move(
     }
     turns = {"roll": roll, "yaw": yaw, "pitch": pitch}
     target |= {axis: angle(f"--{axis}", text) for axis, text in turns.items() if text is not None}
-    with connect(address, key) as daemon:
+    with remote.connect() as daemon:
         _act(daemon, "move", None, **target, park=park, frame="traverse" if traverse else "propeller")
 
 
 def jog(
     axis: Annotated[Axis, typer.Argument(help="One of the traverse's own axes.")],
     distance: Annotated[str, typer.Argument(help="Signed, and at most the rig's motion.jog_step.")],
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Move one small step, also before homing. It stops by itself if this command dies.
 
     Example: wakesurvey jog z -0.5mm
     """
     step = length("DISTANCE", distance)
-    with connect(address, key) as daemon:
+    with remote.connect() as daemon:
         _act(daemon, "jog", axis=axis, distance=step)
 
 
 def confirm(
     number: Annotated[int, typer.Argument(min=1, max=2**62, help="Of the move, as its prompt gives it.")],
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Say that a hand-cranked traverse or rake has been set as asked. `status` shows what is asked.
 
     Example: wakesurvey confirm 12
     """
-    with connect(address, key) as daemon:
-        answered = daemon.request("confirm", number=number)["answered"]
+    answered = remote.request("confirm", number=number)["answered"]
     print(printable(f"Taken as done: {answered}."))
 
 
@@ -137,8 +131,7 @@ def align(
     toe: options.Toe = None,
     setup: Annotated[str | None, typer.Option(help="Which of the LDV's set-ups is now mounted.")] = None,
     yes: Yes = False,
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Set the datum: the probe is at the propeller centre now, unless --at or --origin says otherwise.
 
@@ -152,7 +145,7 @@ def align(
         raise ValueError("give --at or --origin, not both")
     asked = options.turning(signs, tilt, toe) | ({"setup": setup} if setup else {})
     asked |= {name: position(f"--{name}", given) for name, given in (("at", at), ("origin", origin)) if given}
-    with connect(address, key) as daemon:
+    with remote.connect() as daemon:
         result = request_confirmed(daemon, "align", yes, **asked)
     print(f"Datum set: {Datum(**result['datum'])}. {result['change']}".strip())
     if result["warning"]:

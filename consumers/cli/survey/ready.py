@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, Key, connect
+from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import HEARTBEAT, Map
 
@@ -70,8 +70,7 @@ def sign_for(status: Map) -> Sign:
 
 
 def ready(
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
     wait: Annotated[
         bool, typer.Option("--wait", help="Show no sign, and end as soon as it would say READY.")
     ] = False,
@@ -97,7 +96,7 @@ def ready(
         shown = sign
 
     screen = Live(console=console, screen=True, auto_refresh=False)
-    with connect(address, key, timeout=2.0) as daemon:
+    with remote.connect(timeout=2.0) as daemon:
         if daemon.request("status")["ready"] is None:
             raise ValueError("this rig is a tunnel or channel, which has no passes to wait for")
         if at_start:

@@ -1,16 +1,17 @@
 """`run`, `condition`, `pause`, `resume`, `arm`, `purge` and `close`."""
 
 import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from wakesurvey.consumers.cli.confirming import Keyboard, Yes, request_confirmed
-from wakesurvey.consumers.cli.options import Address, Key, Triple, connect, with_client
+from wakesurvey.consumers.cli.options import LOCAL, Remote, Triple, stated, warn
 from wakesurvey.consumers.cli.results.reporting import print_outcome
 from wakesurvey.consumers.cli.survey.watch import absent_consumers
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.daemon.bus import Cursor
 from wakesurvey.daemon.domain.topics import Map
@@ -19,27 +20,64 @@ from wakesurvey.devices.units import SPEED
 if TYPE_CHECKING:
     from wakesurvey.consumers.operations.surveys import Request
 
-Detach = Annotated[
-    bool, typer.Option("--detach", help="Return at once, instead of following it to the report.")
-]
 _WITHOUT = {
     "storage": "there is no folder or report until it is; the journal keeps everything",
     "statistics": "every point gets the longest dwell",
     "alerts": "nothing warns of a failing instrument",
 }
 PassKind = Literal["survey", "dummy", "calibration", "free-stream"]
+FirstPass = Annotated[PassKind, typer.Option(help="What the first pass is for.")]
+
+
+@dataclass(frozen=True)
+class Start:
+    """How a survey is opened or resumed."""
+
+    yes: Yes = False
+    detach: Annotated[
+        bool, typer.Option("--detach", help="Return at once, instead of following it to the report.")
+    ] = False
+    remote: Remote = LOCAL
+
+    def status(self) -> Map:
+        with self.remote.connect(timeout=2.0) as daemon:
+            status = daemon.request("status")
+        _warn_of_absent_consumers(status)
+        return status
+
+    def send(self, request: "Request", status: Map) -> None:
+        """Open or resume a survey, and follow it from the journal's place in `status`."""
+        from wakesurvey.consumers.operations.surveys import CHECKING_S
+
+        with self.remote.connect(CHECKING_S) as daemon:
+            result = request_confirmed(daemon, request.command, self.yes, **request.arguments)
+        if result.get("answered"):
+            print(printable(f"Taken as done: {result['answered']}."))
+        if request.command == "run":
+            print(f"Opened {result['survey']}, with {result['points']} points.", flush=True)
+        else:
+            print(f"Resumed {result['survey']}, with {result['pending']} points to go.", flush=True)
+        if not self.detach:
+            self._follow(result["survey"], Cursor(status["journal"]["id"], status["journal"]["index"]))
+
+    def _follow(self, survey: str, start: Cursor) -> None:
+        from wakesurvey.consumers.operations.following import follow_survey
+
+        answer = Keyboard().ask if sys.stdin.isatty() else None
+        try:
+            print_outcome(self.remote.run(lambda client: follow_survey(client, survey, start, answer)))
+        except KeyboardInterrupt:
+            say("The survey goes on. `wakesurvey pause` or `stop` halts it, and `resume` follows it again.")
+            raise
 
 
 def run(
+    start: Start,
     plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")],
     name: Annotated[
         str | None, typer.Option(help="Begins the folder's name; the plan file's by default.")
     ] = None,
-    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = "survey",
-    yes: Yes = False,
-    detach: Detach = False,
-    address: Address = None,
-    key: Key = None,
+    first_pass: FirstPass = "survey",
 ) -> None:
     """Check a plan's whole path, open its survey and measure it. Ctrl-C only stops watching.
 
@@ -53,17 +91,12 @@ def run(
 
     loaded = load_plan(plan)
     for warning in grid_warnings(loaded, numbered({"position": place} for place in grid_places(loaded))):
-        print(f"warning: {plan}: {warning}", file=sys.stderr)
-    _start(
-        surveys.run(name or surveys.survey_name(plan.stem), loaded, first_pass),
-        yes,
-        detach,
-        address,
-        key,
-    )
+        warn(f"{plan}: {warning}")
+    start.send(surveys.run(name or surveys.survey_name(plan.stem), loaded, first_pass), start.status())
 
 
 def condition(
+    start: Start,
     name: Annotated[str, typer.Argument(help="The new condition, such as ballast. It names the folder too.")],
     draught: Annotated[str | None, typer.Option(help="Of the model.")] = None,
     trim: Annotated[str | None, typer.Option(help="Draught aft less draught forward.")] = None,
@@ -80,11 +113,7 @@ def condition(
         Path | None,
         typer.Option("--from", metavar="SURVEY", help="A folder; the daemon's last survey by default."),
     ] = None,
-    first_pass: Annotated[PassKind, typer.Option(help="What the first pass is for.")] = "survey",
-    yes: Yes = False,
-    detach: Detach = False,
-    address: Address = None,
-    key: Key = None,
+    first_pass: FirstPass = "survey",
 ) -> None:
     """Survey another condition by an earlier survey's plan, with its own datum and folder.
 
@@ -100,7 +129,7 @@ def condition(
         "speed": speed and quantity("--speed", speed, SPEED),
         "water_temperature": water_temperature,
     }
-    with connect(address, key) as daemon:
+    with start.remote.connect() as daemon:
         status = daemon.request("status")
         if status["survey"] and status["survey"]["open"]:
             raise ValueError(f"the survey {status['survey']['id']} is still open: finish or close it first")
@@ -108,14 +137,16 @@ def condition(
             raise ValueError("this daemon has run no survey; name a folder with --from")
         request = surveys.condition(
             first,
-            {item: value for item, value in given.items() if value is not None},
+            stated(**given),
             first_pass,
             status,
             is_aligned=bool(at or same_datum),
             how_to_align=". Put the probe on its target and give --at, or run `wakesurvey align` first; "
             "if nothing has moved, give --same-datum",
         )
-        if at and (change := request_confirmed(daemon, "align", yes, at=position("--at", at))["change"]):
+        if at and (
+            change := request_confirmed(daemon, "align", start.yes, at=position("--at", at))["change"]
+        ):
             print(change)
     units = {"draught": "m", "trim": "m", "speed": "m/s", "water_temperature": "°C"}
     kept = [
@@ -124,20 +155,20 @@ def condition(
         if given[item] is None and (value := request.arguments["plan"]["particulars"][item]) is not None
     ]
     print(f"By the plan of {first.opened.survey}" + (f", with its {', '.join(kept)}." if kept else "."))
-    _start(request, yes or same_datum, detach, address, key)
+    replace(start, yes=start.yes or same_datum).send(request, start.status())
 
 
-def pause(address: Address = None, key: Key = None) -> None:
+def pause(remote: Remote = LOCAL) -> None:
     """Close the open window and start nothing more. What it had measured is kept.
 
     Example: wakesurvey pause
     """
-    with connect(address, key) as daemon:
-        daemon.request("pause")
+    remote.request("pause")
     print("Paused.")
 
 
 def resume(
+    start: Start,
     survey: Annotated[
         Path | None,
         typer.Argument(metavar="[SURVEY]", help="A folder to take up again, with its amendments."),
@@ -145,10 +176,6 @@ def resume(
     new_datum: Annotated[
         bool, typer.Option("--new-datum", help="Go on with SURVEY under the daemon's present datum.")
     ] = False,
-    yes: Yes = False,
-    detach: Detach = False,
-    address: Address = None,
-    key: Key = None,
 ) -> None:
     """Carry on at the first unfinished point, after a pause, a fault or a restart.
 
@@ -156,92 +183,44 @@ def resume(
     """
     from wakesurvey.consumers.operations import surveys
 
-    status = _status(address, key)
+    status = start.status()
     request = surveys.reopen(survey, new_datum, status) if survey else surveys.resume(new_datum)
-    _start(request, yes, detach, address, key, status)
+    start.send(request, status)
 
 
 def arm(
     kind: Annotated[PassKind, typer.Argument(help="Only a survey pass gives survey data.")],
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Say what the next pass is for.
 
     Example: wakesurvey arm dummy
     """
-    with connect(address, key) as daemon:
-        daemon.request("arm", kind=kind)
+    remote.request("arm", kind=kind)
     print(f"The next pass is a {kind} pass.")
 
 
-def purge(address: Address = None, key: Key = None) -> None:
+def purge(remote: Remote = LOCAL) -> None:
     """Have the survey take a zero, pause for you to purge a Pitot's tubes, and take another.
 
     Example: wakesurvey purge
     """
-    with connect(address, key) as daemon:
-        daemon.request("purge")
+    remote.request("purge")
     print("After its next zero the survey will pause. Purge the tubes then, and `wakesurvey resume`.")
 
 
-def close(address: Address = None, key: Key = None) -> None:
+def close(remote: Remote = LOCAL) -> None:
     """End the open survey as it stands, and have it reported. `resume SURVEY` can take it up again.
 
     Example: wakesurvey close
     """
-    with connect(address, key) as daemon:
+    with remote.connect() as daemon:
         result = daemon.request("close")
         _warn_of_absent_consumers(daemon.request("status"))
     print(f"Closing {result['survey']}, with {result['pending']} points unmeasured. Storage will report it.")
 
 
-def _start(
-    request: "Request",
-    yes: bool,
-    detach: bool,
-    address: str | None,
-    key: Path | None,
-    status: Map | None = None,
-) -> None:
-    """Open or resume a survey, and follow it from the journal's place in `status`."""
-    from wakesurvey.consumers.operations.surveys import CHECKING_S
-
-    journal = (status or _status(address, key))["journal"]
-    with connect(address, key, CHECKING_S) as daemon:
-        result = request_confirmed(daemon, request.command, yes, **request.arguments)
-    if result.get("answered"):
-        print(printable(f"Taken as done: {result['answered']}."))
-    if request.command == "run":
-        print(f"Opened {result['survey']}, with {result['points']} points.", flush=True)
-    else:
-        print(f"Resumed {result['survey']}, with {result['pending']} points to go.", flush=True)
-    if not detach:
-        _follow(result["survey"], Cursor(journal["id"], journal["index"]), address, key)
-
-
-def _status(address: str | None, key: Path | None) -> Map:
-    with connect(address, key, timeout=2.0) as daemon:
-        status = daemon.request("status")
-    _warn_of_absent_consumers(status)
-    return status
-
-
 def _warn_of_absent_consumers(status: Map) -> None:
     for name in absent_consumers(status):
         if name in _WITHOUT:
-            print(f"warning: {name} is not running, so {_WITHOUT[name]}.", file=sys.stderr)
-
-
-def _follow(survey: str, start: Cursor, address: str | None, key: Path | None) -> None:
-    from wakesurvey.consumers.operations.following import follow_survey
-
-    answer = Keyboard().ask if sys.stdin.isatty() else None
-    try:
-        print_outcome(with_client(address, key, lambda client: follow_survey(client, survey, start, answer)))
-    except KeyboardInterrupt:
-        print(
-            "The survey goes on. `wakesurvey pause` or `stop` halts it, and `resume` follows it again.",
-            file=sys.stderr,
-        )
-        raise
+            warn(f"{name} is not running, so {_WITHOUT[name]}.")

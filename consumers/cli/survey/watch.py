@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, AsJson, Key, connect, print_json
+from wakesurvey.consumers.cli.options import LOCAL, AsJson, Remote, print_json
 from wakesurvey.consumers.cli.survey.ready import sign_for
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.operations.wording import forecast_text, hand_move_text, where
@@ -31,12 +31,12 @@ _USUAL_TOPICS = (
 )
 
 
-def status(address: Address = None, key: Key = None, as_json: AsJson = False) -> None:
+def status(remote: Remote = LOCAL, as_json: AsJson = False) -> None:
     """Show the survey, the instruments, the consumers and any alerts.
 
     Example: wakesurvey status
     """
-    with connect(address, key, timeout=2.0) as daemon:
+    with remote.connect(timeout=2.0) as daemon:
         state = daemon.request("status")
     if as_json:
         print_json(state)
@@ -138,15 +138,13 @@ def ack(
     alert: Annotated[
         str | None, typer.Argument(help="Its key, as `status` shows it. All that stand by default.")
     ] = None,
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
 ) -> None:
     """Say that an alert has been seen. It stands until its cause has gone.
 
     Example: wakesurvey ack
     """
-    with connect(address, key) as daemon:
-        keys = daemon.request("ack", key=alert)["acknowledged"]
+    keys = remote.request("ack", key=alert)["acknowledged"]
     print(printable(f"Acknowledged: {', '.join(keys)}.") if keys else "No alert awaits it.")
 
 
@@ -158,8 +156,7 @@ def tail(
     count: Annotated[
         int | None, typer.Option("--count", "-n", min=1, help="End after so many messages.")
     ] = None,
-    address: Address = None,
-    key: Key = None,
+    remote: Remote = LOCAL,
     as_json: Annotated[bool, typer.Option("--json", help="A line of JSON each, with every sample.")] = False,
 ) -> None:
     """Print a topic's messages as they come, until Ctrl-C. Values are raw: SI units, and times in ns.
@@ -170,7 +167,7 @@ def tail(
     def report_stale(stale: bool) -> None:
         print("The daemon has gone quiet." if stale else "The daemon is back.", file=sys.stderr)
 
-    with connect(address, key, timeout=2.0) as daemon:
+    with remote.connect(timeout=2.0) as daemon:
         state = daemon.request("status")
         known = sorted({*_USUAL_TOPICS, *state["devices"], *state["journal"]["seq"]})
         if not any(is_under(each, [topic]) for each in known) and not is_under(topic, ["results"]):

@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
-from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.options import AsJson, in_panel, print_json
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
@@ -22,10 +22,7 @@ if TYPE_CHECKING:
 _EXIT_CODES = {"not met": 3, "undecided": 4}
 _SAME_CONDITION = {"radius": 0.001, "hub": 0.001, "speed": 0.02, "shaft_offset": 0.01}
 """The share by which repeats may differ."""
-
-
-def _flag(panel: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel)
+_screw, _peak = in_panel("Propeller"), in_panel("Limits on the peak")
 
 
 @with_reading_flags
@@ -47,13 +44,13 @@ def analyse(
     harmonics: Annotated[
         bool, typer.Option("--harmonics", help="Print the harmonics of every radius, not only 0.7 R.")
     ] = False,
-    j: Annotated[float | None, _flag("Propeller", "V / (n D), with V the reference speed.", "--j")] = None,
-    rpm: Annotated[float | None, _flag("Propeller", "In place of --j; it needs the speed.")] = None,
-    rotation: Annotated[str | None, _flag("Propeller", "right (clockwise from astern) or left.")] = None,
-    max_depth: Annotated[float | None, _flag("Limits on the peak", "Of the local wake fraction.")] = None,
-    min_width: Annotated[str | None, _flag("Limits on the peak", "At half height, such as 40deg.")] = None,
-    max_width: Annotated[str | None, _flag("Limits on the peak", "At half height, such as 120deg.")] = None,
-    max_gradient: Annotated[float | None, _flag("Limits on the peak", "Of Vx, per radian.")] = None,
+    j: Annotated[float | None, _screw("V / (n D), with V the reference speed.", "--j")] = None,
+    rpm: Annotated[float | None, _screw("In place of --j; it needs the speed.")] = None,
+    rotation: Annotated[str | None, _screw("right (clockwise from astern) or left.")] = None,
+    max_depth: Annotated[float | None, _peak("Of the local wake fraction.")] = None,
+    min_width: Annotated[str | None, _peak("At half height, such as 40deg.")] = None,
+    max_width: Annotated[str | None, _peak("At half height, such as 120deg.")] = None,
+    max_gradient: Annotated[float | None, _peak("Of Vx, per radian.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Work out a wake's fraction, means, harmonics, peak, vorticity and turbulence, with uncertainties.

@@ -12,14 +12,11 @@ import inspect
 import math
 import sys
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, fields, replace
-from functools import wraps
+from dataclasses import Field, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
-import typer
-
-from wakesurvey.consumers.cli.options import positive_speed
+from wakesurvey.consumers.cli.options import disguised, in_panel, positive_speed
 from wakesurvey.consumers.formats.typed import angle, quantity
 from wakesurvey.devices.units import LENGTH
 
@@ -29,55 +26,46 @@ if TYPE_CHECKING:
 
 
 _Word = TypeVar("_Word", bound=str)
-_HELP = {
-    "radius": "The propeller's radius, such as 125mm.",
-    "hub": "The hub's radius, such as 25mm or 0.2R.",
-    "speed": "The reference speed, such as 2.196m/s. Velocities in m/s are divided by it.",
-    "shaft_offset": "The shaft's distance from the centreplane, positive to starboard.",
-    "length_unit": "Of the file's positions: m, mm, in, R for propeller radii, or a length such as 7.28m.",
-    "velocity_unit": "Of the file's velocities: ratio, %, m/s, mm/s or kn.",
-    "angle_unit": "Of the file's angles: deg or rad.",
-    "angles": "The file's zero and sense, seen from astern, such as bottom,anticlockwise.",
-    "axes": "Where the file's x, y and z point, such as forward,port,up.",
-    "centre": "The propeller centre in the file's coordinates, such as 0,-235mm.",
-    "tilt": "The shaft's slope in the file's axes, positive down going aft, such as 6deg.",
-    "toe": "The shaft's toe in the file's axes, positive to starboard going aft.",
-    "axial": "What the axial values are: velocity, or fraction for wake fractions.",
-    "columns": "Which column is which, such as y=Beam,vx=U1. A minus, as in vr=-Vr, reverses one.",
-    "blocks": "What the blocks of a radius-by-angle table hold, in order, such as vx,vt,-vr.",
-    "rows": "What the rows of a radius-by-angle table are: angles or radii.",
-    "sheet": "The workbook's sheet, by name or number.",
-    "zone": "The Tecplot zones, by title or number, or all; or one of CFD-Post's locations.",
-    "missing": "Values that stand for no measurement, such as -1.",
-    "valid": "The column and values that mark a good point, such as flag=0; all; or a workbook's shown.",
-}
+_reading_flag = in_panel("Reading the wake")
 _LARGEST_RADIUS_M = 7.5
+
+
+def _help(text: str) -> Any:
+    return field(default=None, metadata={"help": text})
 
 
 @dataclass(frozen=True)
 class WakeOptions:
     """The reading flags as they were typed."""
 
-    radius: str | None = None
-    hub: str | None = None
-    speed: str | None = None
-    shaft_offset: str | None = None
-    length_unit: str | None = None
-    velocity_unit: str | None = None
-    angle_unit: str | None = None
-    angles: str | None = None
-    axes: str | None = None
-    centre: str | None = None
-    tilt: str | None = None
-    toe: str | None = None
-    axial: str | None = None
-    columns: str | None = None
-    blocks: str | None = None
-    rows: str | None = None
-    sheet: str | None = None
-    zone: str | None = None
-    missing: str | None = None
-    valid: str | None = None
+    radius: str | None = _help("The propeller's radius, such as 125mm.")
+    hub: str | None = _help("The hub's radius, such as 25mm or 0.2R.")
+    speed: str | None = _help("The reference speed, such as 2.196m/s. Velocities in m/s are divided by it.")
+    shaft_offset: str | None = _help("The shaft's distance from the centreplane, positive to starboard.")
+    length_unit: str | None = _help(
+        "Of the file's positions: m, mm, in, R for propeller radii, or a length such as 7.28m."
+    )
+    velocity_unit: str | None = _help("Of the file's velocities: ratio, %, m/s, mm/s or kn.")
+    angle_unit: str | None = _help("Of the file's angles: deg or rad.")
+    angles: str | None = _help("The file's zero and sense, seen from astern, such as bottom,anticlockwise.")
+    axes: str | None = _help("Where the file's x, y and z point, such as forward,port,up.")
+    centre: str | None = _help("The propeller centre in the file's coordinates, such as 0,-235mm.")
+    tilt: str | None = _help("The shaft's slope in the file's axes, positive down going aft, such as 6deg.")
+    toe: str | None = _help("The shaft's toe in the file's axes, positive to starboard going aft.")
+    axial: str | None = _help("What the axial values are: velocity, or fraction for wake fractions.")
+    columns: str | None = _help(
+        "Which column is which, such as y=Beam,vx=U1. A minus, as in vr=-Vr, reverses one."
+    )
+    blocks: str | None = _help(
+        "What the blocks of a radius-by-angle table hold, in order, such as vx,vt,-vr."
+    )
+    rows: str | None = _help("What the rows of a radius-by-angle table are: angles or radii.")
+    sheet: str | None = _help("The workbook's sheet, by name or number.")
+    zone: str | None = _help("The Tecplot zones, by title or number, or all; or one of CFD-Post's locations.")
+    missing: str | None = _help("Values that stand for no measurement, such as -1.")
+    valid: str | None = _help(
+        "The column and values that mark a good point, such as flag=0; all; or a workbook's shown."
+    )
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -87,32 +75,26 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
         each.name: each.name.removesuffix("options") for each in own if each.annotation is WakeOptions
     }
     names = [each.name for each in fields(WakeOptions)]
-    flags = [_flag(prefix, name) for prefix in dict.fromkeys(["", *prefixes.values()]) for name in names]
+    flags = [
+        _flag(prefix, each)
+        for prefix in dict.fromkeys(["", *prefixes.values()])
+        for each in fields(WakeOptions)
+    ]
 
-    @wraps(command)
     def run(**given: Any) -> None:
         typed = {flag.name.removeprefix("read_"): given.pop(flag.name, None) for flag in flags}
         for parameter, prefix in prefixes.items():
             given[parameter] = WakeOptions(**{name: typed[prefix + name] or typed[name] for name in names})
         command(**given)
 
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in own if each.name not in prefixes] + flags
-    run.__dict__["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
+    return disguised(run, command, [each for each in own if each.name not in prefixes] + flags)
 
 
-def _flag(prefix: str, name: str) -> inspect.Parameter:
-    option = typer.Option(
-        "--" + (prefix + name).replace("_", "-"),
-        help=_HELP[name],
-        hidden=bool(prefix),
-        rich_help_panel="Reading the wake",
-    )
+def _flag(prefix: str, about: Field[Any]) -> inspect.Parameter:
+    name = prefix + about.name
+    option = _reading_flag(about.metadata["help"], f"--{name.replace('_', '-')}", hidden=bool(prefix))
     kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(
-        f"read_{prefix}{name}", kind, default=None, annotation=Annotated[str | None, option]
-    )
+    return inspect.Parameter(f"read_{name}", kind, default=None, annotation=Annotated[str | None, option])
 
 
 def load_wake(

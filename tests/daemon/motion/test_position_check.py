@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from support import until
 from support.day import Day, plan
 from support.records import store_all
+from wakesurvey.consumers.cli.options import with_option_groups
 from wakesurvey.consumers.cli.survey.amend import requeue
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
@@ -165,7 +166,7 @@ async def test_a_check_at_the_end_of_the_day_reaches_every_survey_since_the_last
             assert (survey.record.doubted_points, verify(survey).faults) == ([1, 2], [])
 
         app = Typer()
-        app.command()(requeue)
+        app.command()(with_option_groups(requeue))
         answer = CliRunner().invoke(app, ["--survey", str(day.surveys / surveys[0])])
         assert "points 1-2" in answer.stdout
         record = open_survey(day.surveys / surveys[0]).record

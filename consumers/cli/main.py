@@ -15,12 +15,7 @@ from wakesurvey.daemon.bus import BusError
 
 # By heading in the help: each module, and the commands or groups of commands that it has.
 _COMMANDS = {
-    "Getting started": {
-        "setup.demo": "demo",
-        "setup.init": "init",
-        "setup.check": "check",
-        "setup.commission": "commission",
-    },
+    "Getting started": {"getting_started": "demo init check commission"},
     "Processes": {"processes.service": "up serve consume sim", "processes.bench": "bench"},
     "Watching": {"survey.watch": "status tail ack", "survey.ready": "ready"},
     "The traverse": {"survey.motion": "stop home move jog confirm align"},
@@ -29,20 +24,16 @@ _COMMANDS = {
         "survey.amend": "reject restore skip redo add note correct suggest requeue",
     },
     "Calibration": {"calibrate": "calibrate"},
-    "Results": {
-        "results.reporting": "report verify",
-        "results.importing": "import",
-        "results.exporting": "export",
-    },
+    "Results": {"reporting": "report verify", "ldv.importing": "import", "wake.export": "export"},
     "Analysis": {"wake": "wake", "ldv": "ldv", "pitot": "pitot", "piv": "piv"},
     "Access": {"keys": "keys control"},
 }
-# The groups that are packages, whose docstring is their help. A command is MODULE.NAME, or NAME if the same.
+# The groups whose module's docstring is their help, and where their commands are within it.
 _GROUPS = {
-    "calibrate": "optics.frequency optics.fringe_disk optics.fringe_wall optics.on_axis free_stream "
-    "traverse.bending traverse.target transducers show",
-    "wake": "analyse compare scale tunnel",
-    "ldv": "budget bursts stats",
+    "calibrate": "optics.frequency optics.fringe_disk optics.fringe_wall optics.on_axis "
+    "free_stream.free_stream traverse.bending traverse.target transducers.transducers job.show",
+    "wake": "analyse.analyse compare.compare scale.scale tunnel.tunnel",
+    "ldv": "budget.budget bursts.bursts stats.stats",
     "pitot": "fit reduce",
     "piv": "reduce vectors pair",
 }
@@ -78,10 +69,10 @@ def _load(module: str, name: str) -> Any:
     return getattr(import_module(f"{__package__}.{module}"), f"{name}_" if iskeyword(name) else name)
 
 
-def _group(package: str) -> typer.Typer:
-    group = typer.Typer(no_args_is_help=True, help=_load(package, "__doc__"))
-    for place in (each.split(".") for each in _GROUPS[package].split()):
-        group.command()(with_option_groups(_load(f"{package}.{place[0]}", place[-1])))
+def _group(name: str) -> typer.Typer:
+    group = typer.Typer(no_args_is_help=True, help=_load(name, "__doc__"))
+    for place in _GROUPS[name].split():
+        group.command()(with_option_groups(_load(*f"{name}.{place}".rsplit(".", 1))))
     return group
 
 

@@ -1,4 +1,4 @@
-"""What every guided calibration shares: its options, where its readings come from, and its ending."""
+"""What every guided calibration shares: its options, its readings and its ending. Also `calibrate show`."""
 
 import datetime
 import os
@@ -119,3 +119,18 @@ def read_record(path: Path) -> "Calibration":
     from wakesurvey.devices.files.text import read_text
 
     return parse_calibration(read_text(path), str(path))
+
+
+def show(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A calibration record.")],
+    as_json: AsJson = False,
+) -> None:
+    """Print a record's readings, result and verdict, and whether it is overdue.
+
+    Example: wakesurvey calibrate show fringes-u.json
+    """
+    from wakesurvey.consumers.cli.calibrate.text import citation, print_record
+
+    record = read_record(file)
+    print_record(record, as_json)
+    tell(citation(record, file), as_json)

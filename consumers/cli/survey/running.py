@@ -9,7 +9,7 @@ import typer
 
 from wakesurvey.consumers.cli.confirming import Keyboard, Yes, request_confirmed
 from wakesurvey.consumers.cli.options import LOCAL, Remote, Triple, stated, warn
-from wakesurvey.consumers.cli.results.reporting import print_outcome
+from wakesurvey.consumers.cli.reporting import print_outcome
 from wakesurvey.consumers.cli.survey.watch import absent_consumers
 from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import length, position, quantity

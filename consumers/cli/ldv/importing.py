@@ -8,7 +8,7 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.options import AsJson, Triple, print_json, warn
-from wakesurvey.consumers.cli.results.reporting import print_outcome
+from wakesurvey.consumers.cli.reporting import print_outcome
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, quantity
 from wakesurvey.devices.units import FRACTION
@@ -80,7 +80,7 @@ def import_(
 
     Example: wakesurvey import exports --plan plan.toml --components x=U,z=-W --origin 0 0 120mm --out ballast
     """
-    from wakesurvey.consumers.cli.results import import_inputs as inputs
+    from wakesurvey.consumers.cli.ldv import import_inputs as inputs
     from wakesurvey.consumers.folder import importer
     from wakesurvey.consumers.report.results import write_results
 

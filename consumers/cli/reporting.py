@@ -1,19 +1,27 @@
-"""`report` and `verify`."""
+"""`report` and `verify`, and how other commands show a reduction and its summary."""
 
 import gc
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.job_progress import shown_job
 from wakesurvey.consumers.cli.options import AsJson, FolderArgument, in_panel, print_json, stated, warn
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import Map
 
+if TYPE_CHECKING:
+    from wakesurvey.consumers.reduction.reducer import Job
+
 _page, _wake = in_panel("The page (kept in the folder)"), in_panel("The wake (kept in the folder)")
+_PLAIN_LINE_EVERY_S = 10.0
+_STEADY_OVER_S = 300
 
 
 def report(
@@ -131,3 +139,47 @@ def verify(survey: FolderArgument, as_json: AsJson = False) -> None:
             print(f"{survey} is {extent}: {verdict.files} checksums match, and no message is missing.")
     if verdict.faults:
         raise ValueError("\n".join(verdict.faults))
+
+
+@contextmanager
+def shown_job(workers: int | None = None, scheduler: str | None = None) -> Iterator["Job"]:
+    """Yield a job that shows its progress once it has work: a bar on a terminal, else a line now and then."""
+    from rich import progress
+    from rich.console import Console
+
+    from wakesurvey.consumers.reduction.reducer import Job
+
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        progress.MofNCompleteColumn(),
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        speed_estimate_period=_STEADY_OVER_S,
+    )
+    tasks: dict[str, progress.TaskID] = {}
+    next_line = time.monotonic() + _PLAIN_LINE_EVERY_S
+
+    def show(what: str, done: int, total: int) -> None:
+        nonlocal next_line
+        if what not in tasks:
+            if done == total:
+                return
+            tasks[what] = bar.add_task(what, total=total, completed=done)
+        bar.update(tasks[what], completed=done)
+        if console.is_terminal:
+            bar.start()
+        elif time.monotonic() >= next_line:
+            next_line = time.monotonic() + _PLAIN_LINE_EVERY_S
+            print(f"{done}/{total} {what}", file=sys.stderr, flush=True)
+
+    try:
+        yield Job(workers, scheduler, show)
+    except KeyboardInterrupt:
+        if tasks:
+            console.print("Stopped. What was finished is kept: the same command carries on.")
+        raise
+    finally:
+        if bar.live.is_started:
+            bar.stop()

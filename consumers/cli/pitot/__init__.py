@@ -1,1 +1,0 @@
-"""Calibrate a five-hole probe, and reduce its pressures."""

@@ -1,1 +1,0 @@
-"""Vectors from particle images, and a wake field from many."""

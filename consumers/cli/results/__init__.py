@@ -1,1 +1,0 @@
-"""`report`, `verify`, `import` and `export`."""

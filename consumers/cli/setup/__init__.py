@@ -1,1 +1,0 @@
-"""The commands for getting started: `demo`, `init`, `check` and `commission`."""

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from wakesurvey.consumers.cli.options import Address, AsJson, RigArgument, Signs, print_json, turning
+from wakesurvey.consumers.cli import options
+from wakesurvey.consumers.cli.options import AsJson, RigArgument, print_json, print_lines, stated
 from wakesurvey.consumers.cli.outputs import PLOT_SUFFIXES
 from wakesurvey.consumers.cli.reporting import print_outcome
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ def check(
     wire_log: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write what passes to and from each instrument there.")
     ] = None,
-    address: Address = None,
+    address: options.Address = None,
     as_json: AsJson = False,
 ) -> None:
     """Validate a rig and a plan, and try each instrument. Nothing moves.
@@ -148,15 +148,13 @@ def check(
         raise ValueError("--drawing needs a PLAN to draw")
     findings = run_checks(rig, plan, address, drawing, wire_log)
     if as_json:
-        print_json(
-            [{key: value for key, value in each._asdict().items() if value is not None} for each in findings]
-        )
+        print_json([stated(**each._asdict()) for each in findings])
     else:
         for finding in findings:
             mark = "FAIL" if not finding.ok else "warn" if finding.text.startswith("WARNING") else "ok"
-            print(printable(f"{mark:<4} {finding.subject:<18} {finding.text}"))
+            print_lines(f"{mark:<4} {finding.subject:<18} {finding.text}")
             if finding.advice:
-                print(printable(f"{'':<23} {finding.advice}"))
+                print_lines(f"{'':<23} {finding.advice}")
     if not all(finding.ok for finding in findings):
         raise typer.Exit(1)
 
@@ -178,7 +176,7 @@ def commission(
     only: Annotated[
         list[Part] | None, typer.Option(help="Just this part. It may be given more than once.")
     ] = None,
-    signs: Signs = None,
+    signs: options.Signs = None,
     as_json: AsJson = False,
 ) -> None:
     """Confirm each axis's direction, scale and backlash, the carriage's speed, and a Pitot probe's holes.
@@ -194,10 +192,10 @@ def commission(
     from wakesurvey.daemon.domain.datum import Datum
     from wakesurvey.daemon.rig.file import load_rig
 
-    datum = Datum.model_validate({"origin": (0, 0, 0)} | turning(signs, None, None))
+    datum = Datum.model_validate({"origin": (0, 0, 0)} | options.turning(signs, None, None))
     verdicts, interrupted = run_session(load_rig(rig), [part.value for part in only or ()], datum.signs)
     if as_json:
         print_json(published(verdicts))
     else:
-        print(printable(summary(verdicts, rig)))
+        print_lines(summary(verdicts, rig))
     raise typer.Exit(130 if interrupted else exit_code(verdicts))

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from wakesurvey.consumers.cli.options import LOCAL, Remote
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.cli.options import LOCAL, Remote, print_lines
 
 if TYPE_CHECKING:
     from wakesurvey.daemon.control.keyring import Keyring
@@ -45,7 +44,7 @@ def list_keys(rig: RigOption) -> None:
     Example: wakesurvey keys list --rig tank/rig.toml
     """
     for member in _keyring(rig).members().values():
-        print(printable(f"{member.name:<24} {member.role}"))
+        print_lines(f"{member.name:<24} {member.role}")
 
 
 @keys.command()
@@ -68,7 +67,7 @@ def control(
     Example: wakesurvey control take --force
     """
     holder = remote.request("control", action=action, force=force)["control"]
-    print(printable(f"{holder} has control." if holder else "Control is free."))
+    print_lines(f"{holder} has control." if holder else "Control is free.")
 
 
 def _keyring(path: Path) -> "Keyring":

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
-from wakesurvey.consumers.formats.terminal import say
+from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, quantity
 from wakesurvey.daemon.bus import BlockingClient, Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
@@ -35,7 +35,6 @@ Key = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 RigArgument = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
-FolderArgument = Annotated[Path, typer.Argument(metavar="SURVEY", help="A survey folder.")]
 
 
 @dataclass(frozen=True)
@@ -112,6 +111,10 @@ def stated(**flags: object) -> Map:
     return {name: value for name, value in flags.items() if value is not None}
 
 
+def comma_parts(text: str | None) -> list[str]:
+    return [part.strip() for part in text.split(",")] if text else []
+
+
 def positive_speed(text: str | None) -> float | None:
     if not text:
         return None
@@ -122,9 +125,7 @@ def positive_speed(text: str | None) -> float | None:
 
 def turning(signs: str | None, tilt: str | None, toe: str | None) -> dict[str, object]:
     """Return those of a datum's signs and angles that were given."""
-    given: dict[str, object] = {
-        name: angle(f"--{name}", text) for name, text in (("tilt", tilt), ("toe", toe)) if text is not None
-    }
+    given: Map = {name: angle(f"--{name}", text) for name, text in stated(tilt=tilt, toe=toe).items()}
     if signs is not None:
         if not re.fullmatch(r"[+-]{3}", signs):
             raise ValueError(f"--signs: {signs!r} is not three of + and -, such as +-+")
@@ -142,6 +143,11 @@ Toe = Annotated[str | None, typer.Option(help="The shaft's toe, positive to star
 
 def print_json(value: object) -> None:
     print(json.dumps(_without_nan(value), indent=1))
+
+
+def print_lines(*lines: str) -> None:
+    """Print a result that may hold other people's words."""
+    print(printable("\n".join(lines)), flush=True)
 
 
 def warn(*warnings: str) -> None:

@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, positive_speed, print_json
+from wakesurvey.consumers.cli.options import AsJson, positive_speed, print_json, print_lines
 from wakesurvey.consumers.cli.outputs import replaces
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import LENGTH
 
@@ -103,7 +102,7 @@ def fit(
         print_json(calibration.summary() | {"check": check} | files)
         return
     ending = f"Wrote {out} and {page}." + (f" The earlier calibration is now {kept}." if kept else "")
-    print(printable("\n".join([*calibration_table.summary_lines(calibration, source, check), ending])))
+    print_lines(*calibration_table.summary_lines(calibration, source, check), ending)
 
 
 def _iso_date(flag: str, text: str | None) -> datetime.date | None:
@@ -173,4 +172,4 @@ def reduce(
     print(f"The u95 columns allow for: {', '.join(found['u95_includes'])}.")
     for warning in found["warnings"]:
         print(f"Warning: {warning}")
-    print(printable(f"{'Replaced' if existed else 'Wrote'} {out}."))
+    print_lines(f"{'Replaced' if existed else 'Wrote'} {out}.")

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, in_panel, print_json, stated, warn
+from wakesurvey.consumers.cli.options import AsJson, in_panel, print_json, print_lines, stated, warn
 from wakesurvey.consumers.cli.outputs import PLOT_SUFFIXES, replaces
 from wakesurvey.consumers.cli.reporting import print_summary, shown_job
-from wakesurvey.consumers.formats.terminal import printable
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.analysis.piv.correlation import Correlation
@@ -109,7 +108,7 @@ def vectors(
         print_json(found)
         return
     for each in found:
-        print(printable(_map_text(each)))
+        print_lines(_map_text(each))
     print("± is 95 %, for the vectors' noise alone: no calibration error, and no change from map to map.")
     if out:
         print(f"Wrote {out}{f', the mean of {len(files)} maps' * (len(files) > 1)}: x right, y down.")
@@ -224,7 +223,7 @@ def pair(
         u, v = found["median_u"], found["median_v"]
         spread = f"about ± {u95:.2g} px (95 %)" if math.isfinite(u95) else "unknown, with so few vectors"
         print(f"median u {u:z.2f} px (right), v {v:z.2f} px (down); one vector's random error is {spread}")
-    print(printable(f"wrote {out}" + (f" and {plot}" if plot else "")))
+    print_lines(f"wrote {out}" + (f" and {plot}" if plot else ""))
     warn(*found["warnings"])
 
 

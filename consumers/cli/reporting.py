@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, FolderArgument, in_panel, print_json, stated, warn
+from wakesurvey.consumers.cli.options import AsJson, in_panel, print_json, print_lines, stated, warn
 from wakesurvey.consumers.formats.rounding import with_uncertainty
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import Map
 
 if TYPE_CHECKING:
@@ -73,12 +72,8 @@ def print_summary(summary: Map, as_json: bool) -> None:
         warn(*summary["warnings"])
         if "conditions" in summary:
             for number, each in enumerate(summary["conditions"], 1):
-                print(
-                    printable(
-                        f"Condition {number}, {each['title']}. {_fraction(each) or 'No wake fraction.'}"
-                    )
-                )
-            print(printable(f"Report: {summary['report']}"))
+                print_lines(f"Condition {number}, {each['title']}. {_fraction(each) or 'No wake fraction.'}")
+            print_lines(f"Report: {summary['report']}")
         else:
             print(_extent(summary))
             print_outcome(summary)
@@ -107,11 +102,14 @@ def print_outcome(summary: Map) -> None:
     if fraction := _fraction(summary):
         print(fraction)
     for key, path in summary.get("records", {}).items():
-        print(printable(f"For the rig's {key}: {path}"))
-    print(printable(f"Report: {summary['report']}"))
+        print_lines(f"For the rig's {key}: {path}")
+    print_lines(f"Report: {summary['report']}")
 
 
-def verify(survey: FolderArgument, as_json: AsJson = False) -> None:
+def verify(
+    survey: Annotated[Path, typer.Argument(metavar="SURVEY", help="A survey folder.")],
+    as_json: AsJson = False,
+) -> None:
     """Prove that a folder holds all that the daemon published, unchanged.
 
     Example: wakesurvey verify tank/data/surveys/plan-20270105-091500
@@ -127,11 +125,11 @@ def verify(survey: FolderArgument, as_json: AsJson = False) -> None:
         for topic, count in verdict.samples.items():
             print(f"{topic:<20} {count:>12,} samples")
         for outage in verdict.outages:
-            print(printable(f"Never reached the daemon: {outage}"))
+            print_lines(f"Never reached the daemon: {outage}")
         for line in verdict.lost:
-            print(printable(line))
+            print_lines(line)
         for loss in verdict.unstored:
-            print(printable(f"Never reached the folder: {loss}"))
+            print_lines(f"Never reached the folder: {loss}")
         if verdict.unstored and not verdict.faults:
             print(f"{survey} lacks those messages, but none of a window that counts.")
         elif not verdict.faults:

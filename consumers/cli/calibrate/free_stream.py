@@ -3,17 +3,15 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from wakesurvey.consumers.cli.calibrate.job import Job
 from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
+from wakesurvey.consumers.cli.options import comma_parts
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.devices.units import SPEED
-
-if TYPE_CHECKING:
-    from wakesurvey.consumers.calibration.records import FreeStreamCalibration
 
 Passes = dict[str, list[tuple[float, float, float, float]]]
 _CHANNEL = re.compile(r"(?!u95[_ ]|rms[_ ])(?:[xyz]|[A-Za-z0-9][\w-]{0,63}\.\w{1,32})", re.IGNORECASE)
@@ -37,7 +35,7 @@ def free_stream(
 
     Example: wakesurvey calibrate free-stream one.txt two.txt --speed 2.0 -o free-stream.json
     """
-    from wakesurvey.consumers.calibration.records import free_stream_calibration
+    from wakesurvey.consumers.calibration.records import FreeStreamCalibration, free_stream_calibration
 
     if files:
         if job.readings or channels:
@@ -52,7 +50,7 @@ def free_stream(
         table += [Quantity(name, SPEED, -100, 100)]
         table += [Quantity(f"{figure}_{name}", SPEED, 0, 10, optional=True) for figure in ("u95", "rms")]
 
-    def fit(read: Mapping[str, Row]) -> "FreeStreamCalibration":
+    def fit(read: Mapping[str, Row]) -> FreeStreamCalibration:
         passes = {
             name: list(zip(read["speed"], read[name], read[f"u95_{name}"], read[f"rms_{name}"], strict=True))
             for name in names
@@ -71,8 +69,7 @@ def free_stream(
 def _names(channels: str | None, readings: Path | None) -> list[str]:
     from wakesurvey.devices.files.cells import split_title
 
-    if channels:
-        names = [name.strip() for name in channels.split(",")]
+    if names := comma_parts(channels):
         if len(set(names)) < len(names) or not all(map(_CHANNEL.fullmatch, names)):
             raise ValueError(
                 f"--channels: {channels!r} is not a list of different names, such as a.u,a.v or x,y,z"
@@ -95,10 +92,9 @@ def _from_files(files: list[Path], speeds: list[str], processor: str, columns: s
     if len(speeds) not in (1, len(files)):
         raise ValueError(f"give --speed once, or once for each of the {len(files)} files")
     values = [Quantity("--speed", SPEED, 0.01, 50).parse(text) for text in speeds]
-    titles = [title.strip() for title in columns.split(",")] if columns else None
     passes: Passes = {}
     for path, speed in zip(files, values * (len(files) // len(values)), strict=True):
-        for channel in read_bursts(path, titles).channels:
+        for channel in read_bursts(path, comma_parts(columns) or None).channels:
             # In a free stream the scatter is noise, which weights against velocity bias would mistake.
             found = series_statistics(channel.arrival, channel.velocity)
             if not found.u95_mean >= 0:

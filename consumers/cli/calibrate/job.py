@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from wakesurvey.consumers.cli.calibrate.readings import Row, ask_rows, by_name, parse_row, read_rows
-from wakesurvey.consumers.cli.options import AsJson
-from wakesurvey.consumers.formats.terminal import printable, say
+from wakesurvey.consumers.cli.options import AsJson, print_lines
+from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus.requests import local_user
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import Calibration
 
 T = TypeVar("T")
+Salinity = Annotated[float, typer.Option(help="The water's, in g/kg.")]
 
 
 @dataclass
@@ -38,7 +39,6 @@ class Job:
 
     def __post_init__(self) -> None:
         """Refuse now what would otherwise fail after an hour of readings."""
-
         from wakesurvey.consumers.calibration.records import Record
         from wakesurvey.daemon.domain.models import explained
 
@@ -111,7 +111,7 @@ def tell(text: str, as_json: bool) -> None:
     if as_json:
         say(text)
     else:
-        print(printable(text))
+        print_lines(text)
 
 
 def read_record(path: Path) -> "Calibration":

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.job import Job, read_record
+from wakesurvey.consumers.cli.calibrate.job import Job, Salinity, read_record
 from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
 from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import say
@@ -15,13 +15,12 @@ from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import DURATION, FRACTION, FREQUENCY, LENGTH
 
 if TYPE_CHECKING:
-    from wakesurvey.consumers.calibration.records import FringeCalibration
+    from wakesurvey.consumers.calibration.records import Calibration
 
 Wavelength = Annotated[str, typer.Option(help="The laser's, in air, such as 514.5nm.")]
 Variation = Annotated[
     str, typer.Option(help="Of the spacing along the measuring volume, where not measured.")
 ]
-Salinity = Annotated[float, typer.Option(help="The water's, in g/kg.")]
 Live = Annotated[
     str | None, typer.Option(help="Read this channel, such as a.u, through the daemon. It must be in Hz.")
 ]
@@ -56,6 +55,9 @@ def frequency(
             )
         return row
 
+    def fit(read: Mapping[str, Row]) -> "Calibration":
+        return frequency_calibration(*read.values(), u95_generator=u95, **job.about)
+
     steps = [
         "Feed the processor from the generator, in place of the photodetector.",
         "Set five or more frequencies across the band in use, such as 30 to 50 MHz.",
@@ -64,14 +66,7 @@ def frequency(
         else "For each, type the generator's and the processor's mean, as in: 30MHz 30.0012MHz",
     ]
     job.finish(
-        job.gather(
-            "frequency",
-            steps,
-            columns,
-            lambda read: frequency_calibration(*read.values(), u95_generator=u95, **job.about),
-            prompt="generator" if read_live else "",
-            take=take,
-        )
+        job.gather("frequency", steps, columns, fit, prompt="generator" if read_live else "", take=take)
     )
 
 
@@ -197,7 +192,7 @@ def on_axis(
         given.setdefault("due", pair.due)
     spacing, u95 = pair.spacing, pair.u95
 
-    def fit(read: Mapping[str, Row]) -> "FringeCalibration":
+    def fit(read: Mapping[str, Row]) -> "Calibration":
         if not (water := read["temperature"]):
             raise ValueError("needs a temperature")
         return on_axis_calibration(spacing, u95, temperature=sum(water) / len(water), **given)

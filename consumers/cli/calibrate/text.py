@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from wakesurvey.consumers.calibration.records import Calibration, Readings, TransducerCalibration
+from wakesurvey.consumers.cli.options import print_lines
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.report.layout.text import table_lines
 from wakesurvey.devices.units import ANGLE, FREQUENCY, LENGTH, SPEED, per_si
 
@@ -32,17 +32,15 @@ def print_record(record: Calibration, as_json: bool) -> None:
     if as_json:
         print(record.to_json(), end="")
     else:
-        print(printable("\n".join(_lines(record))))
+        print_lines(*_lines(record))
 
 
 def citation(record: Calibration, path: Path) -> str:
     """Say how a rig uses the record."""
     match record.kind:
         case "ldv-frequency" | "ldv-fringe":
-            place, key = (
-                '[probes.NAME.optics."a.u"], with your channel for a.u',
-                record.kind.removeprefix("ldv-"),
-            )
+            place = '[probes.NAME.optics."a.u"], with your channel for a.u'
+            key = record.kind.removeprefix("ldv-")
         case "free-stream" | "strut-bending":
             place = "[probes.NAME], or [probes.NAME.setups.SETUP] for one set-up"
             key = "bending" if record.kind == "strut-bending" else "free_stream"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.job import Job
+from wakesurvey.consumers.cli.calibrate.job import Job, Salinity
 from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
 from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import say
@@ -27,7 +27,7 @@ def transducers(
     scanner: Annotated[str, typer.Argument(help="The rig's name for the pressure device.")],
     channels: Annotated[str | None, typer.Option(help="Those that the head reaches, such as 1-5,8.")] = None,
     temperature: Annotated[float | None, typer.Option(help="The water's, in °C, for heads in mm.")] = None,
-    salinity: Annotated[float, typer.Option(help="The water's, in g/kg.")] = 0.0,
+    salinity: Salinity = 0.0,
     gravity: Annotated[
         float, typer.Option(min=9.7, max=9.9, help="Local gravity, in m/s².")
     ] = STANDARD_GRAVITY,

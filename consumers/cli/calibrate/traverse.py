@@ -148,11 +148,8 @@ def _standing(daemon: BlockingClient) -> Row:
         raise ValueError("the traverse does not know where it is; run `wakesurvey home`")
     if traverse["moving"]:
         raise ValueError("the traverse is still moving")
-    say(
-        "  Found at "
-        + ", ".join(f"{value * 1000:z.3f}" for value in traverse["position"])
-        + " mm by the encoders."
-    )
+    place = ", ".join(f"{value * 1000:z.3f}" for value in traverse["position"])
+    say(f"  Found at {place} mm by the encoders.")
     return list(traverse["position"])
 
 

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.cli.options import AsJson, print_json, print_lines
 
 
 def budget(
@@ -46,9 +45,9 @@ def budget(
         print_json(budget_json(setup, forecasts))
         return
     # Windows' code pages have no minus sign, and a velocity must not lose its sign.
-    print(printable("\n".join(budget_lines(setup, forecasts))).replace("−", "-"))
+    print_lines("\n".join(budget_lines(setup, forecasts)).replace("−", "-"))
     if out:
-        print(printable(f"\nWrote {out}"))
+        print_lines(f"\nWrote {out}")
 
 
 def _write_example(path: Path) -> None:
@@ -57,4 +56,4 @@ def _write_example(path: Path) -> None:
     if path.exists():
         raise ValueError(f"--example: {path} exists; choose another name")
     path.write_text(FRY_1985, encoding="utf-8")
-    print(printable(f"Wrote {path}. Edit it, then run: wakesurvey ldv budget {path}"))
+    print_lines(f"Wrote {path}. Edit it, then run: wakesurvey ldv budget {path}")

@@ -1,13 +1,13 @@
 """`ldv bursts`: the software burst processor, on a recording."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.cli.options import AsJson, print_json, print_lines
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import FREQUENCY, LENGTH, SHORT_DURATION
@@ -45,7 +45,6 @@ def bursts(
 
     Example: wakesurvey ldv bursts run.wav --band 0.5MHz 3MHz --shift 1MHz --fringe-spacing 4um -o run.csv
     """
-
     from wakesurvey.daemon.domain.models import explained
     from wakesurvey.devices.ldv.signal_bursts import SignalBursts
     from wakesurvey.devices.ldv.signal_files import SignalFileConfig, open_signal
@@ -82,9 +81,9 @@ def bursts(
     if as_json:
         print_json(found)
         return
-    print(printable(f"{recording}: {len(rows):,} bursts in {found['seconds']:g} s (± is 95 %)"))
-    print(printable(f"  mean frequency {found['mean_hz']:.10g} ± {found['u95_mean_hz']:.2g} Hz, unweighted"))
-    print(printable(f"  data rate {found['rate_hz']:.1f} ± {found['u95_rate_hz']:.1f} Hz"))
+    print_lines(f"{recording}: {len(rows):,} bursts in {found['seconds']:g} s (± is 95 %)")
+    print_lines(f"  mean frequency {found['mean_hz']:.10g} ± {found['u95_mean_hz']:.2g} Hz, unweighted")
+    print_lines(f"  data rate {found['rate_hz']:.1f} ± {found['u95_rate_hz']:.1f} Hz")
     print(f"  rejected: {rejected or 'none'}")
 
 
@@ -126,8 +125,6 @@ def _summary(file: "SignalFile", rows: "Floats") -> Map:
 
 
 def _write(path: Path, rows: "Floats", spacing: float, shift_hz: float) -> None:
-    import math
-
     import numpy as np
 
     from wakesurvey.consumers.analysis.ldv.optics import velocity_from_frequency

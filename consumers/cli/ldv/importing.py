@@ -7,9 +7,8 @@ from typing import Annotated, Literal
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.options import AsJson, Triple, print_json, warn
+from wakesurvey.consumers.cli.options import AsJson, Triple, print_json, print_lines, warn
 from wakesurvey.consumers.cli.reporting import print_outcome
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import length, quantity
 from wakesurvey.devices.units import FRACTION
 
@@ -121,7 +120,7 @@ def import_(
         done = (
             f"Imported into {out}. Files: {files}, windows: {windows}, points: {len(imported.opened.points)}."
         )
-        print(printable("\n".join([*imported.omissions, done, *imported.remarks])), flush=True)
+        print_lines(*imported.omissions, done, *imported.remarks)
 
     summary = write_results(out, instrument.report_style if instrument else None)
     summary["warnings"][:0] = imported.warnings

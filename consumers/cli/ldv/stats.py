@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.options import AsJson, comma_parts, print_json, print_lines
 from wakesurvey.consumers.cli.outputs import PLOT_SUFFIXES
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
@@ -56,7 +56,7 @@ def stats(
     """
     from wakesurvey.consumers.probes.ldv.burst_statistics.tables import summary_lines, summary_map
 
-    names = [name.strip() for name in columns.split(",")] if columns else None
+    names = comma_parts(columns) or None
     window = None if coincidence is None else _window(coincidence)
     reference = None if speed is None else _speed(speed)
     if curves and not as_json:
@@ -76,9 +76,9 @@ def stats(
         )
         return
     for about, each in found:
-        print(printable(f"{about.path}{about.within} (weights: {weight or about.weight}; ± is 95 %)"))
+        print_lines(f"{about.path}{about.within} (weights: {weight or about.weight}; ± is 95 %)")
         for line in summary_lines(each, reference or about.speed, outliers != "none"):
-            print(printable(f"  {line}"))
+            print_lines(f"  {line}")
 
 
 def _sources(paths: Sequence[Path], columns: list[str] | None, points: Sequence[int]) -> Iterator["Source"]:

@@ -30,9 +30,7 @@ def console_settings(rig: Rig | None, flags: dict[str, object], has_key: bool) -
     """
     table = rig.file.console.model_dump() if rig and rig.file.console else {}
     with explained("the console"):
-        settings = ConsoleConfig(
-            **table | {name: value for name, value in flags.items() if value is not None}
-        )
+        settings = ConsoleConfig(**table | flags)
     if settings.tokens or not (has_key or settings.names or not is_local(settings.host)):
         return settings
     if rig is None:

@@ -13,6 +13,7 @@ from wakesurvey.consumers.formats.typed import length
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.runner import Consumer
+    from wakesurvey.daemon.rig.file import Rig
 
 ConsumerName = Literal["statistics", "storage", "alerts", "console"]
 
@@ -111,7 +112,7 @@ def consume(
     from wakesurvey.daemon.launch.stack import unless_stopped
 
     configure_logging(name)
-    style, loaded, cameras = None, None, {}
+    loaded = None
     listening = stated(host=host, port=port, tokens=tokens)
     if name != "console" and listening:
         raise ValueError("--host, --port and --tokens are the console's")
@@ -124,7 +125,6 @@ def consume(
         address, key = address or rig_address, key or rig_key
         surveys = surveys or loaded.file.service.data / "surveys"
         copy_to = copy_to or loaded.file.service.copy_to
-        style, cameras = loaded.file.report_style, loaded.camera_folders
 
     async def main(stopping: asyncio.Event) -> None:
         daemon, root = address or DEFAULT_ADDRESS, surveys or Path("surveys")
@@ -138,7 +138,7 @@ def consume(
                 consumer, url = await stack.enter_async_context(opening)
                 _announce(console=url)
             else:
-                consumer = _consumer(name, root, copy_to, style, cameras, stack)
+                consumer = _consumer(name, root, copy_to, loaded, stack)
             async with Client(daemon, key=key, author=name) as client:
                 notify("READY=1")
                 await unless_stopped(stopping, run_consumer(consumer, client))
@@ -147,21 +147,15 @@ def consume(
 
 
 def _consumer(
-    name: ConsumerName,
-    surveys: Path,
-    copy_to: Path | None,
-    style: Path | None,
-    cameras: dict[str, Path],
-    stack: AsyncExitStack,
+    name: ConsumerName, surveys: Path, copy_to: Path | None, rig: "Rig | None", stack: AsyncExitStack
 ) -> "Consumer":
     if name == "storage":
         from wakesurvey.consumers.storage.consumer import Storage
         from wakesurvey.daemon.launch.children import COMMAND
 
-        styled = ["--style", str(style)] if style else []
-        return stack.enter_context(
-            Storage(surveys, [*COMMAND, "report", "--json", *styled], copy_to, cameras)
-        )
+        styled = ["--style", str(rig.file.report_style)] if rig and rig.file.report_style else []
+        report = [*COMMAND, "report", "--json", *styled]
+        return stack.enter_context(Storage(surveys, report, copy_to, rig.camera_folders if rig else {}))
     if name == "statistics":
         from wakesurvey.consumers.statistics.consumer import Statistics
 
@@ -190,7 +184,6 @@ def sim(
 
     Example: wakesurvey sim tank/rig.toml --set instruments.isel_traverse.controller=c142
     """
-
     from wakesurvey.consumers.commissioning.rig_to_tank import apply_setting, settings_for
     from wakesurvey.daemon.domain.models import explained
     from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped

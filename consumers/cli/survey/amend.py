@@ -9,15 +9,7 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
-from wakesurvey.consumers.cli.options import (
-    LOCAL,
-    AsJson,
-    Remote,
-    Triple,
-    print_json,
-    with_option_groups,
-)
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.cli.options import LOCAL, AsJson, Remote, print_json, print_lines
 from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.daemon.bus.requests import local_user
 from wakesurvey.daemon.domain.topics import Map
@@ -180,15 +172,15 @@ def requeue(
         if "pending" in result
         else f"`wakesurvey resume {survey.folder}` measures them."
     )
-    print(printable(f"Queued again: points {number_ranges(result['requeued'])}. {rest}"))
+    print_lines(f"Queued again: points {number_ranges(result['requeued'])}. {rest}")
 
 
 @correct.command()
-@with_option_groups
+@options.with_option_groups
 def datum(
     reason: Reason,
     origin: Annotated[
-        Triple | None,
+        options.Triple | None,
         typer.Option(metavar="X Y Z", help="The propeller centre in traverse coordinates."),
     ] = None,
     signs: options.Signs = None,
@@ -209,7 +201,7 @@ def datum(
 
 
 @correct.command()
-@with_option_groups
+@options.with_option_groups
 def calibration(
     file: Annotated[Path, typer.Argument(help="A five-hole probe's calibration, or any other record.")],
     reason: Reason,
@@ -241,7 +233,7 @@ def calibration(
 
 
 @correct.command()
-@with_option_groups
+@options.with_option_groups
 def steady(
     reason: Reason,
     tolerance: Annotated[str | None, typer.Option(help="On the speed, such as 0.5%.")] = None,

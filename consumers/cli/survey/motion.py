@@ -8,8 +8,8 @@ import typer
 
 from wakesurvey.consumers.cli import options
 from wakesurvey.consumers.cli.confirming import PolledKeyboard, Yes, request_confirmed
-from wakesurvey.consumers.cli.options import LOCAL, AsJson, Axis, Remote, Triple, print_json
-from wakesurvey.consumers.formats.terminal import printable, say
+from wakesurvey.consumers.cli.options import LOCAL, AsJson, Remote, print_json, print_lines, stated, warn
+from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import angle, length, position
 from wakesurvey.consumers.operations.wording import hand_move_text, where
 from wakesurvey.daemon.bus import BlockingClient, RequestRefused
@@ -46,10 +46,9 @@ def home(
     with remote.connect() as daemon:
         if not check:
             if moved := _act(daemon, "home", yes=yes).get("result", {}).get("home_moved"):
-                print(
-                    f"warning: home has moved against its switch on {' and '.join(moved)}, as when a "
-                    "coupling slips. Set the datum again, or for a rotary axis the rig's home_deg.",
-                    file=sys.stderr,
+                warn(
+                    f"home has moved against its switch on {' and '.join(moved)}, as when a "
+                    "coupling slips. Set the datum again, or for a rotary axis the rig's home_deg."
                 )
             return
         status = _see_through(daemon, "home", check=True, yes=yes)
@@ -80,19 +79,15 @@ def move(
 
     Example: wakesurvey move --y 40mm --z -25mm
     """
-    target = {
-        axis: length(f"--{axis}", text)
-        for axis, text in zip("xyz", (x, y, z), strict=True)
-        if text is not None
-    }
-    turns = {"roll": roll, "yaw": yaw, "pitch": pitch}
-    target |= {axis: angle(f"--{axis}", text) for axis, text in turns.items() if text is not None}
+    target = {axis: length(f"--{axis}", text) for axis, text in stated(x=x, y=y, z=z).items()}
+    turns = stated(roll=roll, yaw=yaw, pitch=pitch)
+    target |= {axis: angle(f"--{axis}", text) for axis, text in turns.items()}
     with remote.connect() as daemon:
         _act(daemon, "move", None, **target, park=park, frame="traverse" if traverse else "propeller")
 
 
 def jog(
-    axis: Annotated[Axis, typer.Argument(help="One of the traverse's own axes.")],
+    axis: Annotated[options.Axis, typer.Argument(help="One of the traverse's own axes.")],
     distance: Annotated[str, typer.Argument(help="Signed, and at most the rig's motion.jog_step.")],
     remote: Remote = LOCAL,
 ) -> None:
@@ -114,16 +109,16 @@ def confirm(
     Example: wakesurvey confirm 12
     """
     answered = remote.request("confirm", number=number)["answered"]
-    print(printable(f"Taken as done: {answered}."))
+    print_lines(f"Taken as done: {answered}.")
 
 
 def align(
     at: Annotated[
-        Triple | None,
+        options.Triple | None,
         typer.Option(metavar="X Y Z", help="Where the probe stands now, in the propeller frame."),
     ] = None,
     origin: Annotated[
-        Triple | None,
+        options.Triple | None,
         typer.Option(metavar="X Y Z", help="Instead: the propeller centre in traverse coordinates."),
     ] = None,
     signs: options.Signs = None,
@@ -149,7 +144,7 @@ def align(
         result = request_confirmed(daemon, "align", yes, **asked)
     print(f"Datum set: {Datum(**result['datum'])}. {result['change']}".strip())
     if result["warning"]:
-        say(f"warning: {result['warning']}")
+        warn(result["warning"])
 
 
 def _act(daemon: BlockingClient, command: str, yes: bool | None = None, **arguments: object) -> Map:
@@ -211,7 +206,7 @@ def _see_through(daemon: BlockingClient, command: str, yes: bool | None, **argum
             time.sleep(_POLL_S)
     except KeyboardInterrupt:
         daemon.request("stop")
-        print("\nThe traverse has been told to stop.", file=sys.stderr)
+        say("\nThe traverse has been told to stop.")
         raise
     finally:
         _wipe_position()

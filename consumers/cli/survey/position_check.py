@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from wakesurvey.consumers.cli.options import print_lines
 from wakesurvey.consumers.folder.verify import number_ranges
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.drift import Drift
 from wakesurvey.daemon.domain.topics import STORAGE, Map
 
 
 def print_check(result: Map, status: Map) -> None:
-    print(printable("\n".join([*_findings(result, status), *_advice(result, status)])))
+    print_lines(*_findings(result, status), *_advice(result, status))
 
 
 def _findings(result: Map, status: Map) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from wakesurvey.consumers.cli.options import LOCAL, Remote
+from wakesurvey.consumers.cli.options import LOCAL, Remote, print_lines
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import HEARTBEAT, Map
 
@@ -92,7 +92,7 @@ def ready(
         if console.is_terminal and not wait:
             screen.update(_large(sign, console.width, console.height), refresh=True)
         elif shown is None or (sign.colour, sign.lines) != (shown.colour, shown.lines):
-            print(printable(f"{sign.word}: {'; '.join(sign.lines)}"), flush=True)
+            print_lines(f"{sign.word}: {'; '.join(sign.lines)}")
         shown = sign
 
     screen = Live(console=console, screen=True, auto_refresh=False)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from wakesurvey.consumers.cli.confirming import Keyboard, Yes, request_confirmed
-from wakesurvey.consumers.cli.options import LOCAL, Remote, Triple, stated, warn
+from wakesurvey.consumers.cli.options import LOCAL, Remote, Triple, print_lines, stated, warn
 from wakesurvey.consumers.cli.reporting import print_outcome
 from wakesurvey.consumers.cli.survey.watch import absent_consumers
-from wakesurvey.consumers.formats.terminal import printable, say
+from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.daemon.bus import Cursor
 from wakesurvey.daemon.domain.topics import Map
@@ -52,7 +52,7 @@ class Start:
         with self.remote.connect(CHECKING_S) as daemon:
             result = request_confirmed(daemon, request.command, self.yes, **request.arguments)
         if result.get("answered"):
-            print(printable(f"Taken as done: {result['answered']}."))
+            print_lines(f"Taken as done: {result['answered']}.")
         if request.command == "run":
             print(f"Opened {result['survey']}, with {result['points']} points.", flush=True)
         else:

@@ -1,16 +1,15 @@
 """`status`, `tail` and `ack`."""
 
 import json
-import sys
 from collections.abc import Iterator
 from itertools import islice
 from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import LOCAL, AsJson, Remote, print_json
+from wakesurvey.consumers.cli.options import LOCAL, AsJson, Remote, print_json, print_lines
 from wakesurvey.consumers.cli.survey.ready import sign_for
-from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.operations.wording import forecast_text, hand_move_text, where
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.bus.wire import is_under
@@ -42,7 +41,7 @@ def status(remote: Remote = LOCAL, as_json: AsJson = False) -> None:
         print_json(state)
     else:
         for label, text in _lines(state):
-            print(printable(f"{label:<18} {text}"))
+            print_lines(f"{label:<18} {text}")
 
 
 def absent_consumers(state: Map) -> list[str]:
@@ -145,7 +144,7 @@ def ack(
     Example: wakesurvey ack
     """
     keys = remote.request("ack", key=alert)["acknowledged"]
-    print(printable(f"Acknowledged: {', '.join(keys)}.") if keys else "No alert awaits it.")
+    print_lines(f"Acknowledged: {', '.join(keys)}." if keys else "No alert awaits it.")
 
 
 def tail(
@@ -165,7 +164,7 @@ def tail(
     """
 
     def report_stale(stale: bool) -> None:
-        print("The daemon has gone quiet." if stale else "The daemon is back.", file=sys.stderr)
+        say("The daemon has gone quiet." if stale else "The daemon is back.")
 
     with remote.connect(timeout=2.0) as daemon:
         state = daemon.request("status")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, get_args
 import typer
 
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
-from wakesurvey.consumers.cli.options import AsJson, in_panel, print_json
+from wakesurvey.consumers.cli.options import AsJson, in_panel, print_json, print_lines
+from wakesurvey.consumers.cli.wake.numbers import ASSUMED_HUB, ASSUMED_SHAFT
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import DEGREES
 
@@ -121,7 +121,7 @@ def analyse(
             *notes,
         ]
         # Windows' code pages have no minus sign, and a velocity must not lose its sign.
-        print(printable("\n".join(lines)).replace("−", "-"))
+        print_lines("\n".join(lines).replace("−", "-"))
     raise typer.Exit(min((_EXIT_CODES[each.verdict] for each in limits if each.verdict != "met"), default=0))
 
 
@@ -195,7 +195,7 @@ def _assumed(wakes: list["WakeFile"], mirror: bool) -> list[str]:
     if any(wake.simulated for wake in wakes):
         notes.insert(0, "The wake is simulated.")
     if wakes[0].hub is None:
-        notes.append(f"The hub is taken as {USUAL_HUB:g} R; give --hub if it is not.")
+        notes.append(ASSUMED_HUB)
     if mirror and any(wake.shaft_offset is None for wake in wakes):
-        notes.append("The shaft is taken to be on the centreplane; for a twin screw give --shaft-offset.")
+        notes.append(ASSUMED_SHAFT)
     return list(dict.fromkeys(notes))

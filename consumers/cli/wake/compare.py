@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.options import AsJson, print_json, print_lines
 from wakesurvey.consumers.cli.wake import numbers
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import FRACTION
 
@@ -103,5 +102,5 @@ def compare(
         print_json(summary | {"notes": notes + summary["notes"] + done})
     else:
         lines = [*(f"note: {note}" for note in notes), *comparison.comparison_lines(series), *done]
-        print(printable("\n".join(lines)).replace("\n\n\n", "\n\n"))
+        print_lines("\n".join(lines).replace("\n\n\n", "\n\n"))
     raise typer.Exit(EXIT_CODES.get(series[-1].verdict.name, 0))

@@ -6,10 +6,9 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import in_panel
+from wakesurvey.consumers.cli.options import in_panel, print_lines
 from wakesurvey.consumers.cli.outputs import check_target
 from wakesurvey.consumers.cli.wake.options import WakeOptions, angle_convention, load_wake, with_reading_flags
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.formats.typed import quantity
 from wakesurvey.devices.units import DEGREES
 
@@ -62,8 +61,8 @@ def export(
     wake = load_wake(source, options, rotation, fill)
     notes = export_wake(out, kind, wake, circles)
     for note in (*wake.notes, *notes):
-        print(printable(f"note: {note}"))
-    print(printable(f"Wrote {out} as {kind}{', from a simulated survey' * wake.simulated}."))
+        print_lines(f"note: {note}")
+    print_lines(f"Wrote {out} as {kind}{', from a simulated survey' * wake.simulated}.")
 
 
 def _ratios(text: str | None) -> tuple[float, ...]:

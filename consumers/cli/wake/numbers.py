@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 CONTRACTED = "Ship's wake, estimated by a contraction"
 """How the title of a file from `wake scale` begins."""
+ASSUMED_HUB = f"The hub is taken as {USUAL_HUB:g} R; give --hub if it is not."
+ASSUMED_SHAFT = "The shaft is taken to be on the centreplane; for a twin screw give --shaft-offset."
 
 
 def number(flag: str, text: str | None, units: dict[str, float] | None = None) -> "Number | None":
@@ -54,6 +56,4 @@ def degrees(flag: str, text: str) -> float:
 def hub_ratio(wakes: "list[WakeFile]") -> tuple[float, list[str]]:
     """Return the largest hub that any of the wakes states, as r/R, and a note if none does."""
     stated = [wake.hub / wake.required_radius() for wake in wakes if wake.hub is not None]
-    return max(stated, default=USUAL_HUB), [
-        f"The hub is taken as {USUAL_HUB} R; give --hub if it is not."
-    ] * (not stated)
+    return max(stated, default=USUAL_HUB), [] if stated else [ASSUMED_HUB]

@@ -16,7 +16,7 @@ from dataclasses import Field, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
-from wakesurvey.consumers.cli.options import disguised, in_panel, positive_speed
+from wakesurvey.consumers.cli.options import comma_parts, disguised, in_panel, positive_speed
 from wakesurvey.consumers.formats.typed import angle, quantity
 from wakesurvey.devices.units import LENGTH
 
@@ -133,7 +133,7 @@ def _reading(typed: WakeOptions) -> "ReadOptions":
     if (radius := _size("--radius", typed.radius, LENGTH)) == 0:
         raise ValueError("--radius: must be above 0 m")
     speed = positive_speed(typed.speed)
-    centre = tuple(quantity("--centre", part, LENGTH) for part in _parts(typed.centre))
+    centre = tuple(quantity("--centre", part, LENGTH) for part in comma_parts(typed.centre))
     if len(centre) not in (0, 2, 3):
         raise ValueError(f"--centre: {typed.centre!r} is not y,z or x,y,z, such as 0,-235mm")
     offset = quantity("--shaft-offset", typed.shaft_offset, LENGTH) if typed.shaft_offset else None
@@ -155,11 +155,11 @@ def _reading(typed: WakeOptions) -> "ReadOptions":
         toe=_slope("--toe", typed.toe),
         axial=_one_of("--axial", typed.axial, ("", "velocity", "fraction")),
         columns=_columns(typed.columns),
-        blocks=tuple(part.casefold() for part in _parts(typed.blocks)),
+        blocks=tuple(part.casefold() for part in comma_parts(typed.blocks)),
         rows=_one_of("--rows", typed.rows, ("", "angles", "radii")),
         sheet=typed.sheet or "",
         zone=typed.zone or "",
-        missing=tuple(quantity("--missing", part, {}) for part in _parts(typed.missing)),
+        missing=tuple(quantity("--missing", part, {}) for part in comma_parts(typed.missing)),
         valid=_valid(typed.valid),
     )
 
@@ -181,10 +181,6 @@ def _valid(text: str | None) -> str:
             f"--valid: {text!r} is not all, shown, or a title and its good values, such as flag=0"
         )
     return text or ""
-
-
-def _parts(text: str | None) -> list[str]:
-    return [part.strip() for part in text.split(",")] if text else []
 
 
 def _size(flag: str, text: str | None, units: dict[str, float]) -> float | None:
@@ -219,7 +215,7 @@ def _length_unit(text: str | None) -> float | Literal["R"] | None:
 def _axes(text: str | None) -> tuple[str, ...]:
     from wakesurvey.consumers.formats.wakes.reading import DIRECTIONS
 
-    words = tuple(part.casefold() for part in _parts(text))
+    words = tuple(part.casefold() for part in comma_parts(text))
     if words and sorted(DIRECTIONS.get(word, (-1, 0))[0] for word in words) != [0, 1, 2]:
         raise ValueError(
             f"--axes: {text!r} must say where x, y and z point, with one each of aft or forward, "
@@ -229,7 +225,7 @@ def _axes(text: str | None) -> tuple[str, ...]:
 
 
 def _columns(text: str | None) -> dict[str, str]:
-    pairs = [part.partition("=") for part in _parts(text)]
+    pairs = [part.partition("=") for part in comma_parts(text)]
     named = {name.strip().casefold(): title.strip() for name, _, title in pairs}
     if len(named) < len(pairs) or not all(named.values()):
         raise ValueError(f"--columns: {text!r} must name each quantity once, such as y=Beam,vx=U1")

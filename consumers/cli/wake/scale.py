@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.options import AsJson, print_json, print_lines
 from wakesurvey.consumers.cli.outputs import check_target
-from wakesurvey.consumers.cli.wake.numbers import CONTRACTED, hub_ratio, number
+from wakesurvey.consumers.cli.wake.numbers import ASSUMED_SHAFT, CONTRACTED, hub_ratio, number
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.devices.units import LENGTH, SPEED
 
 if TYPE_CHECKING:
@@ -102,7 +101,7 @@ def scale(
         if wake.sizeless and inputs.shaft_offset:
             raise ValueError(f"{wake.name}: has only r/R, so --shaft-offset needs --radius")
         if wake.shaft_offset is None and not inputs.shaft_offset:
-            notes.append("The shaft is taken to be on the centreplane; for a twin screw give --shaft-offset.")
+            notes.append(ASSUMED_SHAFT)
         notes += [
             *wake.notes,
             *assumed,
@@ -133,7 +132,7 @@ def scale(
     ]
     tables = scaling_text.inputs_table(scaling), scaling_text.results_table(scaling)
     text = to_text([study.AS_GIVEN, scaling_text.NOT_THE_METHODS, *tables, *remarks, *done])
-    print(printable(text).replace("\n\n\n", "\n\n").rstrip())
+    print_lines(text.replace("\n\n\n", "\n\n").rstrip())
 
 
 def _check_outputs(file: Path | None, output: Path | None, overwrite: bool, page: Path | None) -> None:

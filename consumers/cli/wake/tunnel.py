@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.options import AsJson, print_json
+from wakesurvey.consumers.cli.options import AsJson, print_json, print_lines
 from wakesurvey.consumers.cli.wake import numbers as wake_numbers
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
-from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.devices.units import AREA, LENGTH, SPEED
 
 if TYPE_CHECKING:
@@ -127,7 +126,7 @@ def tunnel(
     else:
         rows = [(_ROWS[name][0], study.result(number, *_ROWS[name][1:])) for name, number in found.items()]
         table = Table("By ITTC 7.5-02-03-02.5, Experimental Wake Scaling Methods:", (), rows)
-        print(printable(to_text([study.AS_GIVEN, table, *notes])).rstrip())
+        print_lines(to_text([study.AS_GIVEN, table, *notes]).rstrip())
     if "blockage" in found and not allowed:
         raise typer.Exit(EXIT_CODES["CANNOT_TELL" if allowed is None else "FAIL"])
 

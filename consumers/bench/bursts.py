@@ -1,6 +1,5 @@
 """The software burst processor, against the Cramér–Rao bound, the clock and a plain scipy loop."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy
 from numpy.typing import NDArray
+from scipy import fft, ndimage, signal
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.bench.burst_peer import by_bare_fft, by_periodogram, plain_loop
 from wakesurvey.consumers.bench.burst_signal import (
     RATE_HZ,
     Particles,
@@ -20,7 +19,7 @@ from wakesurvey.consumers.bench.burst_signal import (
     matched,
     particles,
 )
-from wakesurvey.consumers.bench.figure import Figure
+from wakesurvey.consumers.bench.figure import Figure, timed
 from wakesurvey.devices.ldv.burst_processor import BurstProcessor, ProcessorSettings
 
 PEER = (
@@ -36,6 +35,10 @@ _SNRS_DB = (0, 3, 6, 10, 20, 30, 40)
 _BLOCK = 1 << 16
 
 Stream = tuple[Particles, NDArray[np.int16]]
+Spectrum = Callable[[Floats, int], Floats]
+_SMOOTHED = 64
+_TRIGGER, _RELEASE = 1.8, 1.3
+_LEAST_PEAK = 15
 
 
 def measure(quick: bool, seed: int) -> Iterator[Figure]:
@@ -120,7 +123,7 @@ def _speed(stream: Stream, rounds: int) -> Iterator[Figure]:
     }
     # This first run also warms up. Then they take turns, so that a busy machine slows all alike.
     sources = {name: matched(method(), true) for name, method in methods.items()}
-    taken = np.array([[_seconds(method) for method in methods.values()] for _ in range(rounds)])
+    taken = np.array([[timed(method) for method in methods.values()] for _ in range(rounds)])
 
     def figure(name: str, method: str, ratios: Floats, goal: float) -> Figure:
         seconds, right = np.median(taken[:, list(methods).index(method)]), sources[method] >= 0
@@ -141,8 +144,37 @@ def _speed(stream: Stream, rounds: int) -> Iterator[Figure]:
         )
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    # Never 0, which a coarse clock would give a short run.
-    start = time.process_time()
-    work()
-    return max(time.process_time() - start, 1e-6)
+def by_periodogram(burst: Floats, size: int) -> Floats:
+    return np.asarray(signal.periodogram(burst, nfft=size)[1])
+
+
+def by_bare_fft(burst: Floats, size: int) -> Floats:
+    """Return `periodogram`'s spectrum but for its scale, without the cost of that function's options."""
+    return np.abs(fft.rfft(burst, size)) ** 2
+
+
+def plain_loop(
+    samples: NDArray[np.int16], rate_hz: float, band_hz: tuple[float, float], spectrum: Spectrum
+) -> NDArray[Any]:
+    """Return each burst's arrival, transit, frequency and SNR, as a lab would find them with scipy."""
+    filtered = signal.sosfilt(signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos"), samples)
+    power = ndimage.uniform_filter1d(filtered**2, _SMOOTHED)
+    noise = np.median(power[::_SMOOTHED])
+    edges = np.flatnonzero(np.diff(power > _RELEASE * noise, prepend=False, append=False)).reshape(-1, 2)
+    bursts = []
+    for start, stop in edges[np.diff(edges)[:, 0] >= _SMOOTHED].tolist():
+        excess = power[start:stop] - noise
+        top = excess.max()
+        if top < (_TRIGGER - 1) * noise:
+            continue
+        size = fft.next_fast_len(4 * (stop - start), real=True)
+        heights = spectrum(filtered[start:stop], size)
+        peak = 1 + heights[1:-1].argmax()
+        if heights[peak] < _LEAST_PEAK * heights.mean():
+            continue
+        before, at, after = np.log(heights[peak - 1 : peak + 2])
+        frequency = (peak + (after - before) / (2 * (2 * at - before - after))) * rate_hz / size
+        arrival = (start + excess @ np.arange(excess.size) / excess.sum()) / rate_hz
+        transit = 4 * excess.sum() / (top * np.sqrt(np.pi) * rate_hz)
+        bursts.append((arrival, transit, frequency, top / noise))
+    return np.array(bursts, [(name, "f8") for name in ("arrival", "transit", "frequency", "snr")])

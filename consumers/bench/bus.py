@@ -10,8 +10,8 @@ import numpy as np
 from wakesurvey.consumers.bench import workers
 from wakesurvey.consumers.bench.figure import Figure, Sense
 from wakesurvey.consumers.bench.soak import soak
-from wakesurvey.consumers.bench.source import Load
 from wakesurvey.consumers.bench.stage import SUBSCRIBERS, Stage, staged, wait_for
+from wakesurvey.consumers.bench.workers import Load
 from wakesurvey.daemon.bus import BlockingClient
 
 PEER = (
@@ -76,10 +76,8 @@ def _floods(stage: Stage, load: Load, rounds: int, cpu_goal: float, rate_goal: f
 
 def _costs(load: Load, began: float, sender_cpu_s: float, spent: list[workers.Spent]) -> tuple[float, float]:
     """Return the CPU [µs] of all processes per sample, and the rate [million/s] that reached them all."""
-    cpu_s, seconds = (
-        sender_cpu_s + sum(each.cpu_s for each in spent),
-        max(each.ended for each in spent) - began,
-    )
+    cpu_s = sender_cpu_s + sum(each.cpu_s for each in spent)
+    seconds = max(each.ended for each in spent) - began
     return cpu_s / load.samples * 1e6, load.samples / seconds / 1e6
 
 

@@ -1,5 +1,7 @@
-"""One measured figure, beside its goal."""
+"""One measured figure, beside its goal, and the timing that most are made from."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,15 +22,16 @@ class Figure:
         return self.value <= self.goal if self.sense == "<=" else self.value >= self.goal
 
     def as_map(self) -> dict[str, object]:
-        return {
-            "name": self.name,
-            "value": self.value,
-            "goal": self.goal,
-            "met": self.met,
-            "detail": self.detail,
-        }
+        return {key: getattr(self, key) for key in ("name", "value", "goal", "met", "detail")}
 
     def __str__(self) -> str:
         verdict = "met" if self.met else "MISSED"
         goal = f"goal {self.sense} {self.goal:<4g}"
         return f"{self.name:<62} {self.value:>7.3g}  {goal} {verdict:<6} {self.detail}"
+
+
+def timed(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    """Return the seconds that `work` takes. Never 0, which a coarse clock would give a short run."""
+    start = clock()
+    work()
+    return max(clock() - start, 1e-6)

@@ -13,9 +13,10 @@ import psutil
 
 from wakesurvey.consumers.bench import workers
 from wakesurvey.consumers.bench.figure import Figure
-from wakesurvey.consumers.bench.source import Load
 from wakesurvey.consumers.bench.stage import Stage, wait_for
+from wakesurvey.consumers.bench.workers import Load
 from wakesurvey.consumers.commissioning import examples
+from wakesurvey.consumers.demo.attendant import is_connected
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.daemon.bus import BlockingClient
@@ -91,13 +92,7 @@ def _status_s(address: str) -> float:
 
 
 def _open_survey(client: BlockingClient) -> str:
-    wait_for(
-        client,
-        lambda status: (
-            all(device["up"] for device in status["devices"].values())
-            and all(status["consumers"].get(name, {}).get("alive") for name in CONSUMERS)
-        ),
-    )
+    wait_for(client, is_connected)
     client.request("home")
     wait_for(client, lambda status: status["traverse"]["action"]["ended"])
     client.request("align", origin=[0, 0, 0])

@@ -6,7 +6,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,10 +57,7 @@ def staged() -> Iterator[Stage]:
         tank = Child("simulated tank", ["sim", *(f"--set={each}" for each in settings)], folder / "sim.log")
         stack.callback(lambda: asyncio.run(tank.stop()))
         tank.start()
-        crew = []
-        for _ in range(1 + SUBSCRIBERS):
-            crew.append(workers.Worker())
-            stack.callback(crew[-1].close)
+        crew = [stack.enter_context(closing(workers.Worker())) for _ in range(1 + SUBSCRIBERS)]
         ports = asyncio.run(tank.announcement())["ports"]
         service = {"address": "tcp://127.0.0.1:0", "publish_port": 0, "journal_retention_s": 10}
         rig = tomllib.loads(examples.rig_text("ldv", ports, service=service))

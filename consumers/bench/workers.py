@@ -5,8 +5,9 @@ import dataclasses
 import logging
 import multiprocessing
 import time
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing, suppress
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,15 +17,70 @@ import numpy as np
 import structlog
 import zmq
 
-from wakesurvey.consumers.bench.source import Load, LoadSource
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.bus.blocking import new_event_loop
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.service import serve
+from wakesurvey.devices.stream import Block, Column, Stream
 
+# With the daemon's two time fields, a sample is 32 bytes.
+_STREAM = Stream(
+    (
+        Column("number", "<u4", "1"),
+        Column("transit", "<f4", "s"),
+        Column("u", "<f4", "m/s"),
+        Column("w", "<f4", "m/s"),
+    )
+)
+_POOL = 1_000_000
 TOPIC = "ldv.a"
 _BARE_SAMPLE = np.dtype([("time", "<i8"), ("rest", "V24")])
 _PATIENCE_S = 120.0
+
+
+@dataclass(frozen=True)
+class Load:
+    block: int
+    """Samples in a block."""
+    blocks: int
+    rate: float | None = None
+    """Samples a second; as fast as possible if None."""
+
+    @property
+    def samples(self) -> int:
+        return self.block * self.blocks
+
+
+class LoadSource:
+    """An LDV that costs almost nothing, so that what is measured is the bus.
+
+    It sends each load that is put in its queue. A block's own time is `perf_counter_ns` when it fell due.
+    """
+
+    stream = _STREAM
+
+    def __init__(self) -> None:
+        self.loads: list[Load] = []
+        self._pool, chance = np.zeros(_POOL, _STREAM.dtype), np.random.default_rng(0)
+        self._pool["number"], self._pool["transit"] = np.arange(_POOL), 5e-5
+        self._pool["u"], self._pool["w"] = chance.normal(1.5, 0.1, _POOL), chance.normal(0, 0.1, _POOL)
+
+    async def blocks(self) -> AsyncGenerator[Block, None]:
+        while True:
+            yield Block(self._pool[:0], np.empty(0, np.int64), time.perf_counter_ns())
+            if not self.loads:
+                await asyncio.sleep(0.002)
+                continue
+            load, began = self.loads.pop(), time.perf_counter_ns()
+            ahead = np.zeros(load.block, np.int64)
+            for number in range(load.blocks):
+                due = time.perf_counter_ns()
+                if load.rate:
+                    now, due = due, began + int((number + 1) * load.block / load.rate * 1e9)
+                    if due > now:
+                        await asyncio.sleep((due - now) / 1e9)
+                at = number * load.block % _POOL
+                yield Block(self._pool[at : at + load.block], ahead + due, due)
 
 
 class Spent(NamedTuple):

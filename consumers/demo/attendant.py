@@ -80,7 +80,7 @@ class Attendant:
                 return
 
     async def until_ready(self) -> None:
-        await self._wait_for(_is_connected)
+        await self._wait_for(is_connected)
 
     async def tow(self) -> None:
         """Order one more pass and no more, so that none is towed for a daemon that has stalled."""
@@ -204,14 +204,14 @@ def _is_still(status: Map) -> bool:
     return not action or bool(action["ended"])
 
 
-def _is_connected(status: Map) -> bool:
+def is_connected(status: Map) -> bool:
     return all(device["up"] for device in status["devices"].values()) and all(
         status["consumers"].get(name, {}).get("alive") for name in CONSUMERS
     )
 
 
 def _is_ready(status: Map) -> bool:
-    return _is_still(status) and _is_connected(status)
+    return _is_still(status) and is_connected(status)
 
 
 async def _looks(complaint: str) -> AsyncIterator[None]:

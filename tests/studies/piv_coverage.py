@@ -15,7 +15,7 @@ from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
 from wakesurvey.consumers.analysis.piv.map_mean import map_mean
 from wakesurvey.consumers.analysis.piv.validation import noise
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
-from wakesurvey.consumers.bench.piv_pairs import errors, synthetic_pair
+from wakesurvey.consumers.bench.piv import errors, synthetic_pair
 
 SEED = next((int(each) for each in sys.argv[1:] if each.isdigit()), 200)
 CAMPAIGNS = {

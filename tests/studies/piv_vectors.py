@@ -1,6 +1,9 @@
 """Prints the tables of docs/piv/vectors.md: python tests/studies piv_vectors"""
 
 import os
+from functools import partial
+
+from wakesurvey.consumers.bench.figure import timed
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -13,8 +16,7 @@ from wakesurvey.consumers.analysis.piv import correlation
 from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
 from wakesurvey.consumers.analysis.piv.deformation import deform, spreading
 from wakesurvey.consumers.analysis.piv.validation import noise
-from wakesurvey.consumers.bench.piv import ONE_PASS, cpu_seconds, openpiv_two_passes
-from wakesurvey.consumers.bench.piv_pairs import errors, rms_length, synthetic_pair
+from wakesurvey.consumers.bench.piv import ONE_PASS, errors, openpiv_two_passes, rms_length, synthetic_pair
 
 METHODS = {"default": Correlation(), "three passes": Correlation(passes=3), "one pass": ONE_PASS}
 SHAPE = (512, 512)
@@ -106,7 +108,7 @@ def beside_opencv():
     }
     pairs = [synthetic_pair(seed) for seed in (1, 2, 3)]
     rms = [np.mean([rms_length(errors(each(*pair))) for pair in pairs]) for each in methods.values()]
-    seconds = np.array([[cpu_seconds(each, pair) for each in methods.values()] for pair in pairs * 6])
+    seconds = np.array([[timed(partial(each, *pair)) for each in methods.values()] for pair in pairs * 6])
     row("warp", "rms error", "seconds", "over OpenPIV's")
     for name, error, taken in zip(methods, rms, seconds.T, strict=True):
         row(name, f"{error:.3f}", f"{np.median(taken):.3f}", f"{np.median(taken / seconds[:, -1]):.2f}")

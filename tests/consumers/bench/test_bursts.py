@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from wakesurvey.consumers.bench.burst_peer import by_bare_fft, by_periodogram, plain_loop
 from wakesurvey.consumers.bench.burst_signal import (
     NOISE_COUNTS,
     RATE_HZ,
@@ -16,6 +15,7 @@ from wakesurvey.consumers.bench.burst_signal import (
     matched,
     particles,
 )
+from wakesurvey.consumers.bench.bursts import by_bare_fft, by_periodogram, plain_loop
 from wakesurvey.consumers.cli.processes.bench import bench
 
 

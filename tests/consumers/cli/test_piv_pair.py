@@ -6,7 +6,7 @@ from PIL import Image
 from typer.testing import CliRunner
 
 from wakesurvey.consumers.bench import piv as benchmark
-from wakesurvey.consumers.bench.piv_pairs import synthetic_pair
+from wakesurvey.consumers.bench.piv import synthetic_pair
 from wakesurvey.consumers.cli.main import build_app
 
 FRAMES = ("a.png", "b.png")

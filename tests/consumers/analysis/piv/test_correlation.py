@@ -8,8 +8,7 @@ from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
 from wakesurvey.consumers.analysis.piv.deformation import deform
 from wakesurvey.consumers.analysis.piv.validation import noise, passes_median_test
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
-from wakesurvey.consumers.bench.piv import ONE_PASS
-from wakesurvey.consumers.bench.piv_pairs import errors, rms_length, synthetic_pair
+from wakesurvey.consumers.bench.piv import ONE_PASS, errors, rms_length, synthetic_pair
 from wakesurvey.consumers.formats.images.frames import read_pair
 
 

@@ -4,9 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from wakesurvey.consumers.bench.virtual_daemon import EPOCH, opening
 from wakesurvey.consumers.folder.importer import OfflineBus
 from wakesurvey.consumers.folder.writer import FolderWriter
 from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 from wakesurvey.devices.burst_files.rows import ROW_UNITS
 
@@ -18,7 +21,6 @@ _RADIUS, _HUB, _SPEED = 0.125, 0.025, 2.0
 _DWELL_S = 5
 _POINTS_PER_PASS = 5
 _PART_BYTES = 32 << 20
-_BEGAN = 1_800_000_000 * NS
 _BURST = np.dtype(
     [("time", "<i8"), ("device_time", "<i8"), *((name, "<f4") for name in ("transit", "u", "v", "w"))]
 )
@@ -27,7 +29,7 @@ _BURST = np.dtype(
 def write_survey(folder: Path, radii: int, angles: int, bursts: int) -> None:
     """Write the folder of a three-component LDV on a polar grid, with `bursts` at each point."""
     opened, rng = _opened(radii, angles), np.random.default_rng(1)
-    writer, bus, now = FolderWriter(folder), OfflineBus(_BEGAN), _BEGAN
+    writer, bus, now = FolderWriter(folder), OfflineBus(EPOCH), EPOCH
     try:
         writer.describe(opened)
         bus.events(opened)
@@ -58,27 +60,11 @@ def _opened(radii: int, angles: int) -> events.Opened:
         for theta in np.arange(angles) * 2 * np.pi / angles
     ]
     particulars = {"model": "Benchmark", "speed": _SPEED, "propeller_radius": _RADIUS, "hub_radius": _HUB}
-    return events.Opened.model_validate(
-        {
-            "time": _BEGAN,
-            "survey": "benchmark",
-            "author": "bench",
-            "plan": {
-                "particulars": particulars,
-                "grid": {"kind": "listed", "points": places},
-                "dwell": {"longest": _DWELL_S},
-            },
-            "points": [{"id": number, "position": place} for number, place in enumerate(places, 1)],
-            "facility": "towed",
-            "probe_name": "ldv",
-            "probe": {"kind": "ldv", "components": {"x": "a.u", "y": "a.v", "z": "a.w"}},
-            "speed_u95": 0.001,
-            "datum": {"origin": (0, 0, 0)},
-            "rig": "# A benchmark made this survey. It had no rig.\n",
-            "simulated": True,
-            "software": "wakesurvey bench",
-        }
-    )
+    grid = {"kind": "listed", "points": places}
+    plan = Plan.model_validate({"particulars": particulars, "grid": grid, "dwell": {"longest": _DWELL_S}})
+    probe = LdvProbe.model_validate({"kind": "ldv", "components": {"x": "a.u", "y": "a.v", "z": "a.w"}})
+    points = tuple(events.Point(id=number, position=place) for number, place in enumerate(places, 1))
+    return opening("benchmark", plan, points, probe, speed_u95=0.001)
 
 
 def _mean_flow(point: events.Point) -> tuple[float, float, float]:

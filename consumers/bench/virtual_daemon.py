@@ -7,6 +7,8 @@ from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import Angles, Position
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED, Samples
 from wakesurvey.daemon.survey import inputs
@@ -14,6 +16,26 @@ from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.state import Settings, State
 
 EPOCH = 1_800_000_000 * NS
+
+
+def opening(
+    survey: str, plan: Plan, points: tuple[events.Point, ...], probe: LdvProbe, speed_u95: float
+) -> events.Opened:
+    return events.Opened(
+        time=EPOCH,
+        survey=survey,
+        author="bench",
+        plan=plan,
+        points=points,
+        facility="towed",
+        probe_name="ldv",
+        probe=probe,
+        speed_u95=speed_u95,
+        datum=Datum(origin=(0, 0, 0)),
+        rig="# A benchmark made this survey. It had no rig.\n",
+        simulated=True,
+        software="wakesurvey bench",
+    )
 
 
 class VirtualDaemon:

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon
+from wakesurvey.consumers.bench.virtual_daemon import EPOCH, VirtualDaemon, opening
 from wakesurvey.consumers.bench.wake_bursts import TANK, Troubles, WakeBursts
 from wakesurvey.consumers.probes.ldv.reduction import LdvReducer
 from wakesurvey.consumers.reduction.reading import REPEATABILITY
 from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.probes import LdvProbe
@@ -56,7 +55,7 @@ class Outcome:
 def run_survey(plan: Plan, troubles: Troubles, seed: int) -> Outcome:
     points = grid_points(plan, _PROBE)
     flow = WakeBursts(np.array([point.position for point in points]), seed, troubles)
-    tank = _Tank(flow, _opening(plan, points))
+    tank = _Tank(flow, opening("tank-time", plan, points, _PROBE, speed_u95=0.0))
     daemon, forecast = tank.daemon, None
     while daemon.state.survey:
         tank.tow()
@@ -80,24 +79,6 @@ def run_survey(plan: Plan, troubles: Troubles, seed: int) -> Outcome:
         error=(reduced.field.velocity[:, 0] - truth)[gridded],
         u95_sampling=sampling[gridded],
         u95=np.hypot(sampling, scatter)[gridded],
-    )
-
-
-def _opening(plan: Plan, points: tuple[events.Point, ...]) -> events.Opened:
-    return events.Opened(
-        time=EPOCH,
-        survey="tank-time",
-        author="bench",
-        plan=plan,
-        points=points,
-        facility="towed",
-        probe_name="ldv",
-        probe=_PROBE,
-        speed_u95=0.0,
-        datum=Datum(origin=(0, 0, 0)),
-        rig="",
-        simulated=True,
-        software="wakesurvey bench",
     )
 
 

@@ -30,6 +30,7 @@ _COMMANDS = {
 }
 # The groups whose module's docstring is their help, and where their commands are within it.
 _GROUPS = {
+    "processes.bench": "bus ldv bursts pitot piv report tank_time",
     "calibrate": "optics.frequency optics.fringe_disk optics.fringe_wall optics.on_axis "
     "free_stream.free_stream traverse.bending traverse.target transducers.transducers job.show",
     "wake": "analyse.analyse compare.compare scale.scale tunnel.tunnel",
@@ -55,7 +56,7 @@ def build_app(wanted: str = "") -> typer.Typer:
         for name in names.split()
     ]
     for panel, module, name in [each for each in every if each[2] == wanted] or every:
-        command = _group(name) if name in _GROUPS else _load(module, name)
+        command = _group(module) if module in _GROUPS else _load(module, name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)
         else:
@@ -69,10 +70,10 @@ def _load(module: str, name: str) -> Any:
     return getattr(import_module(f"{__package__}.{module}"), f"{name}_" if iskeyword(name) else name)
 
 
-def _group(name: str) -> typer.Typer:
-    group = typer.Typer(no_args_is_help=True, help=_load(name, "__doc__"))
-    for place in _GROUPS[name].split():
-        group.command()(with_option_groups(_load(*f"{name}.{place}".rsplit(".", 1))))
+def _group(module: str) -> typer.Typer:
+    group = typer.Typer(no_args_is_help=True, help=_load(module, "__doc__"))
+    for place in _GROUPS[module].split():
+        group.command()(with_option_groups(_load(*f"{module}.{place}".rsplit(".", 1))))
     return group
 
 

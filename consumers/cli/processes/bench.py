@@ -1,4 +1,4 @@
-"""`bench`."""
+"""Measure speed, memory and tank time beside a peer, in one run."""
 
 import sys
 from collections.abc import Iterable
@@ -9,13 +9,9 @@ import typer
 from wakesurvey.consumers.bench.figure import Figure
 from wakesurvey.consumers.cli.options import AsJson, print_json
 
-bench = typer.Typer(
-    no_args_is_help=True, help="Measure speed, memory and tank time beside a peer, in one run."
-)
 Quick = Annotated[bool, typer.Option("--quick", help="One short round, to see that it runs.")]
 
 
-@bench.command()
 def bus(
     quick: Quick = False,
     soak: Annotated[
@@ -37,7 +33,6 @@ def bus(
     _show(measure(1, 0.1, 2.0) if quick else measure(5, 1.0, soak), PEER, as_json)
 
 
-@bench.command()
 def ldv(quick: Quick = False, as_json: AsJson = False) -> None:
     """Statistics of 10 million bursts, and reading a burst file, against plain numpy.
 
@@ -48,7 +43,6 @@ def ldv(quick: Quick = False, as_json: AsJson = False) -> None:
     _show(measure(quick), PEER, as_json)
 
 
-@bench.command()
 def bursts(
     quick: Quick = False,
     seed: Annotated[int, typer.Option(min=0, max=10**9, help="Of the simulated signal.")] = 1,
@@ -63,7 +57,6 @@ def bursts(
     _show(measure(quick, seed), PEER, as_json)
 
 
-@bench.command()
 def pitot(quick: Quick = False, as_json: AsJson = False) -> None:
     """A million readings through the default reduction, against scipy's griddata.
 
@@ -74,7 +67,6 @@ def pitot(quick: Quick = False, as_json: AsJson = False) -> None:
     _show(measure(quick), PEER, as_json)
 
 
-@bench.command()
 def piv(quick: Quick = False, as_json: AsJson = False) -> None:
     """The PIV correlator's error and time on synthetic image pairs, against OpenPIV if it is installed.
 
@@ -88,7 +80,6 @@ def piv(quick: Quick = False, as_json: AsJson = False) -> None:
         print(peer, file=sys.stderr)
 
 
-@bench.command()
 def report(quick: Quick = False, as_json: AsJson = False) -> None:
     """A survey of 500 points and 10 million samples, from its folder to its report.
 
@@ -99,7 +90,6 @@ def report(quick: Quick = False, as_json: AsJson = False) -> None:
     _show(measure(quick), PEER, as_json)
 
 
-@bench.command()
 def tank_time(
     quick: Quick = False,
     seed: Annotated[int, typer.Option(min=0, max=10**9, help="The first of the 20 surveys' seeds.")] = 1,

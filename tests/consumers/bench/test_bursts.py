@@ -16,7 +16,7 @@ from wakesurvey.consumers.bench.burst_signal import (
     particles,
 )
 from wakesurvey.consumers.bench.bursts import by_bare_fft, by_periodogram, plain_loop
-from wakesurvey.consumers.cli.processes.bench import bench
+from wakesurvey.consumers.cli.main import build_app
 
 
 @pytest.mark.parametrize(("transit", "frequency", "snr_db"), [(15e-6, 0.6e6, 0), (40e-6, 3.9e6, 20)])
@@ -52,7 +52,7 @@ def test_the_peer_does_the_job(spectrum):
 
 def test_the_benchmark_makes_every_figure():
     """Speed is not judged here."""
-    done = CliRunner().invoke(bench, ["bursts", "--quick", "--json", "--seed", "7"])
+    done = CliRunner().invoke(build_app("bench"), ["bench", "bursts", "--quick", "--json", "--seed", "7"])
     assert done.exit_code == 0, done.output
     figures = json.loads(done.stdout)
     assert [each["goal"] for each in figures] == [1.5] * 7 + [1, 1, 2, 5, 5]

@@ -5,7 +5,6 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated
 
@@ -17,6 +16,7 @@ from wakesurvey.daemon.domain.topics import Map
 
 _BOUNCE_S = 0.3
 """The wait before a request is shown, in which a doubled Enter arrives and is dropped."""
+_POLL_S = 0.02
 
 Yes = Annotated[
     bool, typer.Option("--yes", help="Answer yes to the daemon's question. Read it first, without this.")
@@ -40,48 +40,36 @@ def request_confirmed(daemon: BlockingClient, command: str, yes: bool, **argumen
     return daemon.request(command, **arguments, attended=attended, confirmed=True)
 
 
-def _watch_for_enter(typed: Callable[[], object]) -> threading.Thread:
-    def read() -> None:
-        with suppress(OSError, RuntimeError):  # The terminal has gone, or the loop has ended.
-            while os.read(sys.stdin.fileno(), 4096):
-                typed()
-
-    # A daemon thread, or Ctrl-C would wait for Enter.
-    reader = threading.Thread(target=read, daemon=True)
-    reader.start()
-    return reader
-
-
-def _show(request: str) -> None:
-    say(f"Please {request}. Then press Enter.")
-
-
 class Keyboard:
-    """Waits for Enter. It reads all the time, so that one typed before a request cannot confirm it."""
-
-    def __init__(self) -> None:
-        self._typed = asyncio.Event()
-        self._reader: threading.Thread | None = None
-
-    async def ask(self, request: str) -> None:
-        if self._reader is None:
-            loop = asyncio.get_running_loop()
-            self._reader = _watch_for_enter(lambda: loop.call_soon_threadsafe(self._typed.set))
-        await asyncio.sleep(_BOUNCE_S)
-        self._typed.clear()
-        _show(request)
-        await self._typed.wait()
-
-
-class PolledKeyboard:
-    """A `Keyboard` for a command with no event loop, which looks at `typed` between other things."""
+    """Asks for Enter. It reads all the time, so that one typed before a request cannot confirm it."""
 
     def __init__(self) -> None:
         self.typed = threading.Event()
-        self._reader: threading.Thread | None = None
+        # A daemon thread, or Ctrl-C would wait for Enter.
+        self._reader = threading.Thread(target=self._read, daemon=True)
 
     def ask(self, request: str) -> None:
-        self._reader = self._reader or _watch_for_enter(self.typed.set)
+        """Show the request, for a command that looks at `typed` between other things."""
+        self._listen()
         time.sleep(_BOUNCE_S)
+        self._show(request)
+
+    async def ask_and_wait(self, request: str) -> None:
+        self._listen()
+        await asyncio.sleep(_BOUNCE_S)
+        self._show(request)
+        while not self.typed.is_set():  # noqa: ASYNC110 (a thread sets it)
+            await asyncio.sleep(_POLL_S)
+
+    def _listen(self) -> None:
+        if self._reader.ident is None:
+            self._reader.start()
+
+    def _read(self) -> None:
+        with suppress(OSError):  # The terminal has gone.
+            while os.read(sys.stdin.fileno(), 4096):
+                self.typed.set()
+
+    def _show(self, request: str) -> None:
         self.typed.clear()
-        _show(request)
+        say(f"Please {request}. Then press Enter.")

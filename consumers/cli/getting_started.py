@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from wakesurvey.consumers.commissioning.example_probes import Kind
 
 ProbeKind = Literal["ldv", "pitot", "piv"]
+# Not a Literal, of which typer takes no list.
+Part = StrEnum("Part", "axes x y z roll yaw pitch speed holes")
 Setups = Annotated[
     bool, typer.Option("--setups", help="A tilted two-component LDV on a strut that bends, in three set-ups.")
 ]
@@ -157,18 +159,6 @@ def check(
                 print_lines(f"{'':<23} {finding.advice}")
     if not all(finding.ok for finding in findings):
         raise typer.Exit(1)
-
-
-class Part(StrEnum):
-    axes = "axes"
-    x = "x"
-    y = "y"
-    z = "z"
-    roll = "roll"
-    yaw = "yaw"
-    pitch = "pitch"
-    speed = "speed"
-    holes = "holes"
 
 
 def commission(

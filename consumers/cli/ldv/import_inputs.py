@@ -4,14 +4,12 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from wakesurvey.consumers.calibration.records import AlignmentCalibration, parse_calibration
 from wakesurvey.consumers.folder.importer import Instrument, datum_at, importer_for
 from wakesurvey.consumers.formats.typed import length, position, quantity
 from wakesurvey.consumers.reduction.reducer import check_records
 from wakesurvey.daemon.domain.datum import Datum
-from wakesurvey.daemon.domain.models import explain, explained, read_toml
+from wakesurvey.daemon.domain.models import explained, read_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import Map
@@ -38,12 +36,12 @@ def read_plan(
         particulars.update(given)
     # The files settle where the points are.
     tables |= {"grid": {"kind": "listed", "points": [(0, 0, 0)]}} | ({"weight": weight} if weight else {})
-    try:
+    if path and not (given or weight):
+        blamed = explained(path, text)
+    else:
+        blamed = explained(f"{path} with the options" if path else "the options")
+    with blamed:
         return Plan.model_validate(tables)
-    except ValidationError as error:
-        if path and not (given or weight):
-            raise explain(error, path, text) from None
-        raise explain(error, f"{path} with the options" if path else "the options") from None
 
 
 def read_instrument(path: Path, plan: Plan) -> Instrument[Probe]:

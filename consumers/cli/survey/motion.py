@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.confirming import PolledKeyboard, Yes, request_confirmed
+from wakesurvey.consumers.cli.confirming import Keyboard, Yes, request_confirmed
 from wakesurvey.consumers.cli.options import LOCAL, AsJson, Remote, print_json, print_lines, stated, warn
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import angle, length, position
@@ -160,7 +160,7 @@ def _require_success(traverse: Map, preface: str = "") -> None:
 
 
 def _put_to_operator(
-    daemon: BlockingClient, prompt: Map, asked: Map | None, keyboard: PolledKeyboard | None
+    daemon: BlockingClient, prompt: Map, asked: Map | None, keyboard: Keyboard | None
 ) -> Map | None:
     """Show a prompt once, and confirm it if Enter has been pressed since. Returns the one last shown."""
     if prompt != asked:
@@ -182,7 +182,7 @@ def _see_through(daemon: BlockingClient, command: str, yes: bool | None, **argum
 
     `yes` is None for a command about which the daemon never asks.
     """
-    keyboard, asked = PolledKeyboard() if sys.stdin and sys.stdin.isatty() else None, None
+    keyboard, asked = Keyboard() if sys.stdin and sys.stdin.isatty() else None, None
     try:
         if yes is None:
             action = daemon.request(command, **arguments)["action"]

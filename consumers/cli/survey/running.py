@@ -63,7 +63,7 @@ class Start:
     def _follow(self, survey: str, start: Cursor) -> None:
         from wakesurvey.consumers.operations.following import follow_survey
 
-        answer = Keyboard().ask if sys.stdin.isatty() else None
+        answer = Keyboard().ask_and_wait if sys.stdin.isatty() else None
         try:
             print_outcome(self.remote.run(lambda client: follow_survey(client, survey, start, answer)))
         except KeyboardInterrupt:

@@ -13,7 +13,6 @@ _KNOWN = {
     b"ERRF": "an OPC UA server",
 }
 """What may be on a port, by how its first bytes begin."""
-REPORT = "For a bug report, run this again with --wire-log DIR"
 
 
 class Listener(WireLog):

@@ -9,14 +9,15 @@ import filelock
 import numpy as np
 
 from wakesurvey.consumers.calibration.cited import Texts, read_record
-from wakesurvey.consumers.commissioning.check.finding import Finding
 from wakesurvey.consumers.commissioning.check.instruments import build_drivers, try_instruments
+from wakesurvey.consumers.commissioning.check.readings import Finding, warning
 from wakesurvey.consumers.commissioning.loading import checked_rig, load_plan, local_access
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.consumers.operations.wording import forecast_text
 from wakesurvey.consumers.report.plan.conformity import against_procedure
 from wakesurvey.consumers.report.plan.warnings import grid_warnings
+from wakesurvey.consumers.report.wording import listed
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import Point
@@ -51,7 +52,7 @@ def run_checks(
     findings = [
         Finding("rig", True, f"{rig_path} is valid" + (", and simulated" if rig.file.simulation else ""))
     ]
-    findings += [Finding("motion", True, f"WARNING: {text}") for text in _unguarded(rig.file)]
+    findings += [warning("motion", text) for text in _unguarded(rig.file)]
     findings += _check_records(rig, needed=plan is None)
     status = _ask_daemon(rig, address)
     if status and wire_logs:
@@ -60,12 +61,9 @@ def run_checks(
             "service.wire_log and start it again"
         )
     if status:
-        findings += [
-            Finding(
-                topic, device["up"], "connected to the running daemon" if device["up"] else device["error"]
-            )
-            for topic, device in status["devices"].items()
-        ]
+        for topic, device in status["devices"].items():
+            text = "connected to the running daemon" if device["up"] else device["error"]
+            findings.append(Finding(topic, device["up"], text))
     else:
         findings += try_instruments(rig, built, clock, wire_logs)
     if plan and not instruments:
@@ -108,7 +106,7 @@ def _check_plan(
     except ValueError as error:
         yield Finding("plan", False, f"{path}: {error}")
     warnings += _shared_warnings(instruments, plan, points, probe, texts)
-    yield from (Finding("plan", True, f"WARNING: {text}") for text in warnings)
+    yield from (warning("plan", text) for text in warnings)
 
     setting = equipment_of(rig.file, instruments, probe)
     forecast = forecast_plan(plan, points, setting)
@@ -126,7 +124,7 @@ def _check_plan(
     except OSError as error:
         # A plan on a read-only share is no worse a plan.
         cause = f"{picture}: {error.strerror}; choose another with --drawing"
-        yield Finding("drawing", drawing is None, "WARNING: " * (drawing is None) + cause)
+        yield Finding("drawing", False, cause) if drawing else warning("drawing", cause)
 
 
 def _check_path(
@@ -153,10 +151,8 @@ def _check_path(
                     f"the grid spans {extent:.3f} m in {axis}, but the soft limits only {high - low:.3f} m"
                 )
         return f"{len(points)} points. Checking their path needs a running daemon with a datum"
-    *others, last = ["the limits", *["the shaft"] * bool(sweep.shaft_radius)] + (
-        ["the keep-out volumes"] if config.keep_out else []
-    )
-    guarded = f"{', '.join(others)} and {last}" if others else last
+    guards = {"the limits": True, "the shaft": sweep.shaft_radius, "the keep-out volumes": config.keep_out}
+    guarded = listed(name for name, is_there in guards.items() if is_there)
     if len(mounted) < len(points):
         return (
             f"{len(points)} points; {len(mounted)} are clear of {guarded}, and the rest await their set-ups"
@@ -218,7 +214,7 @@ def _check_records(rig: Rig, needed: bool) -> Iterator[Finding]:
                 if needed:
                     yield Finding("calibration", False, f"{key}: there is no {path}, which a survey needs")
             elif (due := read_record(key, read_text(path), str(path)).due) and due < date.today():
-                yield Finding("calibration", True, f"WARNING: {key}: {path} was due again on {due}")
+                yield warning("calibration", f"{key}: {path} was due again on {due}")
 
 
 def _ask_daemon(rig: Rig, address: str | None) -> Map | None:

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from wakesurvey.consumers.commissioning.check.advice import REPORT, Listener, advice_for
-from wakesurvey.consumers.commissioning.check.finding import Finding
-from wakesurvey.consumers.commissioning.check.readings import Heard, judge_drive, judge_samples
+from wakesurvey.consumers.commissioning.check.advice import Listener, advice_for
+from wakesurvey.consumers.commissioning.check.readings import Finding, Heard, judge_drive, judge_samples
 from wakesurvey.consumers.commissioning.wording import unforeseen
 from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
 from wakesurvey.daemon.bus.blocking import new_event_loop
@@ -102,7 +101,9 @@ async def _attempt(rig: Rig, topic: str, driver: Any, clock: Clock, log: wire_lo
 
 
 def _tell_author(device: Device) -> str:
-    return f"That is a fault in the driver {device.name}. {REPORT}"
+    return (
+        f"That is a fault in the driver {device.name}. For a bug report, run this again with --wire-log DIR"
+    )
 
 
 async def _read(rig: Rig, topic: str, drive: Traverse) -> list[Finding]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.consumers.commissioning.check.finding import Finding, warning
 from wakesurvey.consumers.commissioning.wording import shown
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.acquisition.slow_channels import slow_channel
@@ -33,6 +32,22 @@ _SEEDING = (
     "Still water gives none, so try again under way. Then look at the laser, its shutter, the seeding, "
     "the beams' crossing and the detector's voltage"
 )
+
+
+class Finding(NamedTuple):
+    """One line of what `check` says."""
+
+    subject: str
+    ok: bool
+    text: str
+    figures: Map | None = None
+    """The numbers in the text, for `--json`."""
+    advice: str | None = None
+    """What to try."""
+
+
+def warning(subject: str, text: str, advice: str | None = None) -> Finding:
+    return Finding(subject, True, f"WARNING: {text}", advice=advice)
 
 
 class Heard(NamedTuple):
@@ -134,6 +149,10 @@ def _mean(values: Samples, least_u95: float = 0.0) -> Map:
     return {"mean": float(values.mean()), "u95": math.hypot(scatter, least_u95)}
 
 
+def _channel_text(name: str, read: Map, unit: str) -> str:
+    return f"{name} {shown(read['mean'], read['u95'] or math.nan, unit)}"
+
+
 def _speed(rig: Rig, topic: str, heard: Heard) -> Finding:
     speeds = heard.samples["speed"]
     if bad := int(np.sum(~np.isfinite(speeds))):
@@ -198,9 +217,7 @@ def _pressures(rig: Rig, topic: str, heard: Heard) -> Iterator[Finding]:
         text = _some(faults, "; ")
         yield Finding(topic, False, text, figures, advice) if uses else warning(topic, text, advice)
     if read:
-        texts = [
-            f"{name} {shown(each['mean'], each['u95'] or math.nan, 'Pa')}" for name, each in read.items()
-        ]
+        texts = [_channel_text(name, each, "Pa") for name, each in read.items()]
         yield Finding(topic, True, f"reads {_some(texts, ', ')}, unzeroed" + heard.pace, figures)
     if read and count >= 2 * _LIVELY and max(steps.values()) == 1:
         yield warning(
@@ -225,9 +242,7 @@ def _bursts(rig: Rig, topic: str, source: SampleSource, heard: Heard) -> Iterato
         text = f"gave {len(samples):,} bursts {within}, and not one with a number for {' or '.join(units)}"
         yield Finding(topic, False, text, advice="Look at the processor's validation, and at `channels`")
         return
-    texts = [
-        f"{name} {shown(each['mean'], each['u95'] or math.nan, units[name])}" for name, each in read.items()
-    ]
+    texts = [_channel_text(name, each, units[name]) for name, each in read.items()]
     text = f"gave {len(samples):,} bursts" + heard.pace
     yield Finding(topic, True, f"{text}: {', '.join(texts)}", {"rate_hz": heard.rate_hz, "channels": read})
     if dark := [name for name in units if name not in read]:

@@ -66,18 +66,17 @@ async def confirm_speed(rig: Rig, sampler: Sampler, operator: Operator, verdicts
         verdicts.append(Verdict("speed sign", "right", "going ahead reads positive"))
     else:
         verdicts.append(Verdict("speed sign", "wrong", "going ahead reads negative", changes=changes))
-    text += f": {shown(abs(ratio), u95_ratio, '')} times as much" + ", from its zero" * (
-        abs(zero) > resolution
-    )
-    if is_scaled and u95_ratio > _UNSTEADY * 2:
-        verdicts.append(
-            Verdict("speed scale", "open", f"{text}, which is too rough to confirm it", measurements)
-        )
-    elif is_scaled:
-        verdicts.append(Verdict("speed scale", "right", text, measurements))
-    else:
+    text += f": {shown(abs(ratio), u95_ratio, '')} times as much"
+    if abs(zero) > resolution:
+        text += ", from its zero"
+    if not is_scaled:
         text += "" if changes else ". Divide the driver's speeds by that"
         verdicts.append(Verdict("speed scale", "wrong", text, measurements, changes))
+    elif u95_ratio > _UNSTEADY * 2:
+        text += ", which is too rough to confirm it"
+        verdicts.append(Verdict("speed scale", "open", text, measurements))
+    else:
+        verdicts.append(Verdict("speed scale", "right", text, measurements))
 
 
 async def _read(sampler: Sampler) -> tuple[float, float]:
@@ -89,10 +88,8 @@ async def _read(sampler: Sampler) -> tuple[float, float]:
 
 def _zero(zero: float, u95: float, resolution: float, keys: Map) -> Verdict:
     u95 = math.hypot(u95, resolution / 2)
-    text, measurements = (
-        f"it reads {shown(zero, u95, 'm/s')} at rest",
-        {"zero": Measurement(zero, u95, "m/s")},
-    )
+    text = f"it reads {shown(zero, u95, 'm/s')} at rest"
+    measurements = {"zero": Measurement(zero, u95, "m/s")}
     if abs(zero) <= u95:
         return Verdict("speed zero", "right", text, measurements)
     if "zero_v" in keys and (scale := keys.get("scale")):

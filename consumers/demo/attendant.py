@@ -2,10 +2,10 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import aclosing, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import aclosing, asynccontextmanager, suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from wakesurvey.daemon.bus import BusError, Client, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.domain.topics import CONSUMERS, NS, SURVEY, Map
@@ -197,6 +197,18 @@ class Attendant:
         except GaveUp as error:
             raise GaveUp(f"{error}: {status.get('devices', 'its daemon did not answer')}") from None
         return status
+
+
+@asynccontextmanager
+async def as_tasks(*work: Coroutine[Any, Any, Any]) -> AsyncIterator[list[asyncio.Task[Any]]]:
+    """Run each in a task of its own, and cancel and await them all when the block ends."""
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        yield tasks
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 def _is_still(status: Map) -> bool:

@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import aclosing, suppress
 
+from wakesurvey.consumers.demo.attendant import as_tasks
 from wakesurvey.consumers.demo.operator import Operator
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.daemon.bus import BusError, RequestRefused
@@ -50,8 +51,7 @@ async def host_the_day(operator: Operator, url: str, reports: dict[str, Map]) ->
     """Open a survey, and tow until cancelled. `reports` keeps the summary of each report that is current."""
     client = operator.client
     print(f"Console: {url}", flush=True)
-    helpers = [asyncio.create_task(_drive_by_the_sign(operator))]
-    try:
+    async with as_tasks(_drive_by_the_sign(operator)) as helpers:
         try:
             await operator.open_a_survey()
             await operator.release()
@@ -69,7 +69,3 @@ async def host_the_day(operator: Operator, url: str, reports: dict[str, Map]) ->
                     reports[message.event["survey"]] = message.event
                     link = f"{url}surveys/{message.event['survey']}/report.html"
                     say(f"The report is at {link}. Ctrl-C ends the demo.")
-    finally:
-        for task in helpers:
-            task.cancel()
-        await asyncio.gather(*helpers, return_exceptions=True)

@@ -4,15 +4,18 @@ import asyncio
 import shutil
 import sys
 import tempfile
+import time
 import tomllib
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from wakesurvey.consumers.commissioning import example_probes, examples
-from wakesurvey.consumers.commissioning.example_probes import CALIBRATION, Disc, Kind
-from wakesurvey.consumers.demo.camera import with_camera
+from wakesurvey.consumers.commissioning.example_probes import CALIBRATION, IMAGE_SIZE, IMAGES, Disc, Kind
+from wakesurvey.consumers.demo.attendant import as_tasks
 from wakesurvey.consumers.demo.console import host_the_day
-from wakesurvey.consumers.demo.operator import CLOSES_WITH_PASSES, Operator, cite_closing_passes
+from wakesurvey.consumers.demo.operator import CAMERA, CLOSES_WITH_PASSES, Operator, cite_closing_passes
 from wakesurvey.consumers.demo.pace import MOST_CAMERA_LAG_S, MOST_LAG_S, Pace, keep_pace
 from wakesurvey.consumers.demo.processes import running_demo
 from wakesurvey.consumers.formats.terminal import say
@@ -21,6 +24,9 @@ from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.launch.output import restore_output
 from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped
 from wakesurvey.daemon.launch.stack import unless_stopped
+from wakesurvey.devices.sim.physics.carriage import Carriage
+from wakesurvey.devices.sim.physics.flow import Flow
+from wakesurvey.devices.sim.physics.particles import SHEETS, Particles
 from wakesurvey.devices.sim.probe import write_probe_calibration
 from wakesurvey.devices.sim.settings import TankSettings
 
@@ -37,6 +43,11 @@ _SERVICE = {
     "disk_warn_gb": 0.3,
     "disk_stop_gb": 0.05,
 }
+_PAIRS_HZ = 10.0
+_SLOWEST, _FASTEST = 2, 14
+_RENDERING_SHARE = 0.35
+"""The share of a core for rendering. The rest is for writing the images and reading them back."""
+_TRIAL_S = 0.5
 
 
 def demonstrate(
@@ -50,15 +61,12 @@ def demonstrate(
         tank = demo_tank(kind, _plain_copy(wake, disc.radius, work) if wake else None, disc, seed)
         tank = tank.model_copy(update=_WATCHED) if console else tank
         if kind == "piv":
-            tank = with_camera(tank, disc, work)
+            tank = _with_camera(tank, disc, work)
         was_there = folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
-
-        async def main(stopping: asyncio.Event) -> None:
-            await unless_stopped(stopping, _survey(kind, tank, disc, work, console, reports))
-
+        survey = partial(_survey, kind, tank, disc, work, console, reports)
         try:
-            run_until_stopped(main)
+            run_until_stopped(lambda stopping: unless_stopped(stopping, survey()))
         finally:
             # Whoever had the console may have run more surveys.
             surveys = sorted(work.glob("data/surveys/*-????????-??????"), key=lambda path: path.name[-15:])
@@ -118,8 +126,6 @@ def _flaws(kind: Kind, disc: Disc) -> Map:
 
 
 def _plain_copy(wake: Path, radius: float, work: Path) -> Path:
-    import numpy as np
-
     from wakesurvey.consumers.formats.wake_files import read_plain_wake, write_wake_csv
 
     field = read_plain_wake(wake)
@@ -152,17 +158,9 @@ async def _survey(
         say(f"Any of these may be killed, and is started again: {processes}.")
         operator = Operator(client, kind, tank, disc, processes.control_port, work, processes.tank_starts)
         pace = Pace(tank.rate, MOST_CAMERA_LAG_S if kind == "piv" else MOST_LAG_S)
-        tasks = [
-            asyncio.create_task(_day(operator, processes.stack.console, reports)),
-            asyncio.create_task(processes.keep_running()),
-            asyncio.create_task(keep_pace(pace, operator, processes)),
-        ]
-        try:
+        day = _day(operator, processes.stack.console, reports)
+        async with as_tasks(day, processes.keep_running(), keep_pace(pace, operator, processes)) as tasks:
             await next(asyncio.as_completed(tasks))
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
 
 
 async def _day(operator: Operator, console: str | None, reports: dict[str, Map]) -> None:
@@ -171,3 +169,21 @@ async def _day(operator: Operator, console: str | None, reports: dict[str, Map])
     else:
         outcome = await operator.do_the_day()
         reports[outcome["survey"]] = outcome
+
+
+def _with_camera(tank: TankSettings, disc: Disc, work: Path) -> TankSettings:
+    """Return the tank with a camera, and a rate at which this machine renders every pair."""
+    particles = Particles(Flow(tank, Carriage(tank), []), IMAGE_SIZE, disc.pixel, disc.interval, tank.seed)
+    began, pairs = time.perf_counter(), 0
+    while (taken := time.perf_counter() - began) < _TRIAL_S:
+        particles.pair(SHEETS["vertical"], np.zeros(3), 0.0, tank.speed)
+        pairs += 1
+    rate = min(max(round(_RENDERING_SHARE * pairs / taken / _PAIRS_HZ), _SLOWEST), _FASTEST)
+    optics = {
+        "size": IMAGE_SIZE,
+        "pixel": disc.pixel,
+        "interval": disc.interval,
+        "distance": disc.camera_distance,
+    }
+    camera = {"model": "camera", "folder": str(work / IMAGES), "rate_hz": _PAIRS_HZ, **optics}
+    return tank.model_copy(update={"rate": float(rate), "instruments": {CAMERA: camera}})

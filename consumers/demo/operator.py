@@ -19,8 +19,7 @@ from wakesurvey.consumers.calibration.optics_fits import disk_calibration, frequ
 from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.commissioning.example_probes import EXAMPLES, SETUPS, SHEETS, Disc, Kind
 from wakesurvey.consumers.commissioning.loading import load_plan
-from wakesurvey.consumers.demo.attendant import Attendant
-from wakesurvey.consumers.demo.camera import CAMERA
+from wakesurvey.consumers.demo.attendant import Attendant, as_tasks
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.operations.following import follow_survey
 from wakesurvey.consumers.operations.offline import amend_folder
@@ -29,6 +28,8 @@ from wakesurvey.daemon.bus import Client, Cursor
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.sim.settings import TankSettings
 
+CAMERA = "camera_main"
+"""The camera's name in the simulated tank."""
 _ZERO = {"duration": 2.0, "wait": 1.0}
 _DWELL = {"least": 2.0, "longest": 15.0, "tolerance": 0.032}
 _WATCHED_DWELL = {"least": 2.0, "longest": 12.0, "tolerance": 0.04}
@@ -212,16 +213,10 @@ class Operator(Attendant):
         survey = await self._persist(partial(self._open, name, self._plan(name, grid, tables)))
         say(f"{'Surveying' if name == 'demo' else f'A {grid} run of'} {survey['points']} points.")
         start = Cursor(journal["id"], journal["index"])
-        following = asyncio.create_task(follow_survey(self.client, survey["id"], start, is_tended=True))
-        tasks = [following, asyncio.create_task(self._tend_the_survey())]
-        try:
-            for ended in asyncio.as_completed(tasks):
-                await ended
-            return following.result()
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+        following = follow_survey(self.client, survey["id"], start, is_tended=True)
+        async with as_tasks(following, self._tend_the_survey()) as tasks:
+            outcome: Map = (await asyncio.gather(*tasks))[0]
+            return outcome
 
     async def _open(self, name: str, plan: Map) -> Map:
         """Open the survey, unless an earlier try did and lost the answer. Return its status."""

@@ -109,6 +109,6 @@ async def _watch(pace: Pace, attendant: Attendant) -> float:
 
 
 def _oldest_reading(status: Map) -> int:
-    """Return the time of the instrument that is furthest behind. A camera, always late, is left out.."""
+    """Return the time of the instrument that is furthest behind. A camera, always late, is left out."""
     devices = status["devices"].items()
     return int(min(each["watermark"] for topic, each in devices if not is_under(topic, [CAMERA])))

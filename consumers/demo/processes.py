@@ -9,6 +9,8 @@ from pathlib import Path
 
 import tomli_w
 
+from wakesurvey.consumers.demo.attendant import as_tasks
+from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.launch.children import Child
 from wakesurvey.daemon.launch.stack import Stack, running_stack
@@ -43,12 +45,8 @@ class Processes:
 
     async def keep_running(self) -> None:
         """Restart any that dies, until cancelled. Raises ValueError if one keeps failing by itself."""
-        tasks = [asyncio.create_task(each.keep_running(_MOST_FAILURES)) for each in self._children]
-        try:
+        async with as_tasks(*(each.keep_running(_MOST_FAILURES) for each in self._children)) as tasks:
             await asyncio.gather(*tasks)
-        finally:
-            for task in tasks:
-                task.cancel()
 
     @asynccontextmanager
     async def changing_rate(self, rate: float) -> AsyncIterator[None]:
@@ -84,6 +82,4 @@ def _arguments(settings: Map) -> list[str]:
 
 def _write_rig(path: Path, tables: Map) -> None:
     """Replace the rig in one step, since a consumer that is starting may be reading it."""
-    draft = path.with_suffix(".new")
-    draft.write_text(tomli_w.dumps(tables), encoding="utf-8")
-    draft.replace(path)
+    write_whole(path, tomli_w.dumps(tables).encode())

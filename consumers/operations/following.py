@@ -4,8 +4,7 @@ import asyncio
 import sys
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import aclosing
-from typing import Self
+from contextlib import aclosing, closing
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -47,10 +46,8 @@ async def follow_survey(
         console.print(_QUIET + ("." if is_tended else _ADVICE) if stale else "The daemon is back.")
         bar.update(task, description="NO DAEMON" if stale else "")
 
-    with (
-        bar,
-        _HandMoves(client, answer, lambda line: console.print(printable(line), soft_wrap=True)) as by_hand,
-    ):
+    by_hand = _HandMoves(client, answer, lambda line: console.print(printable(line), soft_wrap=True))
+    with bar, closing(by_hand):
         async with aclosing(
             client.subscribe(HEARTBEAT, ALERTS, STORAGE, SURVEY, VERDICTS, start=start, on_stale=report_stale)
         ) as messages:
@@ -96,10 +93,7 @@ class _HandMoves:
         self._prompt: Map | None = None
         self._asking: asyncio.Task[None] | None = None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         if self._asking and self._prompt and self._asking.cancel():
             self._say(f"Still to do: {hand_move_text(self._prompt)}.")
 

@@ -93,7 +93,7 @@ def read_group(
     values = {source: each[rows] for source, each in values.items()}
 
     checks = [(source, np.isnan(values[source]), "the cell is empty") for source in sources]
-    falls = np.append(False, values[arrival][1:] < values[arrival][:-1])
+    falls = np.concatenate([[False], values[arrival][1:] < values[arrival][:-1]])
     checks.append((arrival, falls, "the arrival time falls; is this the right column, and one recording?"))
     if transit:
         checks.append(

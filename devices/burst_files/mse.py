@@ -31,8 +31,9 @@ def is_named(name: str) -> bool:
 
 
 def refuse_summary(name: str) -> None:
+    file_name = PurePath(name).name.lower()
     for mark, what in (("statistics.msebp", "statistics"), ("stations.profile", "list of stations")):
-        if mark in PurePath(name).name.lower():
+        if mark in file_name:
             raise NotBursts(f"{name}: is a miniLDV's {what}; it holds no bursts")
 
 

@@ -15,7 +15,7 @@ from wakesurvey.devices.burst_files.bursts import (
     sharing_times,
 )
 from wakesurvey.devices.files.cells import plain_unit, split_title
-from wakesurvey.devices.files.layout import SEPARATORS, is_blank
+from wakesurvey.devices.files.layout import PADDING, is_blank
 from wakesurvey.devices.files.tables import Table, parse_lines
 
 _MOST_RUNS = 10_000
@@ -52,7 +52,7 @@ def parse(lines: list[str], name: str) -> list[BurstFile]:
     runs = []
     for heading, start, end in zip(headings, starts, [*headings[1:], len(lines)], strict=True):
         table = parse_lines(lines[:end], name, start=start, decimal_comma=True, ragged=True, gaps=_GAPS)
-        run = re.split(r"[\\/]", lines[heading].strip(SEPARATORS + ' "'))[-1] if heading < start else ""
+        run = re.split(r"[\\/]", lines[heading].strip(PADDING))[-1] if heading < start else ""
         runs.append(BurstFile(None, _channels(table), run=run))
     return runs
 
@@ -61,7 +61,7 @@ def _heading(lines: list[str], start: int) -> int:
     """Return the index of the line that names the run, or `start` if there is none."""
     for index in range(start - 1, -1, -1):
         if not is_blank(lines[index]):
-            alone = not re.search(r"[\t,;|]", lines[index].strip(SEPARATORS + ' "'))
+            alone = not re.search(r"[\t,;|]", lines[index].strip(PADDING))
             named = not _is_titles(lines[index]) and (alone or not _ROW.match(lines[index]))
             return index if named else start
     return start

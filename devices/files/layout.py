@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from wakesurvey.devices.files.cells import NO_VALUE, UNITS_PER_METRE, is_number, plain_unit, split_title
 
@@ -11,6 +12,7 @@ _HEAD_LINES = 200
 """The most lines, blank ones aside, in which the titles are looked for."""
 _MAX_LINE = 100_000
 SEPARATORS = "\t;,|"
+PADDING = SEPARATORS + ' "'
 SPACES = " "
 """The separator that stands for any run of spaces and tabs."""
 _ONE_COLUMN = "\0"
@@ -23,7 +25,7 @@ _MOST_CELL_LINES = 20
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(SEPARATORS + ' "')
+    return not line.strip(PADDING)
 
 
 def _is_comment(line: str) -> bool:
@@ -34,12 +36,12 @@ def _is_comment(line: str) -> bool:
 def first_lines(lines: list[str], start: int, name: str) -> list[tuple[int, str]]:
     head: list[tuple[int, str]] = []
     characters = 0
-    for index in range(start, len(lines)):
-        if len(lines[index]) > _MAX_LINE:
-            raise ValueError(f"{name}, line {index + 1}: is longer than the limit of {_MAX_LINE} characters")
-        if not is_blank(lines[index]):
-            head.append((index + 1, lines[index]))
-            characters += len(lines[index])
+    for number, line in enumerate(islice(lines, start, None), start + 1):
+        if (length := len(line)) > _MAX_LINE:
+            raise ValueError(f"{name}, line {number}: is longer than the limit of {_MAX_LINE} characters")
+        if line.strip(PADDING):
+            head.append((number, line))
+            characters += length
             if len(head) == _HEAD_LINES or characters > 3 * _MAX_LINE:
                 break
     return head
@@ -87,6 +89,8 @@ def find_untitled(head: list[tuple[int, str]], separators: list[str], name: str)
 
 def _whole_records(head: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """Join the lines of a quoted cell that has line breaks, under the number of the last."""
+    if not any(line.count('"') % 2 for _, line in head):
+        return head
     records, at = [], 0
     while at < len(head):
         end = at

@@ -1,5 +1,6 @@
 """The one place where the bytes of people's files become text."""
 
+import os
 from pathlib import Path
 
 MAX_BYTES = 128 * 2**20
@@ -38,10 +39,14 @@ def read_text(path: Path | str) -> str:
     """Return a file's text, or raise a ValueError that names the file and the cause."""
     try:
         with Path(path).open("rb") as file:
-            data = file.read(MAX_BYTES + 1) if Path(path).stat().st_size <= MAX_BYTES else None
+            size = os.fstat(file.fileno()).st_size
+            # Asking for the limit at once would set aside that much memory, which slows a small file.
+            data = file.read(size + 1) if size <= MAX_BYTES else b""
+            if len(data) > size:  # a pipe, or a file that has grown
+                data += file.read(MAX_BYTES - size)
     except OSError as error:
         raise ValueError(f"{path}: cannot be read: {error.strerror or error}") from error
-    if data is None or len(data) > MAX_BYTES:
+    if max(size, len(data)) > MAX_BYTES:
         raise ValueError(f"{path}: is larger than the limit of {MAX_BYTES >> 20} MiB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path}: is a workbook or an archive, not text; save it as CSV")

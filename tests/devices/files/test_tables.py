@@ -1,4 +1,6 @@
 import contextlib
+import os
+import threading
 
 import numpy as np
 import pytest
@@ -87,6 +89,13 @@ def test_one_column_and_no_rows():
 def test_refusals_name_the_cause(text, message):
     with pytest.raises(ValueError, match=f"^t.csv.*{message}"):
         parse_table(text, "t.csv").lengths("y")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
+def test_a_pipe_is_read_to_its_end_though_it_has_no_size(tmp_path):
+    os.mkfifo(path := tmp_path / "t.csv")
+    threading.Thread(target=path.write_text, args=["y,z\n1,2\n3,4\n"], daemon=True).start()
+    assert list(read_table(path).numbers("z")) == [2, 4]
 
 
 def test_files_that_are_not_tables(tmp_path, monkeypatch):

@@ -4,7 +4,8 @@ import asyncio
 import time
 from collections.abc import Callable
 
-TOLERANCE = 600 * 10**9
+NS = 1_000_000_000
+TOLERANCE = 600 * NS
 """How far [ns] the timeline may be from the PC's clock and still count as the right time."""
 
 

@@ -31,6 +31,13 @@ def _beside_rig(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
+def _not_zero(scale: float) -> float:
+    if scale == 0:
+        raise ValueError("cannot be 0")
+    return scale
+
+
+Scale = Annotated[float, AfterValidator(_not_zero)]
 RigPath = Annotated[Path, AfterValidator(_beside_rig)]
 """A path that counts from the rig file's folder unless it is absolute."""
 

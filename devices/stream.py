@@ -1,6 +1,6 @@
 """The interface of every instrument that yields samples: LDV, pressure, camera and speed."""
 
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -44,6 +44,10 @@ class Stream:
     @cached_property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype([(column.name, column.type) for column in self.columns])
+
+    def idle(self, complete_to: int) -> "Block":
+        """Return a block with no samples."""
+        return Block(np.empty(0, self.dtype), np.empty(0, np.int64), complete_to)
 
 
 @dataclass(slots=True)
@@ -116,3 +120,23 @@ class Numbering:
     def __call__(self, samples: Samples) -> None:
         samples["number"] = (self._next + np.arange(len(samples))) % 2**32
         self._next += len(samples)
+
+
+def first_fault(checks: Iterable[tuple[Samples, str]], count: int) -> tuple[int, str]:
+    """Return how many of `count` samples come before the first that a check marks, and its complaint."""
+    faults = [(int(wrong.argmax()), complaint) for wrong, complaint in checks if wrong.any()]
+    return min(faults, key=lambda fault: fault[0], default=(count, ""))
+
+
+@runtime_checkable
+class Scaling(Protocol):
+    """What a source of one number needs to know of its kind, to serve as a speed or a slow channel."""
+
+    @property
+    def poll_s(self) -> float: ...
+
+    def stream(self) -> Stream: ...
+
+    def sample(self, raw: float) -> tuple[float, float]:
+        """Return the value in SI and the raw reading, or raise ProtocolError if it cannot be believed."""
+        ...

@@ -21,17 +21,18 @@ def read_bursts(path: Path | str, columns: Sequence[str] | None = None) -> Burst
     `columns` describes a file with no header, such as `row, arrival_ms, transit_us, u, v`.
     A file that carries Dantec's signature is read by its own titles regardless.
     """
-    return _only(read_runs(path, columns), str(path))
+    runs = read_runs(path, columns)
+    if len(runs) > 1:
+        raise ValueError(
+            f"{path}: holds {len(runs)} runs, where one is wanted; export each to a file of its own"
+        )
+    return runs[0]
 
 
 def read_runs(path: Path | str, columns: Sequence[str] | None = None) -> list[BurstFile]:
     """Return each run of a file that may hold several, as FlowSizer's do. Otherwise as `read_bursts`."""
     runs = parse_runs(read_text(path), str(path), columns)
     return [mse.placed(run, Path(path)) for run in runs] if mse.is_named(str(path)) else runs
-
-
-def parse_bursts(text: str, name: str, columns: Sequence[str] | None = None) -> BurstFile:
-    return _only(parse_runs(text, name, columns), name)
 
 
 def parse_runs(text: str, name: str, columns: Sequence[str] | None = None) -> list[BurstFile]:
@@ -53,11 +54,3 @@ def parse_runs(text: str, name: str, columns: Sequence[str] | None = None) -> li
         f"{name}: has no header of a known burst file; name its columns in order, "
         "for example --columns row,arrival_ms,transit_us,u,v (in a rig, the key `columns`)"
     )
-
-
-def _only(runs: list[BurstFile], name: str) -> BurstFile:
-    if len(runs) > 1:
-        raise ValueError(
-            f"{name}: holds {len(runs)} runs, where one is wanted; export each to a file of its own"
-        )
-    return runs[0]

@@ -10,12 +10,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from wakesurvey.devices import tcp, wire_log
 from wakesurvey.devices.camera.arrivals import MOST_NAME_BYTES, Arrivals
-from wakesurvey.devices.clock import Clock
+from wakesurvey.devices.clock import NS, Clock
 from wakesurvey.devices.config import DriverConfig, RigPath
 from wakesurvey.devices.off_loop import OffLoop
 from wakesurvey.devices.stream import Block, Column, Stream
 
-NS = 1_000_000_000
 _LOOK_S, _LEAST_LOOK_REAL_S = 0.05, 0.01
 _REST_PER_WORK, _LONGEST_REST_REAL_S = 2, 0.4
 _COLUMNS = (

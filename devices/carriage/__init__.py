@@ -4,9 +4,8 @@ from typing import Literal, Protocol, runtime_checkable
 
 from pydantic import Field
 
-from wakesurvey.devices.config import DriverConfig
+from wakesurvey.devices.config import DriverConfig, Scale
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.scaling import Scale
 from wakesurvey.devices.stream import Column, Stream
 from wakesurvey.devices.units import SPEED
 

@@ -8,7 +8,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from wakesurvey.devices import tcp, wire_log
+from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.daq.daqmx_tasks import Job
@@ -56,20 +56,11 @@ class Daqmx(DriverConfig):
         return f"{self.device}/{'ctr' if isinstance(wanted, Encoder) else 'ai'}{wanted.terminal}"
 
     async def scan(self, inputs: Sequence[Input], clock: Clock) -> AsyncGenerator[Scans, None]:
-        analogs = [each for each in inputs if isinstance(each, Analog)]
-        job = Job(
-            self.name,
-            self.device,
-            [
-                (each, self._physical(each))
-                for each in analogs or [Analog("the clock", self.clock_input, 5, None)]
-            ],
-            [(each, self._physical(each)) for each in inputs if isinstance(each, Encoder)],
-            self.rate_hz,
-            self.timeout_s,
-            clock,
-            wire_log.current(),
-        )
+        wanted = [each for each in inputs if isinstance(each, Analog)]
+        wanted = wanted or [Analog("the clock", self.clock_input, 5, None)]
+        analogs = [(each, self._physical(each)) for each in wanted]
+        encoders = [(each, self._physical(each)) for each in inputs if isinstance(each, Encoder)]
+        job = Job(self.name, self.device, analogs, encoders, self.rate_hz, self.timeout_s, clock)
         loop, stop, ended = asyncio.get_running_loop(), threading.Event(), asyncio.Event()
         arrived: asyncio.Queue[Scans | Exception] = asyncio.Queue()
 

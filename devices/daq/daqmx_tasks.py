@@ -4,15 +4,15 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.daq.scan import BATCH_S, Analog, Encoder, Scans
 from wakesurvey.devices.errors import DeviceError, LinkLost, Refused
-from wakesurvey.devices.wire_log import WireLog
 
 _BUFFER_S = 30.0
 _MOST_BUFFERED = 1_000_000
@@ -43,7 +43,7 @@ class Job:
     rate_hz: float
     timeout_s: float
     clock: Clock
-    log: WireLog
+    log: wire_log.WireLog = field(default_factory=wire_log.current)
 
     def run(self, hand_over: Callable[[Scans], None], stop: threading.Event) -> None:
         """Scan until told to stop, or raise DeviceError."""
@@ -68,9 +68,7 @@ class Job:
                 values = np.array(read, np.float64).reshape(len(self.analogs), -1)
                 if count := values.shape[1]:
                     times = np.rint((done + np.arange(count)) * (1e9 / rate_hz)).astype(np.int64)
-                    hand_over(
-                        self._filled(Scans(times, began, 1 / rate_hz, {}, {}, {}), values, limits, counters)
-                    )
+                    hand_over(self._filled(Scans(times, began, 1 / rate_hz), values, limits, counters))
                     done, heard = done + count, time.monotonic()
                 elif asked - heard > self.timeout_s + 1 / rate_hz / min(self.clock.rate, 1):
                     raise LinkLost(f"{self.name} has given no sample for {self.timeout_s:g} s")
@@ -78,6 +76,7 @@ class Job:
     def _set_up_analog(self, constants: Any, task: Any) -> Any:
         """Return each input's lowest and highest reading, which the card chooses to cover what is asked."""
         wiring, channels = constants.TerminalConfiguration, []
+        wirings = {True: wiring.DIFF, False: wiring.RSE, None: wiring.DEFAULT}
         for wanted, physical in self.analogs:
             if bridge := wanted.bridge:
                 channel = self._call(
@@ -95,9 +94,7 @@ class Job:
                 channel = self._call(
                     task.ai_channels.add_ai_voltage_chan,
                     physical,
-                    terminal_config={True: wiring.DIFF, False: wiring.RSE, None: wiring.DEFAULT}[
-                        wanted.differential
-                    ],
+                    terminal_config=wirings[wanted.differential],
                     min_val=-wanted.range_v,
                     max_val=wanted.range_v,
                 )

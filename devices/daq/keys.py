@@ -12,8 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from wakesurvey.devices.config import DriverConfig
-from wakesurvey.devices.scaling import Scale
+from wakesurvey.devices.config import DriverConfig, Scale
 from wakesurvey.devices.slow import SlowConfig
 
 MOST_PRESSURES = 64

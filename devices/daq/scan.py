@@ -68,10 +68,10 @@ class Scans:
     began: int
     """The daemon's time just before that."""
     period_s: float
-    volts: dict[Analog, Floats]
-    clipped: dict[Analog, NDArray[np.bool_]]
+    volts: dict[Analog, Floats] = field(default_factory=dict)
+    clipped: dict[Analog, NDArray[np.bool_]] = field(default_factory=dict)
     """Where an input was at the end of its range."""
-    counts: dict[Encoder, NDArray[np.uint32]]
+    counts: dict[Encoder, NDArray[np.uint32]] = field(default_factory=dict)
     missed: int = 0
     """Scans that were lost just before these."""
     miscounts: dict[Encoder, NDArray[np.uint16]] = field(default_factory=dict)

@@ -39,9 +39,8 @@ class _Source:
 
     def _out_of_range(self, wanted: Analog, keys: AnalogKeys) -> ProtocolError:
         device = self._scan.device
-        limits = f"range_v = {wanted.range_v:g}" + (
-            f", valid_v = {list(keys.valid_v)}" if keys.valid_v else ""
-        )
+        limits = f"range_v = {wanted.range_v:g}"
+        limits += f", valid_v = {list(keys.valid_v)}" if keys.valid_v else ""
         return ProtocolError(
             f"{device.terminals(wanted)[0]} of {device.name} is at the end of its range ({limits}), "
             f"so {wanted.use} is unknown; check the sensor and its wires"
@@ -70,9 +69,8 @@ class PressureSource(_Source):
         ]
         self._scales = np.broadcast_to(np.array(config.pa_per_mv_v or config.pa_per_v), len(self._inputs))
         numbers = range(1, len(self._inputs) + 1)
-        columns = [Column(f"p{n}", "<f4", "Pa") for n in numbers] + [
-            Column(f"v{n}", "<f4", "V") for n in numbers
-        ]
+        columns = [Column(f"p{n}", "<f4", "Pa") for n in numbers]
+        columns += [Column(f"v{n}", "<f4", "V") for n in numbers]
         self._supply = None
         if config.excitation_input is not None:
             self._supply = Analog("the excitation", config.excitation_input, _RANGE_V, False)
@@ -87,10 +85,8 @@ class PressureSource(_Source):
                 per_volt = self._per_volt(scans)
                 for number, (wanted, scale) in enumerate(zip(self._inputs, self._scales, strict=True), 1):
                     signal = _valid_volts(scans, wanted, self._config) - self._config.zero_v
-                    samples[f"p{number}"], samples[f"v{number}"] = (
-                        signal * per_volt * scale,
-                        scans.volts[wanted],
-                    )
+                    samples[f"p{number}"] = signal * per_volt * scale
+                    samples[f"v{number}"] = scans.volts[wanted]
                 if self._supply:
                     samples["excitation"] = scans.volts[self._supply]
                 yield Block(samples, scans.times, int(scans.times[-1]), scans.missed)

@@ -101,9 +101,7 @@ class T7(DriverConfig):
                 await _write(link, _STREAM_ON, "I", 0)
             calibrations = await _calibrations(link)
             for wanted in inputs:
-                await (
-                    _set_up_encoder(link, wanted) if isinstance(wanted, Encoder) else _set_up(link, wanted)
-                )
+                await _set_up(link, wanted)
             rate_hz = await self._set_up_stream(link, t7_stream.scan_list(inputs))
             what = f"{self.name}, with its stream"
             data = await stack.enter_async_context(
@@ -194,16 +192,15 @@ async def _calibrations(link: modbus.Link) -> dict[float, t7_stream.Calibration]
         return t7_stream.read_calibrations(flash)
 
 
-async def _set_up(link: modbus.Link, wanted: Analog) -> None:
+async def _set_up(link: modbus.Link, wanted: Input) -> None:
     number = int(wanted.terminal)
-    await _write(link, _RANGE + 2 * number, "f", wanted.range_v)
-    await _write(link, _NEGATIVE + number, "H", number + 1 if wanted.differential else _GROUND)
-
-
-async def _set_up_encoder(link: modbus.Link, wanted: Encoder) -> None:
-    # An index input that another program left on would zero the count at every turn of the wheel.
-    for address, value in ((_FEATURE_ON, 0), (_FEATURE, _QUADRATURE), (_Z_PHASE, 0), (_FEATURE_ON, 1)):
-        await _write(link, address + 2 * int(wanted.terminal), "II", value, value)
+    if isinstance(wanted, Encoder):
+        # An index input that another program left on would zero the count at every turn of the wheel.
+        for address, value in ((_FEATURE_ON, 0), (_FEATURE, _QUADRATURE), (_Z_PHASE, 0), (_FEATURE_ON, 1)):
+            await _write(link, address + 2 * number, "II", value, value)
+    else:
+        await _write(link, _RANGE + 2 * number, "f", wanted.range_v)
+        await _write(link, _NEGATIVE + number, "H", number + 1 if wanted.differential else _GROUND)
 
 
 async def _stop_own_stream(link: modbus.Link) -> None:

@@ -167,7 +167,7 @@ class StreamParser:
 
     def _scans(self, rows: NDArray[np.uint16], numbers: NDArray[np.int64], missed: int) -> Scans:
         times = np.rint(numbers * (self._period_s * 1e9)).astype(np.int64)
-        scans, at = Scans(times, self._began, self._period_s, {}, {}, {}, missed), 0
+        scans, at = Scans(times, self._began, self._period_s, missed=missed), 0
         for wanted in self._inputs:
             if isinstance(wanted, Encoder):
                 scans.counts[wanted] = _joined(rows, at)

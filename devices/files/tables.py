@@ -202,11 +202,6 @@ def split_lines(text: str) -> list[str]:
     return lines
 
 
-def parse_table(text: str, name: str) -> Table:
-    """Return the table in `text`. Messages call it `name`."""
-    return parse_lines(split_lines(text), name)
-
-
 def parse_lines(
     lines: list[str],
     name: str,

@@ -16,7 +16,15 @@ from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
 from wakesurvey.devices.errors import ProtocolError
 from wakesurvey.devices.ldv.counter_layout import Integers, Layout
-from wakesurvey.devices.stream import Block, Column, Numbering, Samples, Stream, check_channel_names
+from wakesurvey.devices.stream import (
+    Block,
+    Column,
+    Numbering,
+    Samples,
+    Stream,
+    check_channel_names,
+    first_fault,
+)
 
 _RAW = (Column("mantissa", "<u4", "1"), Column("exponent", "<u1", "1"), Column("cycles", "<u2", "1"))
 _IDLE_S = 0.02
@@ -106,7 +114,7 @@ class WordParser:
     def __init__(self, config: CounterConfig) -> None:
         self.rest = b""
         self._config = config
-        self._dtype = config.stream.dtype
+        self._stream = config.stream
         self._timeline = Timeline(int(config.delay_s * 1e9))
         self._number = Numbering()
 
@@ -119,7 +127,7 @@ class WordParser:
             times = self._timeline.place(*self._gaps(words[:good]), now)
             yield Block(samples, times, int(times[-1]), missed)
         elif not fault:
-            yield Block(np.empty(0, self._dtype), np.empty(0, np.int64), self._timeline.idle(now))
+            yield self._stream.idle(self._timeline.idle(now))
         if fault:
             shown = " ".join(f"{word:0{2 * self._config.layout.word_bytes}x}" for word in words[good])
             raise ProtocolError(f"is out of step, or not as the rig declares: the record {shown} {fault}")
@@ -138,13 +146,12 @@ class WordParser:
             checks.append((is_low, "has a mantissa too small for an automatic exponent"))
         if not config.has_transit:
             checks.append((layout.cycles.of(words) != config.cycles, f"has not {config.cycles} cycles"))
-        faults = [(int(wrong.argmax()), cause) for wrong, cause in checks if wrong.any()]
-        return min(faults, key=lambda fault: fault[0], default=(len(words), ""))
+        return first_fault(checks, len(words))
 
     def _decode(self, words: Integers) -> tuple[Samples, int]:
         config, layout = self._config, self._config.layout
         mantissa, exponent, cycles = (f.of(words) for f in (layout.mantissa, layout.exponent, layout.cycles))
-        samples = np.empty(len(words), self._dtype)
+        samples = np.empty(len(words), self._stream.dtype)
         self._number(samples)
         samples["mantissa"], samples["exponent"], samples["cycles"] = mantissa, exponent, cycles
         timed = config.cycles if config.mode == "total-count" else cycles

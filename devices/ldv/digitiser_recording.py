@@ -7,7 +7,6 @@ from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from wakesurvey.devices import wire_log
@@ -16,7 +15,7 @@ from wakesurvey.devices.config import RigPath
 from wakesurvey.devices.errors import DeviceError
 from wakesurvey.devices.ldv.signal_bursts import SignalBursts
 from wakesurvey.devices.ldv.signal_files import SignalFile, SignalFileConfig, open_signal
-from wakesurvey.devices.stream import Block, Numbering, Samples
+from wakesurvey.devices.stream import Block, Numbering
 
 _PACE_S = 0.02
 _RUN_UP_TRANSITS = 4
@@ -58,7 +57,6 @@ class DigitiserRecording:
         self._by_window = config.start == "window"
         self._windows: deque[_Window] = deque()
         self._number = Numbering()
-        self._nothing = np.empty(0, self.stream.dtype), np.empty(0, np.int64)
 
     def start_recording(self, point: int) -> None:
         self.stop_recording()
@@ -80,7 +78,7 @@ class DigitiserRecording:
                         async for block in blocks:
                             yield block
                 self._windows.popleft()
-            yield Block(*self._nothing, self._clock.now())
+            yield self.stream.idle(self._clock.now())
             await asyncio.sleep(_PACE_S)
 
     async def _play(self, track: _Track, window: _Window) -> AsyncGenerator[Block, None]:
@@ -91,17 +89,15 @@ class DigitiserRecording:
         run_up_s = _RUN_UP_TRANSITS * max(config.settings(name).transits_s[1] for name in config.channels)
         first = max(0, int((track.played_ns / 1e9 - run_up_s) * file.rate_hz))
         search = file.blocks(SignalBursts(config, file.rate_hz, first), first)
-        origin, found = window.played_to - track.played_ns, Block(*self._nothing, 0)
+        origin, found = window.played_to - track.played_ns, self.stream.idle(0)
         while track.played_ns < min(file.duration_ns, window.closed - origin):
             if found.complete_to <= track.played_ns:
                 try:
-                    found = await asyncio.to_thread(next, search, Block(*self._nothing, file.duration_ns))
+                    found = await asyncio.to_thread(next, search, self.stream.idle(file.duration_ns))
                 except ValueError as error:
                     raise DeviceError(str(error)) from None
-                if (
-                    clock.now() - origin - max(found.complete_to, track.played_ns)
-                    > config.backlog_s * clock.rate * 1e9
-                ):
+                behind = clock.now() - origin - max(found.complete_to, track.played_ns)
+                if behind > config.backlog_s * clock.rate * 1e9:
                     raise DeviceError(
                         f"the burst processor cannot keep up with {file.path}: "
                         f"it is over {config.backlog_s:g} s behind. Use `wakesurvey ldv bursts`"
@@ -111,8 +107,6 @@ class DigitiserRecording:
             reached = max(track.played_ns, min(found.complete_to, min(clock.now(), window.closed) - origin))
             due = slice(*found.times.searchsorted([track.played_ns, reached]))
             track.played_ns, window.played_to = reached, origin + reached
-            yield self._block(found.samples[due], found.times[due] + origin, window.played_to)
-
-    def _block(self, samples: Samples, times: Samples, complete_to: int) -> Block:
-        self._number(samples)
-        return Block(samples, times, complete_to, age=self._clock.now() - complete_to)
+            self._number(found.samples[due])
+            age = clock.now() - window.played_to
+            yield Block(found.samples[due], found.times[due] + origin, window.played_to, age=age)

@@ -8,11 +8,11 @@ import numpy as np
 
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.burst_files.rows import ROW_UNITS
-from wakesurvey.devices.clock import Clock
+from wakesurvey.devices.clock import NS, Clock
 from wakesurvey.devices.errors import DeviceError
 from wakesurvey.devices.ldv.export_config import POINT, ExportFolderConfig
 from wakesurvey.devices.ldv.folder_watch import FolderWatch
-from wakesurvey.devices.ldv.recording import NS, Match, Recording
+from wakesurvey.devices.ldv.recording import Match, Recording
 from wakesurvey.devices.ldv.starters import STARTERS
 from wakesurvey.devices.stream import Block, Column, Numbering, Stream
 
@@ -89,8 +89,7 @@ class ExportFolder:
             await _end(follower)
 
     def _idle_block(self) -> Block:
-        complete_to = self._recording.complete_to if self._recording else self._clock.now()
-        return Block(np.empty(0, self.stream.dtype), np.empty(0, np.int64), complete_to)
+        return self.stream.idle(self._recording.complete_to if self._recording else self._clock.now())
 
     def _give_up(self) -> None:
         recording, self._recording, self._clash = self._recording, None, ""

@@ -11,11 +11,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from wakesurvey.devices.clock import NS
 from wakesurvey.devices.errors import DeviceError
 from wakesurvey.devices.ldv.export_config import ExportFolderConfig, with_point
 from wakesurvey.devices.ldv.folder_watch import Bursts, Change
 
-NS = 1_000_000_000
 _OVERRUN = 1.02
 """The factor by which a recording may outlast its set time, as a processor stops a little late."""
 _SAME_PLACE_M = 1e-4

@@ -36,7 +36,6 @@ class SignalFileConfig(SignalConfig):
 @dataclass(frozen=True)
 class SignalFile:
     path: Path
-    config: SignalFileConfig
     rate_hz: float
     dtype: np.dtype[Any]
     offset: int
@@ -87,7 +86,7 @@ def open_signal(path: Path, config: SignalFileConfig) -> SignalFile:
         raise ValueError(f"{path}: {_cause(error)}") from None
     shape = len(frames), frames.shape[1]
     order: Literal["C", "F"] = "C" if frames.flags.c_contiguous else "F"
-    return SignalFile(path, config, rate_hz, frames.dtype, mapped.offset, shape, order)
+    return SignalFile(path, rate_hz, frames.dtype, mapped.offset, shape, order)
 
 
 def _kind(path: Path) -> str:

@@ -7,7 +7,7 @@ import contextlib
 import logging
 import struct
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 from pymodbus.client import AsyncModbusTcpClient
@@ -118,11 +118,6 @@ async def connect(what: str, host: str, port: int, unit: int, timeout_s: float) 
         yield link
 
 
-class BothOrders(NamedTuple):
-    big: float
-    little: float
-
-
 class NumberConfig(DriverConfig):
     table: Table = Field(default="holding", description="holding or input registers")
     address: int = Field(default=0, ge=0, le=65535, description="The first register, counted from 0")
@@ -143,16 +138,16 @@ class NumberConfig(DriverConfig):
     def register_count(self) -> int:
         return struct.calcsize(_FORMATS[self.type]) // 2
 
-    def both_orders(self, registers: Sequence[int]) -> BothOrders:
+    def _both_orders(self, registers: Sequence[int]) -> list[float]:
         words = [register.to_bytes(2) for register in registers]
-        return BothOrders(*(struct.unpack(_FORMATS[self.type], b"".join(w))[0] for w in (words, words[::-1])))
+        return [struct.unpack(_FORMATS[self.type], b"".join(order))[0] for order in (words, words[::-1])]
 
     def number(self, registers: Sequence[int]) -> float:
-        both = self.both_orders(registers)
-        return both.big if self.word_order == "big" else both.little
+        big, little = self._both_orders(registers)
+        return big if self.word_order == "big" else little
 
     def shown(self, registers: Sequence[int], scale: float = 1.0, unit: str = "") -> str:
         """Say what the registers hold in either word order."""
-        big, little = (f"{each * scale:.6g} {unit}".strip() for each in self.both_orders(registers))
+        big, little = (f"{each * scale:.6g} {unit}".strip() for each in self._both_orders(registers))
         other = f' with word_order = "big" and {little} with "little"' if len(registers) == 2 else ""
         return f"address {self.address} reads {big}{other}"

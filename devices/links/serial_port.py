@@ -45,14 +45,6 @@ class SerialLine(DriverConfig):
     stop_bits: Literal[1, 2] = Field(default=1, description="1 or 2")
 
 
-class SerialConfig(SerialLine):
-    serial: SerialName = Field(description="The serial port, such as COM3 or /dev/ttyUSB0")
-
-    @property
-    def real_hardware(self) -> str:
-        return real_port(self.serial)
-
-
 class _Transport(asyncio.Transport):
     """A transport that reads in a thread, since no event loop on Windows can watch a serial port."""
 

@@ -15,11 +15,11 @@ _LARGEST_DATAGRAM = 65535
 
 
 class Datagrams:
-    """One host's datagrams, each followed by `ending`. Those from any other host are passed over."""
+    """One host's datagrams, each ended as a line. Those from any other host are passed over."""
 
-    def __init__(self, name: str, own: socket.socket, peer: Any, ending: bytes) -> None:
+    def __init__(self, name: str, own: socket.socket, peer: Any) -> None:
         self.name = name
-        self._socket, self._peer, self._ending = own, peer, ending
+        self._socket, self._peer = own, peer
         self._log = wire_log.current()
         self._log.note(f"opened a UDP socket for {name}")
 
@@ -61,18 +61,12 @@ class Datagrams:
             self._log.note(f"passed over {len(datagram)} bytes from {sender[0]}")
             return b""
         self._log.received(datagram)
-        return datagram + self._ending
+        return datagram + b"\n"
 
 
 @contextlib.asynccontextmanager
 async def open_socket(
-    what: str,
-    host: str,
-    port: int,
-    timeout_s: float,
-    ending: bytes,
-    listens: bool,
-    address: str | None = None,
+    what: str, host: str, port: int, timeout_s: float, listens: bool, address: str | None
 ) -> AsyncIterator[Datagrams]:
     """Open a socket to `port`. One that `listens` binds that port, at `address` or the one facing `host`."""
     name = f"{what} at {host}:{port}"
@@ -90,10 +84,9 @@ async def open_socket(
             else:
                 own.connect(peer)
         except OSError as error:
-            raise LinkLost(
-                f"cannot {'listen for' if listens else 'reach'} {name}: {_reason(error)}"
-            ) from error
-        yield Datagrams(name, own, peer, ending)
+            doing = "listen for" if listens else "reach"
+            raise LinkLost(f"cannot {doing} {name}: {_reason(error)}") from error
+        yield Datagrams(name, own, peer)
 
 
 def _facing(family: int, peer: Any) -> str:

@@ -7,8 +7,7 @@ import numpy as np
 from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.opcua.config import OpcuaConfig
-from wakesurvey.devices.scaling import Scaling
-from wakesurvey.devices.stream import Block
+from wakesurvey.devices.stream import Block, Scaling
 
 
 class OpcuaSource:

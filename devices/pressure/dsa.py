@@ -113,17 +113,11 @@ class Dsa:
         for name, value in self._settings.items():
             if (kept := listed.get(name, value)) not in (value, *_ALSO_READ.get(name, ())):
                 return f"keeps {name} {kept} after SET {name} {value}"
-        if (factor := listed.get("CVTUNIT")) and not _is_to_pascals(factor):
+        factor = listed.get("CVTUNIT")
+        if factor and not math.isclose(scanning.number_in(factor), PRESSURE["psi"], rel_tol=1e-4):
             return f"names its unit PA, but its CVTUNIT is {factor}, not 6894.76"
         return ""
 
 
 def _listed(text: bytes) -> dict[str, str]:
     return {name.decode().upper(): value.decode().upper() for name, value in _SETTING.findall(text)}
-
-
-def _is_to_pascals(factor: str) -> bool:
-    try:
-        return math.isclose(float(factor), PRESSURE["psi"], rel_tol=1e-4)
-    except ValueError:
-        return False

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.pressure.scanning import LONGEST_SKIP_S, first_fault, pressure_columns
-from wakesurvey.devices.stream import Block, Column, Samples, Stream
+from wakesurvey.devices.pressure.scanning import LONGEST_SKIP_S, pressure_columns
+from wakesurvey.devices.stream import Block, Column, Samples, Stream, first_fault
 from wakesurvey.devices.units import ZERO_CELSIUS
 
 _HEAD = [("type", "i2"), ("padding", "i2"), ("frame", "u4"), ("pressure", "(16,)f4")]

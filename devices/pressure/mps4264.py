@@ -3,7 +3,7 @@
 from collections.abc import AsyncGenerator
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
@@ -24,15 +24,10 @@ class Mps4264Config(DriverConfig):
     port: Port = Field(default=23, description="The TCP port for commands")
     data_port: Port = Field(default=503, description="The TCP port of the binary server")
     rate_hz: float = Field(default=50.0, ge=SLOWEST_HZ, le=850, description="The frame rate [Hz]")
-    channels: tuple[Annotated[int, Field(ge=1, le=64)], ...] = Field(
+    channels: Annotated[tuple[Annotated[int, Field(ge=1, le=64)], ...], AfterValidator(each_once)] = Field(
         default=tuple(range(1, 65)), min_length=1, description="The pressure channels to keep, of 1 to 64"
     )
     timeout_s: tcp.Timeout = 2.0
-
-    @field_validator("channels")
-    @classmethod
-    def _each_once(cls, channels: tuple[int, ...]) -> tuple[int, ...]:
-        return each_once(channels)
 
 
 class Mps4264:

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from wakesurvey.devices import tcp
 from wakesurvey.devices.errors import DeviceError, LinkLost, Refused
 from wakesurvey.devices.pressure.mps_frames import PASCALS_PER_PSI
-from wakesurvey.devices.pressure.scanning import LONGEST_REPLY, until_quiet
+from wakesurvey.devices.pressure.scanning import LONGEST_REPLY, number_in, until_quiet
 
 _QUIET_S = 0.1
 _REPEAT_S = 0.5
@@ -95,7 +95,7 @@ class Commands:
         unit, factor, *_ = *listed.get("UNITS", "?").split(), ""
         if unit == "PA":
             return PASCALS_PER_PSI
-        if unit in ("RAW", "USER") or not 0 < _number(factor) < math.inf:
+        if unit in ("RAW", "USER") or not 0 < number_in(factor) < math.inf:
             raise Refused(f"{self._link.name} keeps its unit {unit} after SET UNITS PA")
         return float(factor)
 
@@ -146,11 +146,4 @@ def _agrees(name: str, value: str, kept: str) -> bool:
         return True  # Another is converted.
     if name == "FORMAT":
         return dict(re.findall(r"(\w) (\w)", kept)).get("B") == "B"
-    return math.isclose(_number(kept.split()[0]), float(value.split()[0]), rel_tol=_RATE_ROUNDING)
-
-
-def _number(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return math.nan
+    return math.isclose(number_in(kept.split()[0]), float(value.split()[0]), rel_tol=_RATE_ROUNDING)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wakesurvey.devices.errors import ProtocolError
-from wakesurvey.devices.pressure.scanning import first_fault, pressure_columns
-from wakesurvey.devices.stream import Block, Column, Samples, Stream
+from wakesurvey.devices.pressure.scanning import pressure_columns
+from wakesurvey.devices.stream import Block, Column, Samples, Stream, first_fault
 from wakesurvey.devices.units import ZERO_CELSIUS
 
 PASCALS_PER_PSI = 6894.759766

@@ -1,8 +1,9 @@
 """What the 16-channel scanners' drivers share: their channels, and reading a scan from one connection."""
 
 import contextlib
+import math
 import time
-from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterator, Sequence
 from typing import Annotated, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import AfterValidator, Field
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
-from wakesurvey.devices.stream import Block, Column, Samples
+from wakesurvey.devices.stream import Block, Column
 
 WHAT = "the pressure scanner"
 ALL_CHANNELS = tuple(range(1, 17))
@@ -47,12 +48,6 @@ def pressure_columns(channels: Sequence[int]) -> list[Column]:
     return [Column(f"p{channel}", "<f4", "Pa") for channel in channels]
 
 
-def first_fault(checks: Iterable[tuple[Samples, str]], count: int) -> tuple[int, str]:
-    """Return how many of `count` frames come before the first that a check marks, and its complaint."""
-    faults = [(int(wrong.argmax()), complaint) for wrong, complaint in checks if wrong.any()]
-    return min(faults, key=lambda fault: fault[0], default=(count, ""))
-
-
 async def read_scan(link: tcp.Connection, parser: Parser, allowed_s: float) -> AsyncGenerator[Block, None]:
     """Yield blocks until no frame has come for `allowed_s`, and empty ones between slow frames."""
     last: Block | None = None
@@ -87,3 +82,11 @@ async def stop_scan(link: tcp.Connection, command: bytes, quiet_s: float) -> Non
         link.send(command)
         # Closing with data unread resets the connection, which could cost the scanner the command.
         await until_quiet(link, min(quiet_s, _PARTING_S), _PARTING_S, "stopping")
+
+
+def number_in(word: str) -> float:
+    """Return a listed setting as a number; NaN if it is none."""
+    try:
+        return float(word)
+    except ValueError:
+        return math.nan

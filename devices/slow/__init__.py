@@ -6,8 +6,7 @@ is `config.sample(raw)`. It may be silent for `poll_s` between blocks, however s
 
 from pydantic import Field, field_validator
 
-from wakesurvey.devices.config import DriverConfig
-from wakesurvey.devices.scaling import Scale
+from wakesurvey.devices.config import DriverConfig, Scale
 from wakesurvey.devices.stream import Column, Stream
 from wakesurvey.devices.units import SENSOR_UNITS
 
@@ -33,10 +32,9 @@ class SlowConfig(DriverConfig):
             raise ValueError(f"should be one of {', '.join([*SENSOR_UNITS, *_SPELLINGS])}, not {given!r:.40}")
         return unit
 
-    def stream(self, raw_unit: str = "1", polled: bool = True) -> Stream:
-        return Stream(
-            (Column("value", "<f8", SENSOR_UNITS[self.unit].si), Column("raw", "<f8", raw_unit)), polled
-        )
+    def stream(self, raw_unit: str = "1") -> Stream:
+        value = Column("value", "<f8", SENSOR_UNITS[self.unit].si)
+        return Stream((value, Column("raw", "<f8", raw_unit)), polled=True)
 
     def sample(self, raw: float) -> tuple[float, float]:
         """Return the value in SI, and the raw reading."""

@@ -8,11 +8,10 @@ from contextlib import AbstractAsyncContextManager, aclosing
 import numpy as np
 
 from wakesurvey.devices import tcp
-from wakesurvey.devices.clock import Clock
+from wakesurvey.devices.clock import NS, Clock
 from wakesurvey.devices.errors import LinkLost, ProtocolError
 from wakesurvey.devices.links import serial_port, udp
-from wakesurvey.devices.scaling import Scaling
-from wakesurvey.devices.stream import Block
+from wakesurvey.devices.stream import Block, Scaling
 from wakesurvey.devices.text.config import TextConfig
 from wakesurvey.devices.text.lines import Arrivals, Splitter, quoted, reading_in
 
@@ -20,7 +19,6 @@ MOST_LINES_A_SECOND = 1000
 _MOST_LINES_QUEUED = 10_000
 _STALE_S = 0.05
 """The time after connecting in which a converter may be handing over what it had kept."""
-_NS = 10**9
 _WHAT = "the text instrument"
 
 _Link = tcp.Connection | udp.Datagrams
@@ -54,7 +52,7 @@ class TextSource:
 
     async def blocks(self) -> AsyncGenerator[Block, None]:
         config, earliest = self._config, self._clock.now()
-        delay, self._passed_over = int(config.delay_s * _NS), b""
+        delay, self._passed_over = int(config.delay_s * NS), b""
         async with self._open() as link:
             reads = self._asked(link, config.request) if config.request else self._unasked(link)
             try:
@@ -75,9 +73,7 @@ class TextSource:
         if config.protocol == "tcp":
             return tcp.connect(_WHAT, config.host, config.port, config.timeout_s)
         listens = not config.request
-        return udp.open_socket(
-            _WHAT, config.host, config.port, config.timeout_s, b"\n", listens, config.listen
-        )
+        return udp.open_socket(_WHAT, config.host, config.port, config.timeout_s, listens, config.listen)
 
     async def _unasked(self, link: _Link) -> AsyncGenerator[list[_Reading], None]:
         config, clock = self._config, self._clock
@@ -116,7 +112,10 @@ class TextSource:
     async def _asked(self, link: _Link, request: str) -> AsyncGenerator[list[_Reading], None]:
         config, clock, splitter = self._config, self._clock, Splitter()
         if not isinstance(link, udp.Datagrams):
-            await self._drop_late_reply(link)
+            if self._is_owed_a_reply:
+                # Drop the answer that was given up on, which a serial line or its converter can still bring.
+                self._is_owed_a_reply = False
+                await link.receive(config.timeout_s)
             await self._drop_stale(link)
         while True:
             asked, self._is_owed_a_reply = clock.now(), True
@@ -161,12 +160,6 @@ class TextSource:
         await self._clock.sleep(_STALE_S)
         await link.receive(0)
 
-    async def _drop_late_reply(self, link: _Link) -> None:
-        """Drop the answer that was given up on, which a serial line or its converter can still bring."""
-        if self._is_owed_a_reply:
-            self._is_owed_a_reply = False
-            await link.receive(self._config.timeout_s)
-
 
 class _RateLimit:
     def __init__(self, clock: Clock) -> None:
@@ -174,6 +167,6 @@ class _RateLimit:
 
     def count(self, lines: int) -> None:
         last, self._last = self._last, self._clock.now()
-        self._queued = max(self._queued - (self._last - last) / _NS * MOST_LINES_A_SECOND, 0) + lines
+        self._queued = max(self._queued - (self._last - last) / NS * MOST_LINES_A_SECOND, 0) + lines
         if self._queued > _MOST_LINES_QUEUED:
             raise ProtocolError(f"sends more than the limit of {MOST_LINES_A_SECOND} lines a second")

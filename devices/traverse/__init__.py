@@ -1,14 +1,17 @@
 """The interface of a traverse: three axes, x, y and z, in metres from their home."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, TypeVar, runtime_checkable
 
 Position = tuple[float, float, float]
 AXES = ("x", "y", "z")
 ANGLES = ("roll", "yaw", "pitch")
 """What a driver of kind `rotary` has in their place, in radians. Its `axes` names those that exist."""
+Angle = Literal["roll", "yaw", "pitch"]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -122,3 +125,17 @@ class HandCranked(Protocol):
         ...
 
     def confirm(self) -> None: ...
+
+
+class NotFound(Exception):
+    """A search's switch was not found. The argument says why."""
+
+
+def three(values: Iterable[T]) -> tuple[T, T, T]:
+    x, y, z = values
+    return x, y, z
+
+
+def profile_time(distance: float, speed: float, ramp: float) -> float:
+    """Return the time of a trapezoidal profile, or a triangular one if it cannot reach its speed."""
+    return distance / speed + speed / ramp if distance >= speed**2 / ramp else 2 * math.sqrt(distance / ramp)

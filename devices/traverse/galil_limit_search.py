@@ -7,6 +7,7 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
+from wakesurvey.devices.traverse import NotFound
 from wakesurvey.devices.traverse.galil_replies import ON_TARGET, AxisState
 from wakesurvey.devices.traverse.galil_stage import Motor, Stage
 
@@ -18,10 +19,6 @@ class Move(NamedTuple):
 
 Moves = Generator[Move, AxisState, AxisState]
 """Yields each move, is sent the state in which it ended, and returns the last state."""
-
-
-class NotFound(Exception):
-    """The switch was not found. The argument says why."""
 
 
 class LimitSearch:

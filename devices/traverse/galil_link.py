@@ -5,14 +5,13 @@ import contextlib
 import math
 from collections.abc import AsyncIterator, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError, LinkLost, Refused
-from wakesurvey.devices.traverse import Position, Reading, TraverseLink
+from wakesurvey.devices.traverse import NotFound, Position, Reading, TraverseLink, profile_time, three
 from wakesurvey.devices.traverse.galil_commands import CommandQueue
-from wakesurvey.devices.traverse.galil_limit_search import LimitSearch, Moves, NotFound
+from wakesurvey.devices.traverse.galil_limit_search import LimitSearch, Moves
 from wakesurvey.devices.traverse.galil_replies import AT_EDGE, HOMED, LIMIT_STOPS, STOPPED, AxisState
 from wakesurvey.devices.traverse.galil_soft_limits import narrow, restore, soft_limits
 from wakesurvey.devices.traverse.galil_stage import LETTERS, MOST_COUNTS, Stage
@@ -21,13 +20,6 @@ _FASTEST_SAMPLES_PER_S = 32_000
 """A generous bound on how fast `TIME` counts; by default it is 1,024."""
 _FARTHEST = 2**30
 """The longest search in counts. The controller refuses a move that is longer than it can count."""
-
-
-_T = TypeVar("_T")
-
-
-def _three(values: list[_T]) -> tuple[_T, _T, _T]:
-    return values[0], values[1], values[2]
 
 
 class _SampleCounter:
@@ -103,7 +95,7 @@ class _GalilLink:
             position[axis], counts[axis] = state.counts / scale + 0.0, state.counts
             if axis not in self._searching():
                 faults[axis] = state.fault(scale > 0, self._stage.limits_inverted)
-        return Reading(_three(position), _three(counts), moving, reference, _three(faults))
+        return Reading(three(position), three(counts), moving, reference, three(faults))
 
     async def start_move(self, target: Position) -> None:
         stops = self._stops
@@ -330,7 +322,7 @@ class GalilAxes:
     """The base of both Galil drivers. An axis with no motor reads 0, and homing it does nothing."""
 
     def __init__(self, stage: Stage, clock: Clock) -> None:
-        self.home = _three([stage.motors[axis].home if axis in stage.motors else 0.0 for axis in range(3)])
+        self.home = three([stage.motors[axis].home if axis in stage.motors else 0.0 for axis in range(3)])
         self._stage = stage
         self._counter = _SampleCounter(clock)
 
@@ -350,11 +342,9 @@ class GalilAxes:
                 await asyncio.wait([listening])
 
     def travel_time(self, distances: Position) -> float:
-        """Return the time [s] of the slowest axis's trapezoidal or triangular profile."""
+        """Return the time [s] of the slowest axis."""
         times = []
         for axis, motor in self._stage.motors.items():
-            counts = abs(distances[axis] * motor.scale)
             speed, ramp = motor.speed_counts(self._stage.speed), motor.ramp_counts(self._stage.acceleration)
-            reaches_speed = counts >= speed**2 / ramp
-            times.append(counts / speed + speed / ramp if reaches_speed else 2 * math.sqrt(counts / ramp))
+            times.append(profile_time(abs(distances[axis] * motor.scale), speed, ramp))
         return max(times)

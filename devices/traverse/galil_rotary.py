@@ -1,14 +1,14 @@
 """One to three rotary axes on a Galil DMC. A position is roll, yaw and pitch, in radians."""
 
 import math
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
 from wakesurvey.devices import tcp
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, Port
-from wakesurvey.devices.traverse import ANGLES
+from wakesurvey.devices.traverse import ANGLES, Angle
 from wakesurvey.devices.traverse.galil_link import GalilAxes
 from wakesurvey.devices.traverse.galil_stage import (
     LETTERS,
@@ -18,8 +18,6 @@ from wakesurvey.devices.traverse.galil_stage import (
     check_counts,
     plain_letters,
 )
-
-Angle = Literal["roll", "yaw", "pitch"]
 
 
 class GalilRotaryConfig(DriverConfig):

@@ -8,14 +8,14 @@ import asyncio
 import contextlib
 import math
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError, LinkLost, Refused
 from wakesurvey.devices.links.serial_port import open_port
-from wakesurvey.devices.traverse import AXES, Position, Reading, TraverseLink
+from wakesurvey.devices.traverse import AXES, NotFound, Position, Reading, TraverseLink, profile_time, three
 from wakesurvey.devices.traverse.isel_config import SLOWEST, IselConfig
 from wakesurvey.devices.traverse.isel_line import (
     DONE,
@@ -27,7 +27,7 @@ from wakesurvey.devices.traverse.isel_line import (
     IselLine,
     Refusal,
 )
-from wakesurvey.devices.traverse.isel_search import Moves, NotFound, home_end, not_within, onto_switch
+from wakesurvey.devices.traverse.isel_search import Moves, home_end, not_within, onto_switch
 
 _AFTER_A_RESET: Counts = (0, 0, 0)
 _MOST_COUNTS = 2**23 - 1
@@ -80,8 +80,7 @@ def _travel_time(config: IselConfig, distances: Position, fastest: float) -> flo
     seconds = 0.0
     for axis, scale in scales.items():
         steps, coarsest = abs(distances[axis]) * scale, min(scales.values())
-        speed, ramp = fastest * coarsest, config.acceleration * coarsest
-        seconds += steps / speed + speed / ramp if steps >= speed**2 / ramp else 2 * math.sqrt(steps / ramp)
+        seconds += profile_time(steps, fastest * coarsest, config.acceleration * coarsest)
     return seconds
 
 
@@ -124,10 +123,7 @@ class _IselLink:
         for axis, slot in self._slots.items():
             own[axis] = counts[slot]
             place[axis] += (counts[slot] + self._belief.shift[slot]) / config.counts_per_m[axis]
-        x, y, z = self._faults
-        return Reading(
-            (place[0], place[1], place[2]), _three(own), self.is_moving, self._belief.reference, (x, y, z)
-        )
+        return Reading(three(place), three(own), self.is_moving, self._belief.reference, three(self._faults))
 
     async def start_move(self, target: Position) -> None:
         stops = self._line.stops
@@ -217,7 +213,7 @@ class _IselLink:
             await self._reference_run(axis, counts, speed, most_s, search.stops, _WRONG_WAY)
             return
         start = await self._initialised(counts)
-        goal = _three(count + steps * (slot == self._slots[axis]) for slot, count in enumerate(start))
+        goal = three(count + steps * (slot == self._slots[axis]) for slot, count in enumerate(start))
         await self._move(start, goal, search.stops, config.home_speed)
         self._search, self._not_found = search, ""
 
@@ -226,10 +222,10 @@ class _IselLink:
     ) -> None:
         line, slot, start = self._line, self._slots[axis], await self._initialised(counts)
         steps = round(abs(speed * self._config.counts_per_m[axis]))
-        three = f"{steps},{steps},{steps}"
-        if not (await line.offer(f"Id {three},{steps}") or await line.offer(f"d{three}")):
-            await line.order(f"d{three},{steps}")
-        goal = _three(0 if each == slot else count for each, count in enumerate(start))
+        speeds = f"{steps},{steps},{steps}"
+        if not (await line.offer(f"Id {speeds},{steps}") or await line.offer(f"d{speeds}")):
+            await line.order(f"d{speeds},{steps}")
+        goal = three(0 if each == slot else count for each, count in enumerate(start))
         self._not_found, overdue = "", time.monotonic() + most_s / self._rate
         await self._begin(f"R{1 << slot}", _Motion(start, goal, (axis,), overdue, overrun), stops)
 
@@ -324,11 +320,11 @@ class _IselLink:
             if not abs(steps) <= _MOST_COUNTS:
                 raise Refused(f"{name} = {target[axis]:g} m is beyond what {self._line.name} can count")
             goal[slot] = round(steps)
-        return self._resting() if self._belief.reference and not any(goal) else _three(goal)
+        return self._resting() if self._belief.reference and not any(goal) else three(goal)
 
     def _resting(self) -> Counts:
         first = next(iter(self._slots.values()))
-        return _three(self._config.rest_step * (slot == first) for slot in range(3))
+        return three(self._config.rest_step * (slot == first) for slot in range(3))
 
     async def _move(self, start: Counts, goal: Counts, stops: int, speed: float) -> None:
         """Start a move. Being relative, it goes the checked way even after a reset at the last moment."""
@@ -342,8 +338,11 @@ class _IselLink:
         await self._line.offer(f"J{round(config.acceleration * coarsest / 1000)}")
         await self._line.offer("z1")
         pairs = ",".join(f"{each},{round(speed * coarsest)}" for each in steps)
-        x, y, z = (steps[self._slots[a]] / config.counts_per_m[a] if a in going else 0.0 for a in range(3))
-        overdue = self._due(2 * _travel_time(config, (x, y, z), speed) + 2)
+        metres = three(
+            steps[self._slots[a]] / config.counts_per_m[a] if a in going else 0.0 for a in range(3)
+        )
+        most_s = 2 * _travel_time(config, metres, speed) + 2
+        overdue = time.monotonic() + most_s / self._rate + config.timeout_s
         await self._begin(f"A {pairs},0,{SLOWEST}", _Motion(start, goal, going, overdue), stops)
 
     async def _begin(self, command: str, motion: _Motion, stops: int) -> None:
@@ -354,14 +353,6 @@ class _IselLink:
         if self._ended and self._ended not in (DONE, STOPPED, LIMIT):
             self._faults = ["", "", ""]
             raise Refusal(self._line.name, f"@0{command}", self._ended)
-
-    def _due(self, seconds: float) -> float:
-        return time.monotonic() + seconds / self._rate + self._config.timeout_s
-
-
-def _three(values: Iterable[int]) -> Counts:
-    x, y, z = values
-    return x, y, z
 
 
 class IselTraverse:
@@ -410,4 +401,4 @@ class IselTraverse:
     def recall(self, memory: Mapping[str, Any]) -> None:
         # An axis that the rig has gained since has never been to its switch.
         if memory.get("isel") == 1 and set(self._letters) <= set(memory.get("homed", "")):
-            self._belief.reference, self._belief.counts = memory["reference"], _three(memory["counts"])
+            self._belief.reference, self._belief.counts = memory["reference"], three(memory["counts"])

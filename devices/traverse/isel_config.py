@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from wakesurvey.devices.links.serial_port import SerialConfig
+from wakesurvey.devices.links.serial_port import SerialLine, SerialName, real_port
 from wakesurvey.devices.tcp import Timeout
 from wakesurvey.devices.traverse import AXES, Position
 
@@ -16,10 +16,11 @@ _RAMPS = 1000, 4_000_000
 _SETTING = re.compile(r"@0(I[A-Za-z]|[Bgj]) ?-?[0-9]{1,8}(,-?[0-9]{1,8}){0,3}")
 
 
-class IselConfig(SerialConfig):
+class IselConfig(SerialLine):
     neutral_keys = frozenset({"speed", "acceleration", "home_speed", "rest_step", "stop_keeps_position"})
 
     baud: int = Field(default=19200, ge=50, le=12_000_000, description="Bits a second")
+    serial: SerialName = Field(description="The serial port, such as COM3 or /dev/ttyUSB0")
     axes: str = Field(
         default="XYZ", description="The controller's letters for x, y and z; - for an axis that is not there"
     )
@@ -44,6 +45,10 @@ class IselConfig(SerialConfig):
         default=(), max_length=32, description="Settings that a power cycle erases, such as @0IR7"
     )
     timeout_s: Timeout = 2.0
+
+    @property
+    def real_hardware(self) -> str:
+        return real_port(self.serial)
 
     @property
     def slots(self) -> dict[int, int]:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError, Refused
 from wakesurvey.devices.tcp import Connection
+from wakesurvey.devices.traverse import three
 
 Counts = tuple[int, int, int]
 
@@ -46,8 +47,8 @@ class Refusal(Refused):
 
 
 def parse_counts(digits: bytes) -> Counts:
-    x, y, z = (int.from_bytes(bytes.fromhex(digits[at : at + 6].decode()), signed=True) for at in (0, 6, 12))
-    return x, y, z
+    raw = bytes.fromhex(digits.decode())
+    return three(int.from_bytes(raw[at : at + 3], signed=True) for at in (0, 3, 6))
 
 
 class IselLine:

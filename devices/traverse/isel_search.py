@@ -6,15 +6,13 @@ limit switch too, so relative moves, which end by themselves, can show it off an
 
 from collections.abc import Generator
 
+from wakesurvey.devices.traverse import NotFound
+
 _BACK_OFFS_M = (0.0005, 0.001, 0.002)
 _END_SHARE = 0.1
 
 Moves = Generator[int, bool, None]
 """Yields the steps of each move, and is sent whether a limit switch ended it."""
-
-
-class NotFound(Exception):
-    """The switch was not found. The argument says why."""
 
 
 def home_end(home: float, low: float, high: float) -> int:

@@ -15,9 +15,8 @@ from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.errors import Refused
-from wakesurvey.devices.traverse import ANGLES, AXES, Position, Reading, TraverseLink
+from wakesurvey.devices.traverse import ANGLES, AXES, Angle, Position, Reading, TraverseLink, three
 
-Angle = Literal["roll", "yaw", "pitch"]
 _FARTHEST = 1000.0
 
 
@@ -115,8 +114,8 @@ class _ByHand:
     def confirm(self) -> None:
         if not self._asked:
             raise Refused(f"no move of {self._scales.what} is awaited")
-        x, y, z = (self._asked.get(axis, here) for axis, here in enumerate(self._place))
-        self._place, self._confirmed, self._asked = (x, y, z), self._asked, {}
+        self._place = three(self._asked.get(axis, here) for axis, here in enumerate(self._place))
+        self._confirmed, self._asked = self._asked, {}
         self._log.note("confirmed")
 
     @contextlib.asynccontextmanager
@@ -145,17 +144,16 @@ class _ByHand:
     def recall(self, memory: Mapping[str, Any]) -> None:
         if memory.get("manual") != 1:
             return
-        x, y, z = memory["place"]
-        scales = self._scales
+        place, scales = three(memory["place"]), self._scales
         if all(
-            n in scales.fitted or a == b for n, a, b in zip(scales.names, (x, y, z), scales.home, strict=True)
+            n in scales.fitted or a == b for n, a, b in zip(scales.names, place, scales.home, strict=True)
         ):
-            self._place, self._reference = (x, y, z), memory["reference"]
+            self._place, self._reference = place, memory["reference"]
             self._was_interrupted = memory["interrupted"]
 
     async def read(self) -> Reading:
-        x, y, z = (round(here / self.resolution) for here in self._place)
-        return Reading(self._place, (x, y, z), bool(self._asked), self._reference)
+        counts = three(round(here / self.resolution) for here in self._place)
+        return Reading(self._place, counts, bool(self._asked), self._reference)
 
     async def start_move(self, target: Position) -> None:
         asked = {}
@@ -228,7 +226,6 @@ class ManualRotary(_ByHand):
 
     def __init__(self, config: ManualRotaryConfig, clock: Clock) -> None:
         self.axes: tuple[str, ...] = tuple(name for name in ANGLES if name in config.axes)
-        roll, yaw, pitch = (math.radians(config.home_deg.get(name, 0)) for name in get_args(Angle))
         super().__init__(
             _Scales(
                 what="the probe",
@@ -239,6 +236,6 @@ class ManualRotary(_ByHand):
                 resolution=math.radians(config.resolution_deg),
                 speed=math.radians(config.speed_deg_s),
                 setting_s=config.setting_s,
-                home=(roll, yaw, pitch),
+                home=three(math.radians(config.home_deg.get(name, 0)) for name in get_args(Angle)),
             )
         )

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import shared
-from wakesurvey.devices.burst_files import NotBursts, burst_rows, parse_bursts, read_bursts
+from support.burst_files import parse_bursts
+from wakesurvey.devices.burst_files import NotBursts, burst_rows, read_bursts
 
 
 def dantec(titles, *rows, position="1.00 mm;-2.50 mm;30.00 mm", separator="\t"):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from wakesurvey.devices.burst_files import burst_rows, parse_bursts, read_bursts, read_runs
+from support.burst_files import parse_bursts
+from wakesurvey.devices.burst_files import burst_rows, read_bursts, read_runs
 from wakesurvey.devices.burst_files.recordings import read_recordings
 from wakesurvey.devices.files import tables
 

@@ -7,7 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakesurvey.devices.files.tables import parse_table, read_table
+from wakesurvey.devices.files.tables import parse_lines, read_table, split_lines
+
+
+def parse_table(text, name):
+    return parse_lines(split_lines(text), name)
+
 
 SAVED = {
     "clean": "y,z,vx\n0.5,-1.25,1200.5\n2,3,0.125\n",

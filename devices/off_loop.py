@@ -1,10 +1,10 @@
-"""Work on a folder that may be on a share, kept off the event loop."""
+"""Awaits what the event loop cannot be trusted with: a share's calls, and a library's coroutines."""
 
 import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from wakesurvey.devices.errors import LinkLost
 
@@ -41,3 +41,15 @@ class OffLoop:
         finally:
             if outcome.done():
                 self._thread = None
+
+
+async def in_own_task(call: Coroutine[Any, Any, T]) -> T:
+    """Await a call that uses `asyncio.wait_for`, which in 3.11 swallows a cancel that comes with a reply."""
+    task = asyncio.create_task(call)
+    try:
+        await asyncio.wait([task])
+    except asyncio.CancelledError:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+        raise
+    return task.result()

@@ -11,7 +11,7 @@ from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
-from wakesurvey.devices.burst_files.rows import ROW_UNITS
+from wakesurvey.devices.burst_files.bursts import ROW_UNITS
 
 TOPIC = "ldv.a"
 WAKE_FRACTION = 0.344

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wakesurvey.devices.burst_files import dantec, headerless, mse, tsi
-from wakesurvey.devices.burst_files.bursts import BurstFile, Channel, NotBursts
-from wakesurvey.devices.burst_files.rows import burst_rows
+from wakesurvey.devices.burst_files.bursts import BurstFile, Channel, NotBursts, burst_rows
 from wakesurvey.devices.files.tables import split_lines
 from wakesurvey.devices.files.text import read_text
 

@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.devices.files.flags import flag_sense
 from wakesurvey.devices.files.tables import Floats, Table
+from wakesurvey.devices.stream import check_channel_names
 from wakesurvey.devices.units import ANGLE, DURATION, SPEED, per_si
 
 UNITS_PER_SECOND = per_si(DURATION, "s", "ms", "us")
@@ -19,6 +20,8 @@ UNITS_PER_METRE_PER_SECOND = per_si(SPEED, "m/s", "cm/s", "mm/s")
 _MARKS = [round(10.0**whole - 10.0**-places, places) for whole in range(3, 8) for places in range(4)]
 HEADER_LINES = 50
 """The most lines in which a maker's signature and titles are looked for."""
+ROW_UNITS = {"transit": "s", "shaft_angle": "rad"}
+"""The units of the fields that are not velocities."""
 
 
 class NotBursts(ValueError):
@@ -150,3 +153,36 @@ def sharing_times(channels: Iterable[Channel]) -> list[Channel]:
 def natural_order(name: str) -> list[tuple[str, int]]:
     """Return a key that sorts `run2` before `run10`."""
     return [(words, int(digits or -1)) for words, digits in re.findall(r"(\D*)(\d*)", name.lower())]
+
+
+def burst_rows(file: BurstFile) -> tuple[Floats, NDArray[Any]]:
+    """Return a file's channels as one stream: the arrival times [s], never falling, and a row for each.
+
+    The fields are `transit` [s] and `shaft_angle` [rad] if any channel has them, then each channel [m/s].
+    Channels that are not coincident have rows of their own, with NaN in the others' fields.
+    Coincident ones have the transit time of the first.
+    Raises ValueError if a channel has a reserved name.
+    """
+    check_channel_names([channel.name for channel in file.channels])
+    groups: dict[int, dict[str, Floats]] = {}
+    arrivals: dict[int, Floats] = {}
+    for channel in file.channels:
+        arrivals[id(channel.arrival)] = channel.arrival
+        columns = {"transit": channel.transit, "shaft_angle": channel.angle, channel.name: channel.velocity}
+        for name, values in columns.items():
+            if values is not None:
+                groups.setdefault(id(channel.arrival), {}).setdefault(name, values)
+    names = [name for name in ROW_UNITS if any(name in group for group in groups.values())]
+    names += [channel.name for channel in file.channels]
+    arrival = np.concatenate([np.empty(0), *arrivals.values()])
+    rows = np.full(len(arrival), np.nan, [(name, "<f8") for name in names])
+    start = 0
+    for key, group in groups.items():
+        end = start + len(arrivals[key])
+        for name, values in group.items():
+            rows[name][start:end] = values
+        start = end
+    if len(groups) > 1:
+        order = np.argsort(arrival, kind="stable")
+        return arrival[order], rows[order]
+    return arrival, rows

@@ -12,8 +12,8 @@ except ImportError as error:
 pytest.register_assert_rewrite(*(f"{__name__}.{name}" for name in ("common", "sources", "traverse")))
 
 from .cable import Cable, Relay  # noqa: E402
+from .common import Mover, Source  # noqa: E402
 from .sources import CarriageContract, LdvContract, PressureContract, SlowContract  # noqa: E402
-from .subjects import Mover, Source  # noqa: E402
 from .traverse import TraverseContract  # noqa: E402
 
 __all__ = [

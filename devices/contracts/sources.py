@@ -11,8 +11,7 @@ import pytest
 from wakesurvey.devices.errors import DeviceError
 from wakesurvey.devices.stream import Block, Recorder, Samples, Stream
 
-from .common import Contract, running, unless_ended, until
-from .subjects import Source, Truth
+from .common import Contract, Source, Truth, running, unless_ended, until
 
 _FACTOR = r"(1|m|s|kg|A|K|mol|cd|rad|Hz|N|Pa|J|W|V|Ω|S|dB)(\^?-?\d|[²³])?"
 _SI_UNIT = re.compile(rf"{_FACTOR}([ ·/]{_FACTOR})*")

@@ -14,8 +14,7 @@ import pytest
 from wakesurvey.devices.errors import DeviceError, Refused
 from wakesurvey.devices.traverse import ANGLES, BoundedSearch, Position, Reading, TraverseLink
 
-from .common import LOOK_S, Contract, running
-from .subjects import Mover
+from .common import LOOK_S, Contract, Mover, running
 
 _REFERENCE = 2**31 - 2
 _RETRIES = 3

@@ -7,7 +7,7 @@ from collections.abc import AsyncGenerator
 import numpy as np
 
 from wakesurvey.devices import wire_log
-from wakesurvey.devices.burst_files.rows import ROW_UNITS
+from wakesurvey.devices.burst_files.bursts import ROW_UNITS
 from wakesurvey.devices.clock import NS, Clock
 from wakesurvey.devices.errors import DeviceError
 from wakesurvey.devices.ldv.export_config import POINT, ExportFolderConfig

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.burst_files import BurstFile, burst_rows, read_runs
-from wakesurvey.devices.burst_files.rows import ROW_UNITS
+from wakesurvey.devices.burst_files.bursts import ROW_UNITS
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.config import DriverConfig, RigPath
 from wakesurvey.devices.stream import Block, Column, Numbering, Samples, Stream

@@ -10,8 +10,14 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from wakesurvey.devices.ldv.signal_bursts import PIECE_FRAMES, SignalBursts
-from wakesurvey.devices.ldv.signal_config import MOST_INPUTS, SampleRate, SampleType, SignalConfig
+from wakesurvey.devices.ldv.signal_bursts import (
+    MOST_INPUTS,
+    PIECE_FRAMES,
+    SampleRate,
+    SampleType,
+    SignalBursts,
+    SignalConfig,
+)
 from wakesurvey.devices.stream import Block, Samples
 
 _PIECE_S = 0.5

@@ -17,7 +17,7 @@ from pymodbus.pdu import ModbusPDU
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.config import DriverConfig
 from wakesurvey.devices.errors import LinkLost, ProtocolError, Refused
-from wakesurvey.devices.own_task import in_own_task
+from wakesurvey.devices.off_loop import in_own_task
 
 Table = Literal["holding", "input"]
 

@@ -13,8 +13,8 @@ from wakesurvey.consumers.probes.ldv.imports.warnings import import_warnings
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, Samples
 from wakesurvey.devices.burst_files import BurstFile, Channel, burst_rows
+from wakesurvey.devices.burst_files.bursts import ROW_UNITS
 from wakesurvey.devices.burst_files.recordings import Recording, read_recordings
-from wakesurvey.devices.burst_files.rows import ROW_UNITS
 
 
 def read_files(given: ImportOptions) -> Imported:

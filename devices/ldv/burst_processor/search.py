@@ -17,8 +17,7 @@ from wakesurvey.devices.ldv.burst_processor.arrays import (
     snr,
 )
 from wakesurvey.devices.ldv.burst_processor.envelope import improve, span_lengths
-from wakesurvey.devices.ldv.burst_processor.interference import without_tones
-from wakesurvey.devices.ldv.burst_processor.noise import Noise
+from wakesurvey.devices.ldv.burst_processor.noise import Noise, without_tones
 from wakesurvey.devices.ldv.burst_processor.settings import ProcessorSettings
 from wakesurvey.devices.ldv.burst_processor.spectra import Spectra
 

@@ -6,7 +6,6 @@ from contextlib import aclosing
 import pytest
 from pydantic import ValidationError
 
-from wakesurvey.devices.camera import listing
 from wakesurvey.devices.camera.arrivals import Arrivals
 from wakesurvey.devices.camera.folder import CameraFolder, CameraFolderConfig
 from wakesurvey.devices.clock import Clock
@@ -109,7 +108,7 @@ def test_a_name_may_be_used_again_but_not_an_image(tmp_path):
 
 
 def test_a_change_that_is_noticed_too_late_to_be_timed_never_counts(tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "MOST_REVISITED", 1)
+    monkeypatch.setattr("wakesurvey.devices.camera.arrivals.MOST_REVISITED", 1)
     for number in range(30):
         (tmp_path / f"{number}.vec").write_bytes(b"old")
     watched = Watched(tmp_path, MAPS)

@@ -20,8 +20,7 @@ from wakesurvey.daemon.journal.stamping import Stamper
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.contracts import LdvContract, Source
 from wakesurvey.devices.ldv.burst_processor import BurstProcessor
-from wakesurvey.devices.ldv.digitiser import Digitiser
-from wakesurvey.devices.ldv.digitiser_frames import FrameProcessor
+from wakesurvey.devices.ldv.digitiser import Digitiser, FrameProcessor
 from wakesurvey.devices.ldv.digitiser_recording import DigitiserRecording
 from wakesurvey.devices.sim.models import digitiser as simulated
 

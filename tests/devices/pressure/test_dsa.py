@@ -10,8 +10,7 @@ from support.contracts import known_head, steady_tank
 from support.wire import HOST, dribble, joined, outcome, parse_in_pieces, serving, until_failure
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import LinkLost, ProtocolError, Refused
-from wakesurvey.devices.pressure.dsa import Dsa
-from wakesurvey.devices.pressure.dsa_packets import PacketParser
+from wakesurvey.devices.pressure.dsa import Dsa, PacketParser
 
 STATUS = struct.pack("<h78x20s80x", 3, b"SCAN")
 

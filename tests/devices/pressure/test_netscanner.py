@@ -11,8 +11,7 @@ from support.contracts import steady_tank
 from support.wire import HOST, dribble, joined, outcome, parse_in_pieces, serving, until_failure
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import ProtocolError, Refused
-from wakesurvey.devices.pressure.netscanner import NetScanner
-from wakesurvey.devices.pressure.netscanner_packets import Pace, PacketParser
+from wakesurvey.devices.pressure.netscanner import NetScanner, Pace, PacketParser
 
 MS = 10**6
 

@@ -7,7 +7,7 @@ from typing import Any
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.rig.file import load_rig
-from wakesurvey.devices.sim.models import MODELS, model_named
+from wakesurvey.devices.sim.models import MODELS, options_from_rig
 
 
 def settings_for(path: Path) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def settings_for(path: Path) -> dict[str, Any]:
         ):
             ports[name] = keys["port"]
     instruments = {
-        name.replace("-", "_"): {"model": model, **model_named(model).from_rig(tables)}
+        name.replace("-", "_"): {"model": model, **options_from_rig(model, tables)}
         for (model, _), (name, tables) in fitted.items()
     }
     given: dict[str, Any] = {"ports": ports, "instruments": instruments}

@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack, suppress
 from typing import Self
 
 from wakesurvey.devices.sim.commands.server import ControlServer
-from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.ports.serial import PtyPort
 from wakesurvey.devices.sim.ports.tcp import Port
 from wakesurvey.devices.sim.settings import TankSettings
@@ -44,7 +44,6 @@ class Tank:
                 port.bind(settings.ports.get(port.name, port.wanted))
             for instrument in self.fitted.values():
                 await instrument.open()
-                stack.push_async_callback(instrument.close)
             facility.timeline.restart()
             for port in ports:
                 await port.plug()

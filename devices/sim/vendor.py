@@ -4,7 +4,6 @@ The files are laid out as Dantec BSA Flow's. It stands apart from the tank.
 """
 
 import asyncio
-import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from wakesurvey.devices.sim.ports.tcp import Connection, Port
+from wakesurvey.devices.sim.ports.modbus import modbus_server
+from wakesurvey.devices.sim.ports.tcp import Port
 from wakesurvey.devices.sim.timeline import Floats, Timeline
 
 STEP_REAL_S = 0.003
@@ -47,7 +47,7 @@ class Vendor:
         self._task: asyncio.Task[None] | None = None
         self._is_set = False
         self._summary = HEADER + SUMMARY
-        self._port = Port("trigger input", self._serve, buffer_bytes=1 << 16, most=4)
+        self._port = Port("trigger input", modbus_server(self._answer), buffer_bytes=1 << 16, most=4)
         self._port.bind(0)
         await self._port.plug()
         return self
@@ -94,15 +94,11 @@ class Vendor:
         self._summary += f"0\t0\t0\t{total / max(count, 1):.4f}\t{count}\r\n"
         (self.folder / "wake.000000.txt").write_bytes(self._summary.encode())
 
-    async def _serve(self, reader: asyncio.StreamReader, connection: Connection) -> None:
-        while True:
-            request = await reader.readexactly(12)
-            transaction, _, _, unit, function, coil, value = struct.unpack(">HHHBBHH", request)
-            if function != 5 or coil != COIL or value not in (0, 0xFF00):
-                code = 1 if function != 5 else 2 if coil != COIL else 3
-                connection.send(struct.pack(">HHHBBB", transaction, 0, 3, unit, function | 0x80, code))
-                continue
-            if value and not self._is_set:
-                self.start()
-            self._is_set = bool(value)
-            connection.send(request)
+    def _answer(self, unit: int, request: bytes) -> bytes:
+        function, coil, value = request[0], int.from_bytes(request[1:3]), int.from_bytes(request[3:5])
+        if function != 5 or coil != COIL or value not in (0, 0xFF00):
+            return bytes([function | 0x80, 1 if function != 5 else 2 if coil != COIL else 3])
+        if value and not self._is_set:
+            self.start()
+        self._is_set = bool(value)
+        return request

@@ -31,7 +31,7 @@ from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.survey.state import Settings
 from wakesurvey.daemon.survey.travel import Travel
 from wakesurvey.devices.sim.commands.server import ControlServer
-from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.models.mps4264 import PACKET
 from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
 from wakesurvey.devices.sim.physics.track import Leg

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models.burst_stream import FRINGE_SPREAD
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.setups import BRIGHTNESS, NODES
 from wakesurvey.devices.sim.settings import SetupName
 from wakesurvey.devices.sim.timeline import Floats

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.transducers import CHANNELS
 
 Channel = Annotated[int, Field(ge=1, le=CHANNELS)]

@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, ValidationError, validate_call
 
 from wakesurvey.devices.sim.commands.ldv import Ldv, LdvCommands, Reply
 from wakesurvey.devices.sim.commands.pitot import PitotCommands
-from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.models.galil import Controller
 from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE, Axis, Switch
 from wakesurvey.devices.sim.physics.carriage import Signal

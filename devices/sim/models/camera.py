@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.axis import COUNTS_PER_METRE
 from wakesurvey.devices.sim.physics.particles import DISTANCE, SHEETS, Particles
 
@@ -108,9 +108,6 @@ def tiff(pixels: np.ndarray[Any, Any]) -> bytes:
     buffer = io.BytesIO()
     Image.fromarray(pixels).save(buffer, "TIFF")
     return buffer.getvalue()
-
-
-build = Camera
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

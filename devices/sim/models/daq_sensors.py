@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat, validate_call
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import ModelOptions
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.sampling import Pressures
 from wakesurvey.devices.sim.physics.transducers import STATIC_CHANNEL
 from wakesurvey.devices.sim.timeline import Floats
@@ -90,10 +90,8 @@ class Sensors:
         volts = np.zeros((len(times), 14))
         if options.transducers == "bridge":
             half = shares * BRIDGE_AT_FULL_SCALE / 2
-            volts[:, 0:10:2], volts[:, 1:10:2] = (
-                self.excitation_v * (0.5 + half),
-                self.excitation_v * (0.5 - half),
-            )
+            volts[:, 0:10:2] = self.excitation_v * (0.5 + half)
+            volts[:, 1:10:2] = self.excitation_v * (0.5 - half)
         else:
             volts[:, :11] = np.clip(AMPLIFIER_ZERO_V + AMPLIFIER_SPAN_V * shares, *AMPLIFIER_RAILS_V)
         volts[:, EXCITATION] = self.excitation_v

@@ -12,9 +12,9 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument
 from wakesurvey.devices.sim.models.daq_sensors import SensorOptions, Sensors, Signals, Ticker
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.timeline import Floats
 
 RANGES_V = (0.2, 1.0, 5.0, 10.0)
@@ -234,9 +234,6 @@ class FakeTask:
             data, self._buffer = self._buffer[:, :count], self._buffer[:, count:]
         values: list[Any] = (data if len(data) > 1 else data[0]).tolist()
         return values
-
-
-build = Card
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument, ModelOptions
 from wakesurvey.devices.sim.models.burst_stream import FRINGE_SPREAD, REFERENCE_SPEED, TRANSIT_SCATTER
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.setups import Mounting, Setup, X, Y, Z
 from wakesurvey.devices.sim.physics.systematic import draw
 from wakesurvey.devices.sim.ports.tcp import Port, ignore_input
@@ -44,10 +44,8 @@ class Options(ModelOptions):
 
     @model_validator(mode="after")
     def _counter_fits(self) -> Self:
-        if (
-            self.counter is not None
-            and (self.inputs - self.counter) * np.dtype(self.sample_type).itemsize < 4
-        ):
+        size = np.dtype(self.sample_type).itemsize
+        if self.counter is not None and (self.inputs - self.counter) * size < 4:
             raise ValueError("the counter's 4 bytes do not fit in the frame")
         return self
 
@@ -163,10 +161,8 @@ class Digitiser(Instrument):
 
     def _rim(self, disk: _Disk, start: float, end: float) -> tuple[Floats, Floats, Floats]:
         """Return as `_seeds` does for the specks on a disk's rim, which runs along each component."""
-        speed, along = (
-            math.pi * disk.diameter * disk.revolutions_per_s,
-            2 * disk.position / self._options.volume_length,
-        )
+        speed = math.pi * disk.diameter * disk.revolutions_per_s
+        along = 2 * disk.position / self._options.volume_length
         per_second = self._options.burst_rate * speed / REFERENCE_SPEED * math.exp(-2 * along**2)
         times = self._arrivals(start, end, per_second)
         doppler = speed / (self._spacings * (1 + FRINGE_SPREAD * along))
@@ -205,9 +201,6 @@ class Digitiser(Instrument):
             at = options.counter * samples.itemsize
             frames[:, at : at + 4] = counts[:, None].view(np.uint8)
         return frames
-
-
-build = Digitiser
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

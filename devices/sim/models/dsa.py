@@ -9,17 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
-from wakesurvey.devices.sim.models.small_scanner import (
-    INPUTS,
-    PA_PER_PSI,
-    ScannerOptions,
-    SmallScanner,
-    from_rig,
-)
+from wakesurvey.devices.sim.models.facility import Facility
+from wakesurvey.devices.sim.models.small_scanner import INPUTS, PA_PER_PSI, ScannerOptions, SmallScanner
 from wakesurvey.devices.sim.physics.sampling import Frames
-
-__all__ = ["Options", "build", "from_rig"]
 
 _PER_PSI = {"PSI": 1.0, "PA": PA_PER_PSI, "KPA": PA_PER_PSI / 1e3, "MPA": PA_PER_PSI / 1e6}
 _AT_POWER_UP = {"PERIOD": 500, "AVG": 16, "FPS": 1, "XSCANTRIG": 0, "TIME": 0, "EU": 1, "BIN": 0}
@@ -169,6 +161,3 @@ class Dsa(SmallScanner):
             for number, row, tick in zip(numbers.tolist(), values.tolist(), ticks.tolist(), strict=True)
             for stamp in [(tick, stamps) if stamps else ()]
         )
-
-
-build = Dsa

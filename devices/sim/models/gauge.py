@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.ports.tcp import Handler, Port
 
 Reads = Literal["speed", "temperature"]
@@ -43,11 +43,8 @@ class Gauge(Instrument):
         if action != "bias":
             return super().command(action, arguments)
         for key, value in arguments.items():
-            if (
-                key not in ("speed", "temperature")
-                or not isinstance(value, int | float)
-                or not abs(value) < 1000
-            ):
+            is_small_number = isinstance(value, int | float) and abs(value) < 1000
+            if key not in ("speed", "temperature") or not is_small_number:
                 raise ValueError("bias takes a speed and a temperature, each a number within ± 1000")
         self._bias = dict(arguments)
         return None

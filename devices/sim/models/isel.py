@@ -14,8 +14,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.models.isel_axis import Screw
 from wakesurvey.devices.sim.physics.axis import COUNTS_PER_METRE
 from wakesurvey.devices.sim.physics.track import Leg, passing, ramp_down, trapezoid
@@ -342,9 +342,6 @@ def _speeds(numbers: list[int]) -> list[int]:
     if not all(30 <= number <= 20_000 for number in numbers):
         raise Error("D")
     return numbers
-
-
-build = Isel
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.axis import COUNTS_PER_DEGREE, COUNTS_PER_METRE
 from wakesurvey.devices.sim.physics.track import Leg
 
@@ -35,9 +35,6 @@ class Cranks(Instrument):
         for name, value in arguments.items():
             track, counts = self._scales[name]
             track.follow([Leg(self._now(), round(value * counts))])
-
-
-build = Cranks
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

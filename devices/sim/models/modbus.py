@@ -6,13 +6,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import ModelOptions
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.models.gauge import Gauge, GaugeOptions
-from wakesurvey.devices.sim.ports.modbus import (
-    modbus_server,
-    read_only,
-)
+from wakesurvey.devices.sim.ports.modbus import modbus_server, read_only
 
 
 class Register(ModelOptions):
@@ -48,9 +45,6 @@ class Thermometer(Gauge):
             for register in self._options.registers
             for address, word in enumerate(register.words(celsius), register.address)
         }
-
-
-build = Thermometer
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -9,18 +9,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
-from wakesurvey.devices.sim.models.small_scanner import (
-    INPUTS,
-    PA_PER_PSI,
-    ScannerOptions,
-    SmallScanner,
-    from_rig,
-)
+from wakesurvey.devices.sim.models.facility import Facility
+from wakesurvey.devices.sim.models.small_scanner import INPUTS, PA_PER_PSI, ScannerOptions, SmallScanner
 from wakesurvey.devices.sim.physics.sampling import Frames
 from wakesurvey.devices.sim.timeline import Floats
-
-__all__ = ["Options", "build", "from_rig"]
 
 _DONE, _UNKNOWN, _BAD_FIELD, _BAD_PARAMETER, _NO_AIR = b"A", b"N01", b"N05", b"N08", b"N09"
 _MASK = "[0-9A-Fa-f]{1,4}"
@@ -168,15 +160,11 @@ class NetScanner(SmallScanner):
             return b""  # They go to another program's port.
         frames.truth["frame"] = sequence = (counts - 1 + self._options.first_frame) % 2**32
         per_pascal = self._factor / PA_PER_PSI
-        frames.truth["pressure"] = (frames.pascals[:, :5] * per_pascal).astype("f4").astype(
-            float
-        ) / per_pascal
+        as_sent = (frames.pascals[:, :5] * per_pascal).astype("f4")
+        frames.truth["pressure"] = as_sent.astype(float) / per_pascal
         return b"".join(
             self._framed(
                 struct.pack(">BI", stream.number, number) + self._values(row, stream.mask, stream.format)
             )
             for number, row in zip(sequence.tolist(), frames.pascals, strict=True)
         )
-
-
-build = NetScanner

@@ -2,13 +2,13 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument, ModelOptions
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.sampling import Frames, Pressures, Scan
 from wakesurvey.devices.sim.physics.transducers import CHANNELS, STATIC_CHANNEL
 from wakesurvey.devices.sim.ports.tcp import Connection, Port
@@ -30,10 +30,6 @@ class ScannerOptions(ModelOptions):
     left_scanning: bool = False
     frames_after_stop: int = Field(default=0, ge=0, le=1000)
     first_frame: int = Field(default=1, ge=0, lt=2**32)
-
-
-def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    return {"port": tables[0]["port"]}
 
 
 class SmallScanner(Instrument):

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, validate_call
 
-from wakesurvey.devices.sim.facility import Facility
 from wakesurvey.devices.sim.models import Instrument
 from wakesurvey.devices.sim.models.daq_sensors import SensorOptions, Sensors, Signals, Ticker
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.models.t7_registers import STREAM_IS_ACTIVE, Fault, Registers
 from wakesurvey.devices.sim.ports.modbus import HEADER, modbus_server
 from wakesurvey.devices.sim.ports.tcp import Faults, Port, ignore_input
@@ -140,11 +140,8 @@ class T7(Instrument):
         registers = self.registers
         ranges = [round(registers.values["range"][each // 2], 3) for each in self._scan_list if each < 28]
         settling_s = sum(SETTLING_S[each] for each in ranges) if len(ranges) > 1 else 0
-        return (
-            registers["scan_rate"]
-            * max(settling_s, registers["addresses"] / self._options.most_samples_per_s)
-            > 1
-        )
+        scan_s = max(settling_s, registers["addresses"] / self._options.most_samples_per_s)
+        return registers["scan_rate"] * scan_s > 1
 
     def advance(self) -> None:
         if self._ticker is None or not len(times := self._ticker.due(self._now())):
@@ -153,11 +150,9 @@ class T7(Instrument):
             self._give_up(2942)
             return
         rows, lost = self._scan(times), min(self._to_skip, len(times))
-        self._to_skip, self._skipped, self._scans = (
-            self._to_skip - lost,
-            self._skipped + lost,
-            self._scans + len(times),
-        )
+        self._to_skip -= lost
+        self._skipped += lost
+        self._scans += len(times)
         status = extra = 0
         if lost == len(times):
             return
@@ -179,10 +174,10 @@ class T7(Instrument):
         self._latest = signals = self._sensors.at(times)
         registers, columns, captured = self.registers, [], np.zeros(len(times), np.int64)
         counted: dict[int, NDArray[np.int64]] = {}
+        is_on, features = registers.values["feature_on"], registers.values["feature"]
         for line in WHEELS:
-            if registers.values["feature_on"][line : line + 2] == [1, 1] and registers.values["feature"][
-                line : line + 2
-            ] == [10, 10]:
+            pair = slice(line, line + 2)
+            if is_on[pair] == [1, 1] and features[pair] == [10, 10]:
                 counted[ENCODER + 2 * line], counted[ENCODER_ERRORS + 2 * line] = self._count(signals, line)
         for address in self._scan_list:
             if address == CAPTURE:
@@ -199,9 +194,8 @@ class T7(Instrument):
 
     def _timer(self, times: Floats) -> NDArray[np.int64]:
         """Return the core timer, which first wraps 3 s after the tank opens and is read a few µs late."""
-        seconds = (times - 3) * (1 + self._options.clock_ppm * 1e-6) + self._random.uniform(
-            0, 5e-6, len(times)
-        )
+        late = self._random.uniform(0, 5e-6, len(times))
+        seconds = (times - 3) * (1 + self._options.clock_ppm * 1e-6) + late
         return (seconds * TICKS_PER_S).astype(np.int64)
 
     def _count(self, signals: Signals, line: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -231,9 +225,6 @@ class T7(Instrument):
     def _send(self, data: bytes) -> None:
         for connection in self.ports[1].connections if data else ():
             connection.send(data)
-
-
-build = T7
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.models.gauge import Gauge, GaugeOptions, Reads, reads_of
 from wakesurvey.devices.sim.ports.serial import PtyPort
 from wakesurvey.devices.sim.ports.tcp import Connection, ignore_input
@@ -83,9 +83,6 @@ class Display(Gauge):
             *asked, heard = (heard[-len(request) :] + data).split(request)
             for _ in asked:
                 connection.send(request * self._options.echo + self._line())
-
-
-build = Display
 
 
 def from_rig(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

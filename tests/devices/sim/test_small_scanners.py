@@ -5,7 +5,7 @@ import pytest
 
 from support import until
 from support.simulated import STEADY, bench, uniform_wake
-from wakesurvey.devices.sim.facility import Facility
+from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.physics.sampling import Pressures
 from wakesurvey.devices.sim.settings import TankSettings
 

@@ -1,21 +1,34 @@
 """The tank's instruments, wired to one flow and to their ports."""
 
-from collections.abc import Mapping
-from typing import Any
+import struct
 
-from pydantic import ValidationError
-
-from wakesurvey.devices.sim.models import Instrument, model_named
+from wakesurvey.devices.sim.models import Instrument, build
 from wakesurvey.devices.sim.models.burst_stream import COMPONENTS, Processor
 from wakesurvey.devices.sim.models.galil import Controller
 from wakesurvey.devices.sim.models.mps4264 import Scanner
-from wakesurvey.devices.sim.models.speedometer import Speedometer
 from wakesurvey.devices.sim.physics.carriage import Carriage
 from wakesurvey.devices.sim.physics.flow import Flow
 from wakesurvey.devices.sim.physics.rake import Rake
 from wakesurvey.devices.sim.physics.systematic import draw
+from wakesurvey.devices.sim.ports.modbus import modbus_server, read_only
+from wakesurvey.devices.sim.ports.tcp import Port
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.timeline import Timeline
+
+
+class Speedometer(Instrument):
+    """The carriage's speed on Modbus TCP: a float32 [m/s] in registers 0 and 1, high word first."""
+
+    def __init__(self, settings: TankSettings, timeline: Timeline, carriage: Carriage, scale: float) -> None:
+        self._now, self._carriage, self._scale = timeline.now, carriage, scale
+        self.ports = [Port("carriage", modbus_server(read_only([1], self._registers)), settings, most=16)]
+
+    def heal(self) -> None:
+        self._carriage.heal(self._now())
+
+    def _registers(self) -> dict[int, bytes]:
+        speed = struct.pack(">f", self._scale * self._carriage.reading(self._now()))
+        return {0: speed[:2], 1: speed[2:]}
 
 
 class Facility:
@@ -35,7 +48,7 @@ class Facility:
 
         self.speed_scale = 1 + float(draw(settings, "speed", settings.speed_scale_sd))
         speedometer = Speedometer(settings, timeline, self.carriage, self.speed_scale)
-        self.fitted = {name: _fit(name, table, self) for name, table in settings.instruments.items()}
+        self.fitted = {name: build(name, table, self) for name, table in settings.instruments.items()}
         self.instruments = {**self.controllers, "carriage": speedometer, **self.samplers, **self.fitted}
         self.ports = [port for instrument in self.instruments.values() for port in instrument.ports]
 
@@ -50,16 +63,3 @@ class Facility:
         self.carriage.forget(done - 1)
         for track in self._tracks:
             track.forget(done - 1)
-
-
-def _fit(name: str, table: Mapping[str, Any], facility: Facility) -> Instrument:
-    given = dict(table)
-    try:
-        module = model_named(given.pop("model", None))
-        instrument: Instrument = module.build(name, module.Options.model_validate(given), facility)
-    except ValidationError as error:
-        causes = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
-        raise ValueError(f"instruments.{name}: {causes}") from None
-    except ValueError as error:
-        raise ValueError(f"instruments.{name}: {error}") from None
-    return instrument

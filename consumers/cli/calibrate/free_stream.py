@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.job import Job
-from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
+from wakesurvey.consumers.cli.calibrate.job import Job, Row, open_table
 from wakesurvey.consumers.cli.options import comma_parts
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.devices.units import SPEED

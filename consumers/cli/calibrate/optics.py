@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.job import Job, Salinity, read_record
-from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
+from wakesurvey.consumers.cli.calibrate.job import Job, Row, Salinity, parse_row, read_record
 from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakesurvey.consumers.cli.calibrate.job import Job, Salinity
-from wakesurvey.consumers.cli.calibrate.readings import Row, open_table
+from wakesurvey.consumers.cli.calibrate.job import Job, Row, Salinity, open_table
 from wakesurvey.consumers.cli.options import LOCAL, Remote
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity

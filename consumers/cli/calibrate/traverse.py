@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import Job, tell
-from wakesurvey.consumers.cli.calibrate.readings import Row, parse_row
+from wakesurvey.consumers.cli.calibrate.job import Job, Row, parse_row, tell
 from wakesurvey.consumers.cli.confirming import Yes, request_confirmed
 from wakesurvey.consumers.cli.options import LOCAL, Axis, Remote, Triple
 from wakesurvey.consumers.formats.terminal import say

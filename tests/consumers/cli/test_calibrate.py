@@ -14,8 +14,7 @@ from typer.testing import CliRunner
 
 from support.day import Day
 from wakesurvey.consumers.cli import options
-from wakesurvey.consumers.cli.calibrate.job import read_record
-from wakesurvey.consumers.cli.calibrate.readings import ask_rows, read_rows
+from wakesurvey.consumers.cli.calibrate.job import ask_rows, read_record, read_rows
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.consumers.probes.pitot.live_pressures import read_pressures

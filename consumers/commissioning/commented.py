@@ -1,13 +1,11 @@
 """TOML tables whose comments are their models' own descriptions."""
 
-import json
 import textwrap
 from collections.abc import Collection, Mapping
-from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel
 
+from wakesurvey.consumers.commissioning.wording import toml_value
 from wakesurvey.devices.registry import find_driver
 
 _HOST = "127.0.0.1"
@@ -33,18 +31,12 @@ def table(
             continue
         lines += [] if brief else [f"# {line}" for line in textwrap.wrap(field.description or "", 105)]
         if key in values:
-            lines.append(f"{key} = {_toml(values[key])}")
+            lines.append(f"{key} = {toml_value(values[key])}")
         else:
             default = (
                 None
                 if field.is_required()
                 else field.get_default(call_default_factory=True, validated_data={})
             )
-            lines.append(f"#{key} =" + ("" if default is None else f" {_toml(default)}"))
+            lines.append(f"#{key} =" + ("" if default is None else f" {toml_value(default)}"))
     return "\n".join(lines) + "\n"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict) and value:
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(str(value) if isinstance(value, Path) else value)

@@ -1,5 +1,6 @@
-"""What `check` and `commission` put into the same words."""
+"""What `init`, `check` and `commission` put into the same words."""
 
+import json
 import traceback
 from pathlib import Path
 
@@ -19,3 +20,12 @@ def unforeseen(error: BaseException) -> str:
         error = error.exceptions[0]
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"its driver failed with {error!r:.300}, at {Path(frame.filename).name} line {frame.lineno}"
+
+
+def toml_value(value: object, digits: str = "") -> str:
+    """Return the value as TOML on one line, with its floats in the format `digits`."""
+    if isinstance(value, dict) and value:
+        return "{ " + ", ".join(f"{key} = {toml_value(each, digits)}" for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(toml_value(each, digits) for each in value)}]"
+    return format(value, digits) if isinstance(value, float) else json.dumps(value, default=str)

@@ -1,4 +1,4 @@
-"""`check` tries every instrument at once, and listens to each for a moment. Nothing moves."""
+"""`check` listens to every instrument for a moment, and says what to try if one fails. Nothing moves."""
 
 import asyncio
 import time
@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from wakesurvey.consumers.commissioning.check.advice import Listener, advice_for
 from wakesurvey.consumers.commissioning.check.readings import Finding, Heard, judge_drive, judge_samples
 from wakesurvey.consumers.commissioning.wording import unforeseen
 from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
@@ -18,7 +17,7 @@ from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION
 from wakesurvey.daemon.rig.file import Device, Instruments, Rig
 from wakesurvey.devices import wire_log
 from wakesurvey.devices.clock import Clock
-from wakesurvey.devices.errors import DeviceError, LinkLost
+from wakesurvey.devices.errors import DeviceError, LinkLost, ProtocolError
 from wakesurvey.devices.stream import Block, Recorder, SampleSource
 from wakesurvey.devices.traverse import Traverse
 
@@ -28,6 +27,15 @@ _DARK_S = {"ldv": 4.0, "camera": 2.0}
 """The wait for a first burst or pair. A software processor may hold some of its signal back."""
 _READINGS = 3
 _LEAST_SAMPLES = {"carriage": 3, "pressure": 3}
+_SHOWN_BYTES = 24
+_KNOWN = {
+    b"WSLB": "an LDV's burst stream",
+    b"HTTP/": "a web server",
+    b"SSH-": "a login server",
+    b"ERROR:": "a Scanivalve's command port",
+    b"ERRF": "an OPC UA server",
+}
+"""What may be on a port, by how its first bytes begin."""
 
 
 def build_drivers(rig: Rig, clock: Clock) -> tuple[Instruments | None, dict[str, Any]]:
@@ -81,7 +89,7 @@ def try_instruments(rig: Rig, built: Mapping[str, Any], clock: Clock, logs: Path
 
 
 async def _attempt(rig: Rig, topic: str, driver: Any, clock: Clock, log: wire_log.WireLog) -> list[Finding]:
-    device, wire = rig.devices[topic], Listener(log)
+    device, wire = rig.devices[topic], _Listener(log)
     log.note(f"[{device.table}], driver {device.name}")
     try:
         with wire_log.using(wire):
@@ -92,7 +100,7 @@ async def _attempt(rig: Rig, topic: str, driver: Any, clock: Clock, log: wire_lo
             else:
                 findings = judge_samples(rig, topic, driver, await _listen(rig, device, driver, clock))
     except DeviceError as error:
-        findings = [Finding(topic, False, str(error), advice=advice_for(error, rig, device, wire))]
+        findings = [Finding(topic, False, str(error), advice=_advice_for(error, rig, device, wire))]
     except Exception as error:
         findings = [Finding(topic, False, unforeseen(error), advice=_tell_author(device))]
     for finding in findings:
@@ -159,3 +167,86 @@ async def _listen(rig: Rig, device: Device, source: SampleSource, clock: Clock) 
 def _patience(device: Device) -> float:
     """Return how long [s] to wait: beyond the driver's own timeout, since its message says more."""
     return max(_PATIENCE_S, 1 + longest_pause_s(device.config, 1.0))
+
+
+class _Listener(wire_log.WireLog):
+    """Keeps the first bytes that came, and passes everything on."""
+
+    def __init__(self, log: wire_log.WireLog) -> None:
+        self._log = log
+        self.heard = b""
+        self.has_sent = False
+
+    def sent(self, data: bytes) -> None:
+        self.has_sent = True
+        self._log.sent(data)
+
+    def received(self, data: bytes) -> None:
+        self.heard += data[: _SHOWN_BYTES - len(self.heard)]
+        self._log.received(data)
+
+    def note(self, text: str) -> None:
+        self._log.note(text)
+
+
+def _advice_for(error: DeviceError, rig: Rig, device: Device, wire: _Listener) -> str | None:
+    """Return what to try, by the error and the wire, or None if the driver's message says all."""
+    cause, config = str(error), device.config
+    is_serial = bool(getattr(config, "serial", None))
+    if cause.startswith("cannot reach"):
+        if rig.file.simulation:
+            return f"This rig is simulated: is `wakesurvey sim {rig.path}` running?"
+        return _serial_port(cause) if is_serial else _address(cause, device)
+    if not isinstance(error, LinkLost | ProtocolError) or "; " in cause or "`" in cause:
+        return None
+    if is_serial:
+        line = f"`baud` is {getattr(config, 'baud', '?')}: compare it and `parity` with the instrument's"
+        if wire.heard:
+            return f"{_what_came(cause, wire)}It may be another instrument, or at another baud. {line}"
+        return f"Is it on, and on this port? Does it need a crossed (null-modem) cable? {line}"
+    if not getattr(config, "host", None):
+        return None
+    if wire.heard:
+        return f"{_what_came(cause, wire)}Is that an instrument for the driver {device.name}? {_port(device)}"
+    if "closed the connection" in cause or "lost the connection" in cause:
+        guess = "another program may have its one connection"
+    else:
+        guess = "it may have hung" if wire.has_sent else "it may not be set to send"
+    return f"It may be another kind of instrument, or {guess}. {_port(device)}"
+
+
+def _what_came(cause: str, wire: _Listener) -> str:
+    for mark, what in _KNOWN.items():
+        if wire.heard.startswith(mark):
+            return f"It began like {what}. "
+    return "" if " sent " in cause else f"What came began with {repr(wire.heard)[1:]}. "
+
+
+def _serial_port(cause: str) -> str | None:
+    if "no such port" in cause:
+        return "Plug its adapter in, or set `serial`. On Linux a name under /dev/serial/by-id stays the same"
+    return "Close the maker's program, and any terminal on that port" if "another program" in cause else None
+
+
+def _address(cause: str, device: Device) -> str:
+    if "host name" in cause:
+        return "Look at the spelling of its host, or give its IP address"
+    if "refuses" in cause and "does not answer" not in cause:
+        return (
+            "The machine is there, but nothing listens on that port. See that the instrument's server is "
+            f"switched on, and that no other program has its one connection. {_port(device)}"
+        )
+    return (
+        "See that it is switched on and plugged in, that it answers a ping, and that this PC is on its "
+        f"subnet. {_port(device)}"
+    )
+
+
+def _port(device: Device) -> str:
+    fields, config = type(device.config).model_fields, device.config
+    unusual = [
+        f"`{key}` is {getattr(config, key)}, where {field.default} is usual"
+        for key, field in fields.items()
+        if key.endswith("port") and isinstance(field.default, int) and getattr(config, key) != field.default
+    ]
+    return "; ".join(unusual) or f"Compare the address in [{device.table}] with the instrument's own"

@@ -1,12 +1,12 @@
 """What `commission` concludes, and the rig lines that would put it right."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from wakesurvey.consumers.commissioning.wording import toml_value
 from wakesurvey.daemon.domain.topics import Map
 
 State = Literal["right", "wrong", "open", "none"]
@@ -33,7 +33,7 @@ class Change(NamedTuple):
 
     @property
     def line(self) -> str:
-        return f"{self.key} = {_toml(self.value)}"
+        return f"{self.key} = {toml_value(self.value, 'z.12g')}"
 
 
 @dataclass
@@ -96,11 +96,3 @@ def summary(verdicts: Sequence[Verdict], rig: Path) -> str:
                 lines.append(f"  [{change.table}]")
             lines.append(f"  {change.line}" + (f"  # {change.note}" if change.note else ""))
     return "\n".join(lines)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return f"{value:z.12g}" if isinstance(value, float) else json.dumps(value)

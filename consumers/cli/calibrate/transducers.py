@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -13,9 +13,6 @@ from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import DURATION, FRACTION, PRESSURE, STANDARD_GRAVITY, only
-
-if TYPE_CHECKING:
-    from wakesurvey.consumers.calibration.records import TransducerCalibration
 
 _MOST_CHANNELS = 128
 _HIGHEST_PA = 1e6
@@ -42,6 +39,7 @@ def transducers(
     """
     from wakesurvey.consumers.analysis.transducers import pascals_per_metre
     from wakesurvey.consumers.calibration.fits import transducer_calibration
+    from wakesurvey.consumers.calibration.records import TransducerCalibration
     from wakesurvey.consumers.probes.pitot.live_pressures import read_pressures, scanner_topic
 
     # Not mmH2O, which is defined for water of 1000 kg/m³: a head is weighed at its own temperature.
@@ -69,7 +67,7 @@ def transducers(
         say(f"  Read {min(means.values()):z.1f} to {max(means.values()):z.1f} Pa, uncalibrated.")
         return [known, *means.values()]
 
-    def fit(read: Mapping[str, Row]) -> "TransducerCalibration":
+    def fit(read: Mapping[str, Row]) -> TransducerCalibration:
         return transducer_calibration(read["head"], {n: read[f"p{n}"] for n in numbers}, **given)
 
     steps = [

@@ -1,4 +1,4 @@
-"""`import`."""
+"""`import`, which makes a survey of an LDV's burst files."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,8 +12,6 @@ from wakesurvey.consumers.cli.reporting import print_outcome
 from wakesurvey.consumers.formats.typed import length, quantity
 from wakesurvey.devices.units import FRACTION
 
-_WITHOUT_A_RIG = "ldv"
-"""The kind of probe that --components describes."""
 _MOST_SPEED_U95 = 0.2
 _WIDEST_MERGE_M = 0.02
 AlignedWith = Literal["carriage", "shaft"]
@@ -92,7 +90,7 @@ def import_(
     setups = instrument.probe.mountings if instrument else ()
     datums, alignments = inputs.read_datums(datum or (), origin, turning, setups or [""])
     records = [*alignments, *(instrument.record_paths if instrument else ())]
-    read_files = importer.importer_for(instrument.probe.kind if instrument else _WITHOUT_A_RIG)
+    read_files = importer.importer_for(instrument.probe.kind if instrument else "ldv")
     assert read_files
     imported = read_files(
         importer.ImportOptions(

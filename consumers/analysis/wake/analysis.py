@@ -14,8 +14,8 @@ from wakesurvey.consumers.analysis.wake.convention import PolarTable
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
 from wakesurvey.consumers.analysis.wake.extremes import extremes
 from wakesurvey.consumers.analysis.wake.fraction import over_disc
-from wakesurvey.consumers.analysis.wake.harmonics import FIGURES, Harmonics, round_circle
-from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share, under_layer, widened
+from wakesurvey.consumers.analysis.wake.harmonics import FIGURES, means_and_harmonics
+from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share, under_layer
 from wakesurvey.consumers.analysis.wake.mirror import mirrored
 from wakesurvey.consumers.analysis.wake.model.field_model import FARTHEST, Fit, check_disc
 from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
@@ -88,9 +88,8 @@ def analyse(
     stirred = [fine[2], *(fine[1].velocity[..., axis] for axis in range(3)), kinetic_energy(fine[1].velocity)]
     status = np.concatenate([fine[0].status, fine[1].status], axis=2)
 
-    rounds = [round_circle(sampler, each, wanted=wet) for each, wet in zip(circles, in_water, strict=True)]
-    means = under_layer(Estimate.stack([mean for mean, _ in rounds]), layer)
-    waves = Harmonics.stack([harmonics for _, harmonics in rounds])
+    means, waves = means_and_harmonics(sampler, circles, in_water)
+    means = under_layer(means, layer)
     covered = np.isfinite(means.value[:, 0])
     peak = Peak.stack(
         [
@@ -125,7 +124,7 @@ def analyse(
         ),
         peak=replace(
             peak,
-            depth=widened(peak.depth, layer * (1 - peak.depth.value)),
+            depth=peak.depth.widened(layer * (1 - peak.depth.value)),
             height=under_layer(peak.height, layer),
             gradient=under_layer(peak.gradient, layer),
         ),
@@ -197,4 +196,4 @@ def _without_guessed_intervals(found: WakeAnalysis, sampler: Sampler) -> WakeAna
 
 
 def _unsure(estimates: Estimate, where: ArrayLike) -> Estimate:
-    return widened(estimates, np.where(where, np.nan, 0.0))
+    return estimates.widened(np.where(where, np.nan, 0.0))

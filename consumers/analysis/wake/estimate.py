@@ -1,8 +1,8 @@
 """Values that carry their uncertainty, in parts that can be propagated further."""
 
 import enum
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,10 @@ class Estimate:
         """Return these values, with NaN where they are not `known`."""
         return self.times(np.where(known, 1.0, np.nan))
 
+    def widened(self, error: ArrayLike) -> "Estimate":
+        """Return these values with `error` added to their interpolation error."""
+        return replace(self, interpolation=np.hypot(self.interpolation, error))
+
     @staticmethod
     def function(value: ArrayLike, *terms: tuple["Estimate", ArrayLike]) -> "Estimate":
         """Return a function of several values, each with its slope, whose own errors are independent."""
@@ -88,24 +92,22 @@ class Estimate:
     @staticmethod
     def stack(estimates: Sequence["Estimate"]) -> "Estimate":
         """Return the values along a new first axis."""
-        return Estimate(
-            np.stack([each.value for each in estimates]),
-            np.stack([each.own for each in estimates]),
-            np.stack([each.modes for each in estimates], axis=1),
-            np.stack([each.interpolation for each in estimates]),
-            np.stack(draws, axis=1) if (draws := _draws(estimates)) else None,
-        )
+        return _combined(np.stack, estimates)
 
     @staticmethod
     def join(estimates: Sequence["Estimate"]) -> "Estimate":
         """Return the values end to end along their first axis."""
-        return Estimate(
-            np.concatenate([each.value for each in estimates]),
-            np.concatenate([each.own for each in estimates]),
-            np.concatenate([each.modes for each in estimates], axis=1),
-            np.concatenate([each.interpolation for each in estimates]),
-            np.concatenate(draws, axis=1) if (draws := _draws(estimates)) else None,
-        )
+        return _combined(np.concatenate, estimates)
+
+
+def _combined(combine: Callable[..., Floats], estimates: Sequence[Estimate]) -> Estimate:
+    return Estimate(
+        combine([each.value for each in estimates]),
+        combine([each.own for each in estimates]),
+        combine([each.modes for each in estimates], axis=1),
+        combine([each.interpolation for each in estimates]),
+        combine(draws, axis=1) if (draws := _draws(estimates)) else None,
+    )
 
 
 def _draws(estimates: Sequence[Estimate]) -> list[Floats]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
-from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share, widened
-from wakesurvey.consumers.analysis.wake.model.field_model import check_disc
+from wakesurvey.consumers.analysis.wake.hub_layer import hidden_share
+from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel, check_disc
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
@@ -38,8 +38,6 @@ class WakeFraction:
     """The share of the disc's area that does not lie among measured points, 0 to 1."""
     filling: str = ""
     """Sentences on what was filled, and how."""
-    points_without_u95: int = 0
-    """How many points state no uncertainty. Only their scatter is counted, in `u95_interpolation`."""
     reason: str = ""
     mirrored_share: float = 0.0
     """The share of the disc's area that is a mirror image."""
@@ -56,10 +54,9 @@ def over_disc(sampler: Sampler, hub_ratio: float) -> tuple[Estimate, WakeFractio
     ratios, shares = _rings(hub_ratio, 1.0, 100)
     places = np.repeat(ratios, ANGLES.size), np.tile(ANGLES, ratios.size)
     area = np.repeat(shares / shares.sum() / ANGLES.size, ANGLES.size)
-    parts = [part for part in dict.fromkeys(sampler.parts) if part]
-    zones = {part: part.zones(*places) for part in parts}
-    share = {part: np.bincount(zones[part], area, len(Zone)).astype(np.float64) for part in parts}
-    blind = {part: area * (holes := sampler.holes(part)).weight(*places, holes.blind) for part in parts}
+    zones = {part: part.zones(*places) for part in sampler.models}
+    share = {part: np.bincount(zones[part], area, len(Zone)).astype(np.float64) for part in zones}
+    blind = {part: area * (holes := sampler.holes(part)).weight(*places, holes.blind) for part in zones}
     reasons = [
         _not_covered(share[part], part.innermost, blind[part].sum()) if part else _NO_AREA
         for part in sampler.parts
@@ -68,7 +65,7 @@ def over_disc(sampler: Sampler, hub_ratio: float) -> tuple[Estimate, WakeFractio
     if reasons[0] and not across:
         return sampler.unknown(3), WakeFraction(reason=reasons[0])
 
-    edge = float(np.clip(max(part.innermost for part in parts), hub_ratio, 1.0))
+    edge = float(np.clip(max(part.innermost for part in zones), hub_ratio, 1.0))
     inner, outer = (
         sampler.projected(ratios, shares / (1 - hub_ratio**2), np.ones((1, ANGLES.size)))[:, 0]
         for ratios, shares in (_rings(hub_ratio, edge, 8), _rings(edge, 1.0, 32))
@@ -76,11 +73,8 @@ def over_disc(sampler: Sampler, hub_ratio: float) -> tuple[Estimate, WakeFractio
     # Apart, so that the error of the filling cannot cancel that of the rest.
     interpolation = np.hypot(sampler.estimate(inner).interpolation, sampler.estimate(outer).interpolation)
     means = replace(sampler.estimate(inner + outer), interpolation=interpolation)
-    means = widened(
-        means,
-        _hidden(sampler, hub_ratio, places, [blind.get(part) if part else None for part in sampler.parts]),
-    )
-    means = means.where(np.array([not reasons[0], across, across]))
+    hidden = _hidden(sampler, hub_ratio, places, blind)
+    means = means.widened(hidden).where(np.array([not reasons[0], across, across]))
     axial = sampler.parts[0]
     if reasons[0] or axial is None:
         return means, WakeFraction(reason=reasons[0])
@@ -99,28 +93,25 @@ def over_disc(sampler: Sampler, hub_ratio: float) -> tuple[Estimate, WakeFractio
         u95_interpolation=float(means.interpolation[0]),
         filled_share=float(area @ ~measured) + masked + float(area @ marked),
         filling=_filling(share[axial], masked, float(area @ marked), mirrored, axial.innermost, held_from),
-        points_without_u95=sampler.without_u95[0],
         mirrored_share=mirrored,
     )
 
 
 def _hidden(
-    sampler: Sampler, hub_ratio: float, places: tuple[Floats, Floats], blind: list[Floats | None]
+    sampler: Sampler, hub_ratio: float, places: tuple[Floats, Floats], blind: dict[FieldModel, Floats]
 ) -> Floats:
     """Return what the hub's layer and blind holes may do to the volume means. Each errs one way all over."""
     errors = np.zeros(3)
-    for axis, (part, holes) in enumerate(zip(sampler.parts, blind, strict=True)):
-        if part is None or holes is None:
-            continue
+    for axis, part, _ in sampler.fitted:
         ratios, shares = _rings(hub_ratio, float(np.clip(part.innermost, hub_ratio, 1.0)), 16)
         shares *= hidden_share(part, hub_ratio, ratios) / (1 - hub_ratio**2)
         if shares.any():
             layer = sampler.projected(ratios, shares, np.ones((1, ANGLES.size)))[:, 0]
             errors[axis] = abs(sampler.estimate(layer).value[axis])
-        if (at := holes > 0).any():
+        if (at := blind[part] > 0).any():
             # A blind hole may hold anything from still water to the free stream.
             vx = np.nan_to_num(sampler.axial(places[0][at], places[1][at]))
-            errors[axis] += holes[at] @ np.maximum(vx, 1 - vx)
+            errors[axis] += blind[part][at] @ np.maximum(vx, 1 - vx)
     return errors
 
 

@@ -1,11 +1,11 @@
 """Circumferential means and harmonics, as in ITTC 7.5-02-03-02.4, section 4.6."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.model.field_model import FieldModel
 from wakesurvey.consumers.analysis.wake.model.footprint import Zone
@@ -39,12 +39,6 @@ class Harmonics:
     def orders(self) -> NDArray[np.int64]:
         return ORDERS
 
-    @staticmethod
-    def stack(circles: Sequence["Harmonics"]) -> "Harmonics":
-        estimates = (Estimate.stack([getattr(each, name) for each in circles]) for name in FIGURES)
-        a, b, amplitude, phase = estimates
-        return Harmonics(a, b, amplitude, phase, np.stack([each.resolved for each in circles]))
-
 
 FIGURES = ("a", "b", "amplitude", "phase_deg")
 
@@ -53,8 +47,18 @@ def within_reach(part: FieldModel | None, ratio: float) -> bool:
     return part is not None and part.innermost - _JUST_BEYOND <= ratio <= part.outermost + _JUST_BEYOND
 
 
-def round_circle(sampler: Sampler, ratio: float, *, wanted: bool = True) -> tuple[Estimate, Harmonics]:
-    """Return the means (3,) and harmonics (3, 12) at one r/R; NaN unless the points cover the circle."""
+def means_and_harmonics(
+    sampler: Sampler, ratios: Floats, wanted: NDArray[np.bool_] | bool = True
+) -> tuple[Estimate, Harmonics]:
+    """Return the means (radii, 3) and harmonics at each r/R; NaN unless it is `wanted` and covered."""
+    rounds = [_round_circle(sampler, ratio, bool(asked)) for ratio, asked in np.broadcast(ratios, wanted)]
+    figures, resolved = zip(*rounds, strict=True)
+    means, a, b, amplitude, phase = map(Estimate.stack, zip(*figures, strict=True))
+    return means, Harmonics(a, b, amplitude, phase, np.stack(resolved))
+
+
+def _round_circle(sampler: Sampler, ratio: float, wanted: bool) -> tuple[list[Estimate], NDArray[np.bool_]]:
+    """Return the means and the `FIGURES` of one circle, and which orders it resolves."""
     highest = {part: _highest_order(sampler, part, ratio) if wanted else -1 for part in set(sampler.parts)}
     axial, *across = (highest[part] for part in sampler.parts)
     resolved = np.array([axial, min(across), min(across)])[:, None]
@@ -69,15 +73,12 @@ def round_circle(sampler: Sampler, ratio: float, *, wanted: bool = True) -> tupl
     # An order that is not resolved may be wholly another's alias, or have lost its own to one.
     last = np.take_along_axis(along.value, np.clip(resolved - 1, 0, HIGHEST_ORDER - 1), axis=1)
     error = np.where(resolved >= ORDERS, 0.0, np.maximum(along.value, last))
-    a, b, along, sideways = (
-        replace(each, interpolation=np.hypot(each.interpolation, error)).where(known)
-        for each in (a, b, along, sideways)
-    )
-    found = Harmonics(a, b, along, phase_of(phase, along, sideways), resolved >= ORDERS)
-    return sampler.estimate(weights[:, :, 0]).where(known[:, 0]), found
+    a, b, along, sideways = (each.widened(error).where(known) for each in (a, b, along, sideways))
+    means = sampler.estimate(weights[:, :, 0]).where(known[:, 0])
+    return [means, a, b, along, phase_of(phase, along, sideways)], resolved >= ORDERS
 
 
-def phase_of(phase: NDArray[np.float64], along: Estimate, sideways: Estimate) -> Estimate:
+def phase_of(phase: Floats, along: Estimate, sideways: Estimate) -> Estimate:
     """Return `phase` [rad] in degrees, given the wave's amplitude and its error at right angles to it."""
     least = np.finfo(float).tiny ** 0.5
     spread = np.degrees(np.arcsin(np.minimum(sideways.u95 / np.maximum(along.value, least), 1)))

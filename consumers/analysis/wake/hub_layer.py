@@ -3,10 +3,7 @@
 The points cannot show a layer that ends short of them, so it is in the uncertainty and not in the value.
 """
 
-from dataclasses import replace
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
@@ -25,11 +22,6 @@ def hidden_share(part: FieldModel | None, hub: float, ratio: Floats) -> Floats:
     return 1 - np.minimum(np.maximum(ratio - hub, _NEAREST) / (part.innermost - hub), 1) ** _POWER
 
 
-def widened(estimates: Estimate, error: ArrayLike) -> Estimate:
-    """Return the values with `error` added to their interpolation error."""
-    return replace(estimates, interpolation=np.hypot(estimates.interpolation, error))
-
-
 def under_layer(estimates: Estimate, share: Floats) -> Estimate:
     """Return estimates that scale with the velocity, widened by the `hidden_share` along their first axis."""
-    return widened(estimates, estimates.value * share.reshape(-1, *[1] * (estimates.value.ndim - 1)))
+    return estimates.widened(estimates.value * share.reshape(-1, *[1] * (estimates.value.ndim - 1)))

@@ -10,7 +10,6 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate
 from wakesurvey.consumers.analysis.wake.extremes import crest, denoised, settled
-from wakesurvey.consumers.analysis.wake.hub_layer import widened
 from wakesurvey.consumers.analysis.wake.model.holes import FELT
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
@@ -201,9 +200,9 @@ def between_points(peak: Peak, sampler: Sampler, ratio: float) -> Peak:
         return peak
     return replace(
         peak,
-        depth=widened(peak.depth, peak.height.value),
-        height=widened(peak.height, peak.height.value),
-        angle_deg=widened(peak.angle_deg, np.asarray(step / 2)),
-        width_deg=widened(peak.width_deg, width / 2),
-        gradient=widened(peak.gradient, 3 * peak.gradient.value),
+        depth=peak.depth.widened(peak.height.value),
+        height=peak.height.widened(peak.height.value),
+        angle_deg=peak.angle_deg.widened(step / 2),
+        width_deg=peak.width_deg.widened(width / 2),
+        gradient=peak.gradient.widened(3 * peak.gradient.value),
     )

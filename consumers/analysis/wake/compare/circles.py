@@ -10,7 +10,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
-from wakesurvey.consumers.analysis.wake.harmonics import Harmonics, round_circle
+from wakesurvey.consumers.analysis.wake.harmonics import means_and_harmonics
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 
 THETA_DEG = np.arange(0, 360, 5.0)
@@ -79,7 +79,7 @@ def round_circles(pair: tuple[Sampler, Sampler], criteria: Criteria) -> Circles:
     )
     places = np.repeat(ratios, THETA_DEG.size), np.tile(np.radians(THETA_DEG), ratios.size)
     cells = np.arange(places[0].size).reshape(ratios.size, -1)
-    profiles, means, waves, covered = [], [], [], np.ones((ratios.size, 3), bool)
+    profiles, covered = [], np.ones((ratios.size, 3), bool)
     filled = np.zeros_like(covered)
     for sampler in pair:
         found = sampler.sample(*places)
@@ -87,10 +87,7 @@ def round_circles(pair: tuple[Sampler, Sampler], criteria: Criteria) -> Circles:
         covered &= has.mean(axis=1) >= _LEAST_MEASURED
         filled |= ~has.all(axis=1)
         profiles.append(found.velocity[cells, 0].where(has[..., 0]))
-        rounds = [round_circle(sampler, ratio) for ratio in ratios]
-        means.append(Estimate.stack([mean for mean, _ in rounds]))
-        waves.append(Harmonics.stack([harmonics for _, harmonics in rounds]))
-    ours, theirs = waves
+    (our_means, ours), (their_means, theirs) = (means_and_harmonics(each, ratios) for each in pair)
     turn = difference(ours.phase_deg, theirs.phase_deg)
     clear = (ours.phase_deg.u95 < 90) & (theirs.phase_deg.u95 < 90)
     clear &= np.minimum(ours.amplitude.value, theirs.amplitude.value) > 1e-6
@@ -98,8 +95,8 @@ def round_circles(pair: tuple[Sampler, Sampler], criteria: Criteria) -> Circles:
     return Circles(
         ratios=ratios,
         profiles=(profiles[0], profiles[1]),
-        means=(means[0].where(covered), means[1].where(covered)),
-        mean=difference(*means).where(covered),
+        means=(our_means.where(covered), their_means.where(covered)),
+        mean=difference(our_means, their_means).where(covered),
         a=difference(ours.a, theirs.a).where(whole),
         b=difference(ours.b, theirs.b).where(whole),
         amplitude=_amplitude_difference(ours.amplitude, theirs.amplitude).where(whole),

@@ -77,13 +77,13 @@ class Comparison:
     circles: Circles
     patches: list[Patch]
     notes: tuple[str, ...]
-    errors: tuple[ComparisonError | None, ...] = ()
+    errors: tuple[ComparisonError | None, ...]
     """The comparison errors of Vx, Vy and Vz at the measured points."""
-    filled_shares: tuple[float, float] = (0.0, 0.0)
+    filled_shares: tuple[float, float]
     """The shares of the disc that are filled in the measured wake's fraction, and in the target's."""
-    hidden: int = 0
+    hidden: int
     """How many places with a tolerance are holes in either wake."""
-    is_partial: bool = False
+    is_partial: bool
     """True if either wake lacks too much of the region that a tolerance covers."""
 
     @property
@@ -144,11 +144,7 @@ def compare(measured: Wake, target: Wake, criteria: Criteria) -> Comparison:
         fractions=(ours, theirs, Number(ours.value - theirs.value, math.hypot(ours.u95, theirs.u95))),
         circles=round_circles(pair, criteria),
         patches=patches(pair, criteria, lattice, both[:, 0], (ratio[unsettled], theta[unsettled])),
-        notes=tuple(
-            note
-            for wake, field, sampler in zip((measured, target), fields, pair, strict=True)
-            for note in _notes(wake, field, sampler)
-        ),
+        notes=(*_notes(measured, fields[0], pair[0]), *_notes(target, fields[1], pair[1])),
         errors=_errors(pair, ratio, theta),
         filled_shares=(whole[0].filled_share, whole[1].filled_share),
         hidden=_hidden(pair, criteria),
@@ -199,8 +195,8 @@ def _hidden(pair: tuple[Sampler, Sampler], criteria: Criteria) -> int:
     """Count the measured wake's empty points, and the holes of either that cannot be bridged."""
     places: set[tuple[float, ...]] = set()
     for sampler in pair:
-        for part, limit in zip(sampler.parts, criteria.limits, strict=True):
-            if part and np.isfinite(limit):
+        for axis, part, _ in sampler.fitted:
+            if np.isfinite(criteria.limits[axis]):
                 holes = sampler.holes(part)
                 found = holes.places[holes.blind | (holes.empty & (sampler is pair[0]))]
                 inside = criteria.holds(np.hypot(*found.T), np.arctan2(*found.T))

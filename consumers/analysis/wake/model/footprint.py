@@ -53,10 +53,8 @@ class Footprint:
         widest_cell = float(np.clip(1.75 * usual, _SMALLEST_HOLE, widest_gap))
         self.reach = min(1.5 * usual, widest_gap)
         """How far from a point the surface may be continued."""
-        self.innermost = float(np.hypot(*nodes.T).min())
-        self.outermost = float(np.hypot(*nodes.T).max())
         self._centres, self._sizes = centre, hole / usual
-        around_shaft = (np.hypot(*centre.T) < hole / 2) & (self.innermost > 0.75 * usual)
+        around_shaft = (np.hypot(*centre.T) < hole / 2) & (np.hypot(*nodes.T).min() > 0.75 * usual)
         self._zone = np.select(
             [around_shaft, hole <= widest_cell, hole <= widest_gap],
             [Zone.RING, Zone.MEASURED, Zone.GAP],

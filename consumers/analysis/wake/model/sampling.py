@@ -23,6 +23,7 @@ from wakesurvey.consumers.analysis.wake.model.footprint import Zone
 from wakesurvey.consumers.analysis.wake.model.holes import FELT, Holes
 from wakesurvey.consumers.analysis.wake.model.interpolant import fit_splines
 from wakesurvey.consumers.analysis.wake.model.rings import ANGLES, ON_THE_RING
+from wakesurvey.consumers.analysis.wake.model.spline import slices
 
 SIGNS = np.array([1.0, -1.0, 1.0])
 """What a mirror does to x, y and z."""
@@ -46,14 +47,14 @@ class Sample:
     """(Q, 3) a `Status` for each."""
 
 
-def sample(field: WakeField, radius: float, places: ArrayLike, *, polar: bool = False) -> Sample:
-    """Return vx, vy, vz at `places` (Q, 2), which are y and z over `radius` [m]; if `polar`, Vx, Vt, Vr."""
+def sample(field: WakeField, radius: float, places: ArrayLike) -> Sample:
+    """Return vx, vy, vz at `places` (Q, 2), which are y and z over `radius` [m]."""
     y, z = np.asarray(places, np.float64).reshape(-1, 2).T
     ratio = np.hypot(y, z)
     if not np.isfinite(ratio).all():
         raise ValueError("every place must have a finite y and z")
     sampler = Sampler(field, radius, farthest=max(ratio.max(initial=0), 1) + FARTHEST - 1)
-    return sampler.sample(ratio, np.arctan2(y, z), polar=polar)
+    return sampler.sample(ratio, np.arctan2(y, z), polar=False)
 
 
 def split_errors(field: WakeField, signs: Floats = SIGNS) -> tuple[Floats, Floats]:
@@ -106,6 +107,9 @@ class Sampler:
         """The model of each of vx, vy and vz; None if its points span no area."""
         ends = np.cumsum([0, *(len(part.nodes) if part else 0 for part in self.parts)])
         self._columns = [slice(ends[axis], ends[axis + 1]) for axis in range(3)]
+        self.fitted = [(axis, part, self._columns[axis]) for axis, part in enumerate(self.parts) if part]
+        """The axis, the model and the columns among the weights of each component that has a model."""
+        self.models = list(dict.fromkeys(filter(None, self.parts)))
 
         rows = np.arange(len(self._places))
         source = rows if field.image_of is None else np.where(field.image_of < 0, rows, field.image_of)
@@ -114,20 +118,19 @@ class Sampler:
         self._untried = (field.dwell == 0) & (field.dwell > 0).any()
         self._holes: dict[FieldModel, Holes] = {}
         self._like = like
-        unstated = np.isnan(field.u95) & self._used & ~self._is_image[:, None]
-        self.without_u95: list[int] = unstated.sum(axis=0).tolist()
-        withheld = np.isnan(field.u95) & np.isfinite(field.u95_common) & self._used
+        lacks = np.isnan(field.u95) & self._used
+        self.without_u95: list[int] = (lacks & ~self._is_image[:, None]).sum(axis=0).tolist()
+        withheld = lacks & np.isfinite(field.u95_common)
         self.withheld: list[bool] = (withheld.sum(axis=0) > _MOST_WITHHELD * self._used.sum(axis=0)).tolist()
         """For vx, vy and vz, whether many points state a shared error but no total. Then no u95 is given."""
 
         gather = self._gather(int(ends[-1]))
         self._values: Floats = gather @ np.where(self._used, field.velocity, 0.0).ravel()
         own, modes = split_errors(field, signs)
-        lacks = np.isnan(field.u95) & self._used
         among_stated = lacks & (np.isfinite(field.u95) & self._used).any(axis=0)
         self._unsure = np.flatnonzero(gather @ (among_stated | withheld).ravel().astype(np.float64))
-        for axis, (part, columns) in enumerate(zip(self.parts, self._columns, strict=True)):
-            if part and lacks[:, axis].any():
+        for axis, part, columns in self.fitted:
+            if lacks[:, axis].any():
                 scatter = part.scatter(self._values[columns])
                 own[lacks[:, axis], axis] = NORMAL_95 * scatter * (scatter > _LEAST_SCATTER)
         # An image has the very error of its source, so the two are never averaged as independent.
@@ -139,11 +142,8 @@ class Sampler:
         self._draws = None if seed is None else _drawn(root, seed)
         self._modes: Floats = gather @ modes.reshape(len(modes), own.size).T
         self._misses = np.zeros(ends[-1])
-        for part, columns in zip(self.parts, self._columns, strict=True):
-            if part:
-                self._misses[columns] = part.misses(
-                    self._values[columns], self._covariance.diagonal()[columns]
-                )
+        for _, part, columns in self.fitted:
+            self._misses[columns] = part.misses(self._values[columns], self._covariance.diagonal()[columns])
 
     def sample(self, ratio: Floats, theta: Floats, *, polar: bool = True, other: int = 1) -> Sample:
         found = [
@@ -156,9 +156,7 @@ class Sampler:
     def noise_seen(self) -> Floats:
         """Return (3,) the most of each component's stated own variance that its scatter leaves room for."""
         seen, variance = np.ones(3), self._covariance.diagonal()
-        for axis, (part, columns) in enumerate(zip(self.parts, self._columns, strict=True)):
-            if part is None:
-                continue
+        for axis, part, columns in self.fitted:
             stated = -part.misses(np.zeros(len(part.nodes)), variance[columns])
             if (noisy := stated > 0).any():
                 # A squared normal error has a median of 0.455, and that of n is sure to about 3.5 / √n.
@@ -168,8 +166,7 @@ class Sampler:
 
     def pieces(self, count: int) -> list[slice]:
         """Return slices of so many places, few enough in each for their weights to be held at once."""
-        size = max(_WEIGHTS_AT_ONCE // max(self._values.size, 1), 1)
-        return [slice(start, start + size) for start in range(0, max(count, 1), size)]
+        return slices(count, max(_WEIGHTS_AT_ONCE // max(self._values.size, 1), 1))
 
     def holes(self, part: FieldModel) -> Holes:
         """Return the holes of one of `parts`."""
@@ -194,16 +191,11 @@ class Sampler:
 
     def status(self, ratio: Floats, theta: Floats, *, polar: bool = True) -> NDArray[np.int64]:
         status = np.full((len(ratio), 3), Status.MISSING)
-        zones = {part: self.zones(part, ratio, theta) for part in set(self.parts) if part}
-        for axis, part in enumerate(self.parts):
-            if part:
-                found = np.where(
-                    zones[part] == Zone.MEASURED, self.nearest(axis, ratio, theta), Status.FILLED
-                )
-                known = (zones[part] != Zone.UNKNOWN) & (
-                    ratio >= part.innermost - _DEEPEST_FILLED - ON_THE_RING
-                )
-                status[known, axis] = found[known]
+        zones = {part: self.zones(part, ratio, theta) for part in self.models}
+        for axis, part, _ in self.fitted:
+            found = np.where(zones[part] == Zone.MEASURED, self.nearest(axis, ratio, theta), Status.FILLED)
+            known = (zones[part] != Zone.UNKNOWN) & (ratio >= part.innermost - _DEEPEST_FILLED - ON_THE_RING)
+            status[known, axis] = found[known]
         if polar:
             status[:, 1:] = status[:, 1:].max(axis=1, keepdims=True)
         return status
@@ -227,9 +219,8 @@ class Sampler:
         found = np.zeros((len(ratio), 3), bool)
         for axis in np.flatnonzero(self._marked.any(axis=0)):
             used = self._used[:, axis]
-            found[:, axis] = self._marked[used, axis][
-                KDTree(self._places[used]).query(cartesian(ratio, theta))[1]
-            ]
+            nearest = KDTree(self._places[used]).query(cartesian(ratio, theta))[1]
+            found[:, axis] = self._marked[used, axis][nearest]
         return found
 
     def axial(self, ratio: Floats, theta: Floats) -> Floats:
@@ -245,14 +236,12 @@ class Sampler:
 
     def weights(self, ratio: Floats, theta: Floats, *, polar: bool = True, other: int = 1) -> Floats:
         """Return the weights (2, Q, 3, K) of the three velocities at places. `other` is as for each part."""
-        found = {part: part.weights(ratio, theta, other) for part in set(self.parts) if part}
+        found = {part: part.weights(ratio, theta, other) for part in self.models}
         weights = np.zeros((2, len(ratio), 3, self._values.size))
-        for axis, part in enumerate(self.parts):
-            if part is None:
-                continue
+        for axis, part, columns in self.fitted:
             own, by_ring = found[part]
             if axis == 0 or not polar:
-                weights[:, :, axis, self._columns[axis]] = own
+                weights[:, :, axis, columns] = own
                 continue
             # Along a ring it is Vt and Vr that are interpolated, so each node is turned by its own angle.
             turn_nodes = by_ring[:, None] & (self.parts[1] is self.parts[2])
@@ -264,14 +253,12 @@ class Sampler:
     def projected(self, ratios: Floats, shares: Floats, tests: Floats) -> Floats:
         """Return the weights (2, T, 3, K) of the mean of `tests` (T, ANGLES) times Vx, Vt, Vr on circles."""
         turned = np.vstack([tests, tests * np.cos(ANGLES), tests * np.sin(ANGLES)])
-        found = {part: part.projected(ratios, shares, turned) for part in set(self.parts) if part}
+        found = {part: part.projected(ratios, shares, turned) for part in self.models}
         weights = np.zeros((2, len(tests), 3, self._values.size))
-        for axis, part in enumerate(self.parts):
-            if part is None:
-                continue
+        for axis, part, columns in self.fitted:
             plain, cos, sin = np.split(found[part][0], 3, axis=1)
             if axis == 0:
-                weights[:, :, 0, self._columns[0]] = plain
+                weights[:, :, 0, columns] = plain
                 continue
             if found[part][1] and self.parts[1] is self.parts[2]:
                 cos, sin = (plain * wave(np.arctan2(*part.nodes.T)) for wave in (np.cos, np.sin))
@@ -314,9 +301,8 @@ class Sampler:
     def _gather(self, nodes: int) -> "sparse.csr_array":
         """Return the matrix that averages the points' three values, flattened, into the nodes."""
         node = np.full(self._used.shape, -1)
-        for axis, part in enumerate(self.parts):
-            if part:
-                node[self._used[:, axis], axis] = part.node + self._columns[axis].start
+        for axis, part, columns in self.fitted:
+            node[self._used[:, axis], axis] = part.node + columns.start
         entry = np.flatnonzero(node >= 0)
         into = node.ravel()[entry]
         return sparse.csr_array((1 / np.bincount(into)[into], (into, entry)), (nodes, node.size))

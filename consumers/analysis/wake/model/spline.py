@@ -56,7 +56,7 @@ class Spline:
     def at(self, places: Floats, values: Floats) -> Floats:
         """Return the surface through `values` at `places`."""
         coefficients = self._coefficients @ values
-        return np.concatenate([self._basis(places[piece]) @ coefficients for piece in _pieces(len(places))])
+        return np.concatenate([self._basis(places[at]) @ coefficients for at in slices(len(places), _PIECE)])
 
     def weights(self, places: Floats) -> Floats:
         """Return each node's weight (Q, N) in the surface at `places`."""
@@ -82,5 +82,5 @@ class Spline:
         return np.column_stack([radial, np.ones(len(places)), places])
 
 
-def _pieces(count: int) -> list[slice]:
-    return [slice(start, start + _PIECE) for start in range(0, max(count, 1), _PIECE)]
+def slices(count: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]

@@ -6,6 +6,7 @@ Lengths are in propeller radii. The result is on a polar grid from hub to tip.
 import math
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ _RADIAL_STEP = 0.05
 _AS_THE_MODEL = 0.0005
 """The difference from the model's fraction within which a target needs no contraction."""
 _STEP = 0.01
+_FACTORS: list[float] = np.linspace(1, LEAST_FACTOR, 17).tolist()
 _CAUSES = ("extrapolation", "contraction factor", "the hub's boundary layer", "the model's points")
 
 
@@ -78,7 +80,7 @@ def contract(
         disc = _Disc(field, radius, hub / radius, -shaft_offset / radius, farthest)
         factor = disc.solve(goal.fraction.value) if isinstance(goal, Target) else goal.value
     if math.isnan(factor):
-        fractions = [disc.fraction(each) for each in _factors()]
+        fractions = [disc.fraction(each) for each in _FACTORS]
         raise OutOfReach(
             f"Contractions with c from 1 down to {LEAST_FACTOR} give wake fractions from "
             f"{min(fractions):.3f} to {max(fractions):.3f}, and the target is outside that range."
@@ -110,7 +112,7 @@ class _Disc:
         first = self.fraction(1.0) - target
         if abs(first) < _AS_THE_MODEL:
             return 1.0
-        for wider, narrower in zip(_factors(), _factors()[1:], strict=False):
+        for wider, narrower in pairwise(_FACTORS):
             if (self.fraction(narrower) - target) * first <= 0:
                 return float(brentq(lambda each: self.fraction(each) - target, narrower, wider, xtol=1e-6))
         return math.nan
@@ -209,10 +211,6 @@ class _Disc:
             mode_causes=(*causes, *_CAUSES),
             filled=np.column_stack([filled, np.isin(found.status[:, 1:], (Status.MIRRORED, Status.FILLED))]),
         )
-
-
-def _factors() -> list[float]:
-    return list(map(float, np.linspace(1, LEAST_FACTOR, 17)))
 
 
 def _grid(hub: float) -> tuple[Floats, Floats, Floats]:

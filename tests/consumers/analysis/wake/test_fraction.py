@@ -7,11 +7,20 @@ import pytest
 from support import shared
 from support.wake.known import HUB, RADIUS, cartesian, kcs, peak, polar, polynomial, sampled
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
-from wakesurvey.consumers.analysis.wake.polar import circumferential_mean_vx, polar_field
+from wakesurvey.consumers.analysis.wake.harmonics import means_and_harmonics
+from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
+from wakesurvey.consumers.analysis.wake.polar import polar_field
 from wakesurvey.consumers.formats.wake_files import read_plain_wake
 
 GRID = cartesian()
 Y, Z = GRID.T
+
+
+def circumferential_mean_vx(field, radius, ratios):
+    means = means_and_harmonics(Sampler(field, radius), np.atleast_1d(ratios))[0][:, 0]
+    return means.value, means.u95
+
+
 SCATTERED = GRID + np.random.default_rng(1).uniform(-0.03, 0.03, GRID.shape)
 
 
@@ -35,7 +44,7 @@ def test_the_container_ship():
     field = read_plain_wake(shared("data/wake/kcs-plain.csv"))
     found = nominal_wake_fraction(field, RADIUS, HUB)
     assert found.value == pytest.approx(0.2626, abs=0.001)
-    assert found.points_without_u95 == 396
+    assert Sampler(field, RADIUS).without_u95[0] == 396
     means, _ = circumferential_mean_vx(field, RADIUS, [0.3, 0.5, 0.7, 0.9, 1.0])
     assert means == pytest.approx([0.4116, 0.6868, 0.7894, 0.8270, 0.8340], abs=2e-4)
 

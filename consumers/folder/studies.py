@@ -12,7 +12,7 @@ from wakesurvey.consumers.analysis.wake.compare.region import Criteria
 from wakesurvey.consumers.analysis.wake.scaling.method import ScalingInputs
 from wakesurvey.consumers.folder.files import file_damage, sha256_of
 from wakesurvey.consumers.formats.drafts import drafting, write_whole
-from wakesurvey.consumers.formats.wake_files import write_wake_netcdf
+from wakesurvey.consumers.formats.wake_files import read_wake_netcdf, write_wake_netcdf
 from wakesurvey.daemon.domain.models import Line, Model, explained, read_toml
 
 SCALING, COMPARISON, TARGET = "scaling.toml", "comparison.toml", "comparison-target.nc"
@@ -56,8 +56,6 @@ def kept_comparison(folder: Path) -> tuple[Wake, Criteria] | None:
     """Return the target, and what the survey is judged on."""
     if (kept := _read(folder / COMPARISON, _Comparison)) is None:
         return None
-    from wakesurvey.consumers.formats.wakes.netcdf import read_wake_netcdf
-
     path, target = folder / TARGET, kept.target
     if file_damage(path, target.sha256):
         raise ValueError(f"{path}: is missing, or is not the target that {COMPARISON} was made with")

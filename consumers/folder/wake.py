@@ -4,8 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from wakesurvey.consumers.folder.reader import open_survey
+from wakesurvey.consumers.formats.wake_files import Attributes
 from wakesurvey.consumers.formats.wakes.load import from_netcdf
-from wakesurvey.consumers.formats.wakes.reading import Attributes, ReadOptions, WakeFile
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions, WakeFile
 
 STALE = "An amendment is newer than wake.nc; run `wakesurvey report` to take it in."
 

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,19 +28,23 @@ HIGHEST_RATIO = 2.0
 _HIGHEST_MEDIAN_VX = 1.25
 FARTHEST_M = 15.0
 """A distance beyond any ship's propeller radius, and short of a model's in millimetres."""
+_MOST_MODE_VALUES = 20_000_000
+Attributes = Mapping[str, str | float | int]
+"""What one of our own files says of itself, under the names that `wake.nc` uses."""
+_Columns = dict[str, tuple[NDArray[np.generic], str, str]]
 
 
-def wake_columns(field: WakeField) -> dict[str, tuple[NDArray[np.generic], str, str]]:
+def wake_columns(field: WakeField) -> _Columns:
     """Return each column's values, unit and long name, in the order of `wake.csv`."""
 
-    def triple(prefix: str, values: Floats, meaning: str) -> dict[str, tuple[NDArray[np.generic], str, str]]:
+    def triple(prefix: str, values: Floats, meaning: str) -> _Columns:
         return {
             prefix + name: (values[:, axis], "1", f"{meaning} {direction} velocity over the reference speed")
             for axis, (name, direction) in enumerate(_COMPONENTS.items())
         }
 
     stress = np.full_like(field.rms, np.nan) if field.stress is None else field.stress
-    surveyed: dict[str, tuple[NDArray[np.generic], str, str]] = {}
+    surveyed: _Columns = {}
     if field.u95_rms is not None:
         surveyed |= triple("u95_rms_", field.u95_rms, "95 % sampling interval of the rms fluctuation of the")
     if field.converged is not None:
@@ -60,12 +65,8 @@ def wake_columns(field: WakeField) -> dict[str, tuple[NDArray[np.generic], str, 
             "u95_common_", field.u95_common, "part that all points share of the 95 % uncertainty of the"
         ),
         **{
-            f"stress_{pair}": (
-                stress[:, at],
-                "1",
-                f"mean product of the {pair[0]} and {pair[1]} fluctuations{_SQUARED}",
-            )
-            for at, pair in enumerate(("xy", "xz", "yz"))
+            name: (values, "1", f"mean product of the {name[-2]} and {name[-1]} fluctuations{_SQUARED}")
+            for name, values in zip(STRESSES, stress.T, strict=True)
         },
         "tke": (field.kinetic_energy, "1", f"turbulent kinetic energy{_SQUARED}"),
         **surveyed,
@@ -139,10 +140,8 @@ def plain_wake(table: Table) -> WakeField:
     _refuse_repeats(table, point[:, None], "the point id")
 
     velocity = _ratios(table, "", -HIGHEST_RATIO)
-    axial = velocity[np.isfinite(table.numbers("vx")), 0]
-    if axial.size < FEWEST_POINTS:
-        raise ValueError(f"{table.name}: a wake needs vx at {FEWEST_POINTS} points or more, not {axial.size}")
-    if not 0 < (median := np.median(axial)) <= _HIGHEST_MEDIAN_VX:
+    table.unit("vx")  # Refuses a table that lacks it.
+    if not 0 < (median := median_vx(table.name, velocity[:, 0])) <= _HIGHEST_MEDIAN_VX:
         raise ValueError(
             f"{table.name}: the median of vx is {median:.3g}; it must be positive downstream, "
             "and divided by the reference speed"
@@ -164,6 +163,13 @@ def plain_wake(table: Table) -> WakeField:
         converged=table.numbers("converged") if table.has("converged") else None,
         filled=_ratios(table, "filled_", 0) > 0 if table.has("filled_vx") else None,
     )
+
+
+def median_vx(name: str, vx: Floats) -> float:
+    """Return the median of the values that the file `name` has. Raises ValueError if they are too few."""
+    if (vx := vx[np.isfinite(vx)]).size < FEWEST_POINTS:
+        raise ValueError(f"{name}: a wake needs vx at {FEWEST_POINTS} points or more, not {vx.size}")
+    return float(np.median(vx))
 
 
 def _refuse(table: Table, column: str, values: Floats, wrong: NDArray[np.bool_], cause: str) -> None:
@@ -225,3 +231,70 @@ def _refuse_repeats(table: Table, keys: NDArray[np.generic], what: str) -> None:
             raise ValueError(
                 f"{table.name}, line {line}: repeats {what} of line {seen[key]}; keep one of them"
             )
+
+
+def read_wake_netcdf(path: Path) -> tuple[WakeField, Attributes]:
+    """Return the field, and the file's attributes."""
+    import h5py  # Far quicker to import than xarray, and a CSV needs neither.
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            single = {
+                key: np.asarray(value).item() for key, value in file.attrs.items() if np.size(value) == 1
+            }
+            attributes = {
+                key: value.decode(errors="replace") if isinstance(value, bytes) else value
+                for key, value in single.items()
+                if isinstance(value, bytes | str | int | float)
+            }
+            if "format_version" not in attributes:
+                raise ValueError("is not a wake.nc of ours; export its plane as CSV or Tecplot ASCII")
+            check_version(attributes)
+            return _netcdf_field(file), attributes
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    except (OSError, LookupError, TypeError, RuntimeError, AttributeError) as error:
+        raise ValueError(f"{path}: is damaged, or not a wake.nc of ours: {error}") from error
+
+
+def _netcdf_field(file: Any) -> WakeField:
+    points = file["point"].size
+    modes = file["mode_cause"].size if "mode_cause" in file else None
+    if points > MOST_POINTS or max(points, 100) * (modes or 0) > _MOST_MODE_VALUES:
+        raise ValueError(
+            f"has more than the limit of {MOST_POINTS:,} points, or {_MOST_MODE_VALUES:,} in modes"
+        )
+
+    def read(*names: str, shape: tuple[int, ...] = (points,)) -> Floats:
+        for name in names:
+            if file[name].shape != shape:
+                raise ValueError(f"is damaged: {name} has the shape {file[name].shape}, not {shape}")
+        return np.stack([file[name][()] for name in names], axis=-1).astype(np.float64)
+
+    def triple(prefix: str, shape: tuple[int, ...] = (points,)) -> Floats:
+        return read(*(prefix + name for name in _COMPONENTS), shape=shape)
+
+    stress = read(*STRESSES) if STRESSES[0] in file else np.empty(0)
+    if not np.isfinite(position := read("x", "y", "z")).all():
+        raise ValueError("is damaged: a point has no position")
+    return WakeField(
+        point=read("point")[:, 0].astype(np.int64),
+        position=position,
+        velocity=triple(""),
+        u95=triple("u95_"),
+        u95_common=triple("u95_common_"),
+        rms=triple("rms_"),
+        n=read("n")[:, 0].astype(np.int64),
+        dwell=read("dwell")[:, 0],
+        stress=stress if np.isfinite(stress).any() else None,
+        modes=None if modes is None else triple("mode_", (modes, points)),
+        mode_causes=tuple(file["mode_cause"].asstr()[()]) if modes else (),
+        u95_rms=triple("u95_rms_") if "u95_rms_vx" in file else None,
+        converged=read("converged")[:, 0] if "converged" in file else None,
+        filled=triple("filled_") > 0 if "filled_vx" in file else None,
+    )
+
+
+def check_version(attributes: Attributes) -> None:
+    if (version := str(attributes["format_version"])) not in (str(FORMAT), f"{FORMAT}.0"):
+        raise ValueError(f"is in format {version[:20]}, and this version reads {FORMAT}; upgrade")

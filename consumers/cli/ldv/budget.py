@@ -27,7 +27,7 @@ def budget(
         raise ValueError("give either a SETUP (a file, or the preset fry1985) or --example FILE alone")
 
     from wakesurvey.consumers.analysis.ldv.budget.forecast import forecast
-    from wakesurvey.consumers.formats.ldv_budget.setup import read_setup
+    from wakesurvey.consumers.formats.ldv_setup import read_setup
     from wakesurvey.consumers.probes.ldv.budget.text import budget_json, budget_lines
 
     setup = read_setup(source)
@@ -51,7 +51,7 @@ def budget(
 
 
 def _write_example(path: Path) -> None:
-    from wakesurvey.consumers.formats.ldv_budget.presets import FRY_1985
+    from wakesurvey.consumers.formats.ldv_presets import FRY_1985
 
     if path.exists():
         raise ValueError(f"--example: {path} exists; choose another name")

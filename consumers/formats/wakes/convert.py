@@ -1,5 +1,6 @@
 """Makes a wake field of a file's columns."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,9 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.formats.wake_files import FEWEST_POINTS
-from wakesurvey.consumers.formats.wakes.positions import positions
+from wakesurvey.consumers.formats.wakes.positions import fitted_plane, positions, rotation
 from wakesurvey.consumers.formats.wakes.reading import ReadOptions, WakeFile
 from wakesurvey.consumers.formats.wakes.remarks import apply_remarks
-from wakesurvey.consumers.formats.wakes.shaft import along_shaft, fitted_plane
 from wakesurvey.consumers.formats.wakes.source import Source
 from wakesurvey.consumers.formats.wakes.velocities import stresses, suits_speed, velocities
 
@@ -21,6 +21,7 @@ _OTHER_PLANE = 0.03
 _SAME_VELOCITY = 2e-5
 _MOST_REPEATED = 0.3
 """The share of repeated positions beyond which they are a second plane or condition."""
+_PAIRS = ((0, 1), (0, 2), (1, 2))
 
 
 def convert(source: Source, stated: ReadOptions) -> WakeFile:
@@ -40,7 +41,7 @@ def convert(source: Source, stated: ReadOptions) -> WakeFile:
             "give the reference speed with --speed"
         )
     if stated.tilt or stated.toe:
-        ratios, stress = along_shaft(source, stated, ratios, stress)
+        ratios, stress = _along_shaft(source, stated, ratios, stress)
     filled = ratios["filled_"] > 0
     keep = _without_copies(source, places.metres[:, 1:], ratios[""])
     ids = _counts(source, "point")[keep]
@@ -58,11 +59,10 @@ def convert(source: Source, stated: ReadOptions) -> WakeFile:
         stress=None if stress is None else stress[keep],
         filled=filled[keep] if filled.any() else None,
     )
-    radius = 1.0 if places.sizeless else None
     return WakeFile(
         source.name,
         field,
-        radius,
+        radius=1.0 if places.sizeless else None,
         speed=stated.speed if source.divided else None,
         rotation=source.rotation,
         sizeless=places.sizeless,
@@ -128,3 +128,43 @@ def _refuse_overlap(source: Source, zones: NDArray[np.int64], metres: Floats) ->
         raise ValueError(
             f"{source.name}: its zones may be different planes or times; keep one{source.zone_advice}"
         )
+
+
+def _along_shaft(
+    source: Source, stated: ReadOptions, ratios: dict[str, Floats], stress: Floats | None
+) -> tuple[dict[str, Floats], Floats | None]:
+    """Return the arrays of `velocities`, and the stresses, in the shaft's axes."""
+    turn = rotation(stated)
+    for flag, angle, axis, name in (
+        ("--toe", stated.toe, 1, "sideways"),
+        ("--tilt", stated.tilt, 2, "upward"),
+    ):
+        if angle and np.isnan(ratios[""][:, axis]).all():
+            raise ValueError(
+                f"{source.name}: has no {name} velocity, so that along the shaft cannot be found; "
+                f"leave out {flag} if its velocities are in the shaft's axes already"
+            )
+    turned = {"": _matrix_times(turn, ratios[""])}
+    # No file says how its components' errors go together, and the plain sum holds however they do.
+    for prefix in ("u95_", "u95_common_"):
+        turned[prefix] = _matrix_times(np.abs(turn), np.nan_to_num(ratios[prefix])) + 0 * ratios[prefix]
+    turned["filled_"] = _matrix_times(np.abs(turn), np.nan_to_num(ratios["filled_"]))
+    tensor = np.full((len(ratios[""]), 3, 3), np.nan)
+    tensor[:, range(3), range(3)] = ratios["rms_"] ** 2
+    for at, (one, other) in enumerate(_PAIRS if stress is not None else ()):
+        tensor[:, one, other] = tensor[:, other, one] = np.asarray(stress)[:, at]
+    tensor = _matrix_times(turn, _matrix_times(turn, tensor).swapaxes(1, 2))
+    turned["rms_"] = np.sqrt(np.maximum(tensor[:, range(3), range(3)], 0))
+    if np.isfinite(turned["rms_"]).sum() < np.isfinite(ratios["rms_"]).sum():
+        source.notes.append("Fluctuations cannot be turned without their mean products, and are left out.")
+    source.notes.append(
+        f"Velocities are turned to a shaft with a tilt of {math.degrees(stated.tilt or 0):g}° "
+        f"and a toe of {math.degrees(stated.toe or 0):g}°."
+    )
+    stress = None if stress is None else np.column_stack([tensor[:, one, other] for one, other in _PAIRS])
+    return {prefix: values + 0 * turned[""] for prefix, values in turned.items()}, stress
+
+
+def _matrix_times(weights: Floats, values: Floats) -> Floats:
+    """Apply a matrix to the last axis. A missing component spoils only those that it enters."""
+    return np.asarray(np.where(weights == 0, 0.0, weights * values[..., None, :]).sum(axis=-1))

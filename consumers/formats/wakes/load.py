@@ -8,23 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from wakesurvey.consumers.formats.wake_files import plain_wake
+from wakesurvey.consumers.formats.wake_files import Attributes, check_version, plain_wake, read_wake_netcdf
 from wakesurvey.consumers.formats.wakes.cells import surrounding_lines, with_exponents
 from wakesurvey.consumers.formats.wakes.convert import convert
 from wakesurvey.consumers.formats.wakes.grid import read_grid
 from wakesurvey.consumers.formats.wakes.labels import label
-from wakesurvey.consumers.formats.wakes.names import listed
-from wakesurvey.consumers.formats.wakes.reading import (
-    Attributes,
-    ReadOptions,
-    WakeFile,
-    check_version,
-    parse_angles,
-)
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions, WakeFile, parse_angles
 from wakesurvey.consumers.formats.wakes.sections import data_part, headings, read_sections
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source, from_table
 from wakesurvey.consumers.formats.wakes.tecplot import from_tecplot, with_unmeasured
 from wakesurvey.consumers.formats.wakes.tecplot_zones import is_tecplot, parse_tecplot
+from wakesurvey.consumers.formats.wakes.titles import listed
 from wakesurvey.consumers.formats.wakes.validity import SHOWN
 from wakesurvey.consumers.formats.wakes.workbook import NOT_COMPUTED, read_sheets
 from wakesurvey.consumers.formats.wakes.writers.about import UNCERTAINTY
@@ -60,7 +54,7 @@ def read_wake(path: Path, stated: ReadOptions) -> WakeFile:
     name, lines = str(path), split_lines(with_exponents(read_text(path)))
     if is_tecplot(lines):
         data = parse_tecplot(lines, name)
-        own = data.auxiliary if data.auxiliary.get("software", "").startswith("wakesurvey") else {}
+        own = _if_ours(data.auxiliary)
         settled = stated
         if own:
             settled = replace(
@@ -70,10 +64,13 @@ def read_wake(path: Path, stated: ReadOptions) -> WakeFile:
         wake = convert(with_unmeasured(from_tecplot(data, name, settled, comments), own), settled)
         return _with_particulars(replace(wake, title=data.title), stated, own)
     ends = (_REMARK.fullmatch(line[:500]) for line in lines[:40] + lines[-40:])
-    remarks = {found[1]: found[2] for found in ends if found}
-    own = remarks if remarks.get("software", "").startswith("wakesurvey") else {}
+    own = _if_ours({found[1]: found[2] for found in ends if found})
     lines = data_part(lines, name, stated.zone)
     return _from_source(_source(lines, name, _with_own_options(name, stated, own)), stated, own)
+
+
+def _if_ours(facts: dict[str, str]) -> dict[str, str]:
+    return facts if facts.get("software", "").startswith("wakesurvey") else {}
 
 
 def _source(lines: list[str], name: str, stated: ReadOptions, caption: str = "") -> Source | Table:
@@ -136,8 +133,7 @@ def _from_workbook(path: Path, stated: ReadOptions) -> WakeFile:
 def _from_sheets(
     path: Path, sheets: dict[str, list[str]], aside: dict[str, int], stated: ReadOptions
 ) -> WakeFile:
-    about = dict(line.split("\t")[:2] for line in sheets.get("About", []) if "\t" in line)
-    own = about if about.get("software", "").startswith("wakesurvey") else {}
+    own = _if_ours(dict(line.split("\t")[:2] for line in sheets.get("About", []) if "\t" in line))
     choices = ", ".join(map(repr, sheets))
     if wanted := (stated.sheet or ("Points" if own else "")).casefold():
         titles = [title for title in sheets if title.casefold() == wanted]
@@ -190,8 +186,6 @@ def _from_sheets(
 
 def from_netcdf(path: Path, stated: ReadOptions, recorded: Attributes | None = None) -> WakeFile:
     """Return the wake in a `wake.nc`. `recorded` overrules the file's own attributes."""
-    from wakesurvey.consumers.formats.wakes.netcdf import read_wake_netcdf
-
     field, attributes = read_wake_netcdf(path)
     return _with_particulars(WakeFile(str(path), field), stated, {**attributes, **(recorded or {})})
 

@@ -10,8 +10,8 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.convention import AngleConvention
 from wakesurvey.consumers.formats.wake_files import FARTHEST_M
 from wakesurvey.consumers.formats.wakes.reading import DIRECTIONS, ReadOptions
-from wakesurvey.consumers.formats.wakes.shaft import check_slope, fitted_plane, rotation
 from wakesurvey.consumers.formats.wakes.source import Source
+from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.devices.units import LENGTH
 
 _USUAL_REACH = (0.5, 2.5)
@@ -20,6 +20,8 @@ _CREDIBLE_REACH = (0.2, 5.0)
 """The reach, in radii, beyond which lengths with no unit are probably not metres."""
 _OF_RADIUS = {"/d": 2.0, "/dp": 2.0, "/r %": 0.01}
 _STATE_THE_UNIT = "give --length-unit as m, mm or R, or as a length such as 7.28m"
+_UPRIGHT = math.radians(0.1)
+"""The slope below which a plane is upright."""
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ def _cartesian(source: Source, stated: ReadOptions, lengths: list[Floats], scale
             f"{source.name}: the propeller centre is not among the points, which have {spread} m; "
             "give --centre, as in 0,-235mm, and --length-unit if those are not metres"
         )
-    check_slope(source, stated, metres)
+    _check_slope(source, stated, metres)
     if stated.axes:
         source.notes.append("The file's x, y and z point {}, {} and {}.".format(*stated.axes))
     if any(centre):
@@ -168,4 +170,38 @@ def _check_size(source: Source, stated: ReadOptions, distance: Floats, assumed: 
         raise ValueError(
             f"{source.name}: its points would lie {distance.min():.3g} to {reach:.3g} m from the "
             f"centre of the propeller{disc}; {_STATE_THE_UNIT}, and check --radius and --centre"
+        )
+
+
+def rotation(stated: ReadOptions) -> Floats:
+    """Return the matrix that turns a ship's axes to those of a shaft with tilt and toe."""
+    return Datum(origin=(0, 0, 0), tilt=stated.tilt or 0.0, toe=stated.toe or 0.0).rotation
+
+
+def fitted_plane(metres: Floats) -> tuple[Floats, Floats]:
+    """Return x on the axis and its slopes along y and z, and how far each point lies off that plane."""
+    middle = metres.mean(axis=0)
+    slopes = np.linalg.lstsq(metres[:, 1:] - middle[1:], metres[:, 0] - middle[0], rcond=1e-6)[0]
+    on_axis = middle[0] - middle[1:] @ slopes
+    return np.array([on_axis, *slopes]), metres[:, 0] - on_axis - metres[:, 1:] @ slopes
+
+
+def _check_slope(source: Source, stated: ReadOptions, metres: Floats) -> None:
+    """Raise ValueError for an unstated slope: the plane is likely square to a shaft that the axes are not."""
+    (_, along_y, along_z), off = fitted_plane(metres)
+    found = {"tilt": math.atan2(along_z, math.hypot(1, along_y)), "toe": -math.atan(along_y)}
+    # Positions that were measured scatter, and any scatter has some slope.
+    chance = 4 * off.std() / np.maximum(metres[:, :0:-1].std(axis=0) * math.sqrt(len(off)), 1e-30)
+    sloping = {
+        name: angle
+        for (name, angle), by_chance in zip(found.items(), chance, strict=True)
+        if abs(angle) > max(_UPRIGHT, by_chance)
+    }
+    given = {"tilt": stated.tilt, "toe": stated.toe}
+    if any((own := given[name]) is None or own * angle < 0 for name, angle in sloping.items()):
+        flags = " ".join(f"--{name} {math.degrees(angle):.3g}deg" for name, angle in sloping.items())
+        raise ValueError(
+            f"{source.name}: its plane is not square to its own axes. If it is cut square to the shaft, "
+            f"give {flags}; if the shaft lies along the file's axis, give "
+            f"{' '.join(f'--{name} 0' for name in sloping)}"
         )

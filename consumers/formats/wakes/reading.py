@@ -7,7 +7,6 @@ from typing import Literal, get_args
 
 from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.analysis.wake.convention import AngleConvention, Zero
-from wakesurvey.consumers.formats.wake_files import FORMAT
 
 DIRECTIONS = {
     "aft": (0, 1),
@@ -19,8 +18,6 @@ DIRECTIONS = {
 }
 """Our axis along each direction, and its sign."""
 _CLOCKWISE = {"clockwise": True, "anticlockwise": False, "counterclockwise": False}
-Attributes = Mapping[str, str | float | int]
-"""What one of our own files says of itself, under the names that `wake.nc` uses."""
 
 
 @dataclass(frozen=True)
@@ -105,8 +102,3 @@ def parse_angles(text: str) -> AngleConvention:
 
 def angles_text(angles: AngleConvention) -> str:
     return f"{angles.zero} {'' if angles.clockwise else 'anti'}clockwise"
-
-
-def check_version(attributes: Attributes) -> None:
-    if (version := str(attributes["format_version"])) not in (str(FORMAT), f"{FORMAT}.0"):
-        raise ValueError(f"is in format {version[:20]}, and this version reads {FORMAT}; upgrade")

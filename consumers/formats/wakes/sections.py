@@ -8,9 +8,9 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.wakes.cells import surrounding_lines
-from wakesurvey.consumers.formats.wakes.names import listed
 from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.source import NotAWake, Source, from_table
+from wakesurvey.consumers.formats.wakes.titles import listed
 from wakesurvey.devices.files.tables import parse_lines
 
 _MOST_LINES = 100_000

@@ -13,15 +13,18 @@ from wakesurvey.consumers.analysis.wake.convention import AngleConvention
 from wakesurvey.consumers.formats.no_value import no_value
 from wakesurvey.consumers.formats.wake_files import MOST_POINTS
 from wakesurvey.consumers.formats.wakes.cells import read_column, remarked_unit
-from wakesurvey.consumers.formats.wakes.names import SKIP, listed, missing_columns, recognise
 from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.titles import (
     CARRIAGE,
     FILLED,
+    SKIP,
     SPREADS,
     VELOCITIES,
     Column,
+    listed,
+    missing_columns,
     read_title,
+    recognise,
 )
 from wakesurvey.consumers.formats.wakes.validity import read_flags
 from wakesurvey.devices.files.tables import Table

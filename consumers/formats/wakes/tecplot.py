@@ -7,13 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.formats.wake_files import MOST_POINTS
-from wakesurvey.consumers.formats.wakes.names import listed, missing_columns, recognise
-from wakesurvey.consumers.formats.wakes.reading import Attributes, ReadOptions
+from wakesurvey.consumers.formats.wake_files import MOST_POINTS, Attributes
+from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.sections import headings
 from wakesurvey.consumers.formats.wakes.source import Source, from_table, wake_titles
 from wakesurvey.consumers.formats.wakes.tecplot_zones import Dataset, Zone
-from wakesurvey.consumers.formats.wakes.titles import CARRIAGE, bare, read_title
+from wakesurvey.consumers.formats.wakes.titles import (
+    CARRIAGE,
+    bare,
+    listed,
+    missing_columns,
+    read_title,
+    recognise,
+)
 from wakesurvey.consumers.formats.wakes.validity import flag_kind
 from wakesurvey.devices.files.flags import may_be_flag
 from wakesurvey.devices.files.tables import Table

@@ -5,8 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.consumers.formats.wakes.names import listed
-from wakesurvey.consumers.formats.wakes.titles import bare
+from wakesurvey.consumers.formats.wakes.titles import bare, listed
 from wakesurvey.devices.files.flags import TRUTHS, condemns, flag_sense
 from wakesurvey.devices.files.tables import Table
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake import USUAL_HUB
-from wakesurvey.consumers.formats.wake_files import FEWEST_POINTS, HIGHEST_RATIO, STRESSES
+from wakesurvey.consumers.formats.wake_files import HIGHEST_RATIO, STRESSES, median_vx
 from wakesurvey.consumers.formats.wakes.positions import Positions, axis_mapping
 from wakesurvey.consumers.formats.wakes.reading import ReadOptions
 from wakesurvey.consumers.formats.wakes.source import Source
@@ -233,12 +233,7 @@ def _turned(ratios: dict[str, Floats], prefix: str, stated: ReadOptions, theta: 
 
 
 def _check_axial(source: Source, axial: Floats) -> None:
-    axial = axial[np.isfinite(axial)]
-    if axial.size < FEWEST_POINTS:
-        raise ValueError(
-            f"{source.name}: a wake needs vx at {FEWEST_POINTS} points or more, not {axial.size}"
-        )
-    if (median := np.median(axial)) <= 0:
+    if (median := median_vx(source.name, axial)) <= 0:
         raise ValueError(
             f"{source.name}: the median of vx is {median:.3g}, but the flow must run aft; "
             "say where the file's x, y and z point, as in --axes forward,port,up"

@@ -42,10 +42,9 @@ def read_sheets(path: Path, shown_only: bool = False) -> tuple[dict[str, list[st
                 if part.startswith("xl/worksheets/")
             )
             deferred = bool(re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read("xl/workbook.xml")))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            with path.open("rb") as file:  # From an open file, because openpyxl goes by the name's ending.
-                return _sheets(file, formulas, deferred, shown_only)
+        # openpyxl warns of styles and extensions, which are not read. It would go by a path's ending.
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            return _sheets(file, formulas, deferred, shown_only)
     except _Refused as error:
         raise ValueError(f"{path}: {error}") from None
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.

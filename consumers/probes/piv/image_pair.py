@@ -10,8 +10,8 @@ from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
 from wakesurvey.consumers.analysis.piv.validation import noise
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 from wakesurvey.consumers.formats.drafts import drafting
-from wakesurvey.consumers.formats.images.frames import read_pair
-from wakesurvey.consumers.formats.images.masks import read_mask
+from wakesurvey.consumers.formats.frames import read_pair
+from wakesurvey.consumers.formats.masks import read_mask
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.daemon.domain.topics import Map
 

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from wakesurvey.consumers.analysis.piv.vectors import Flags, VectorMap
-from wakesurvey.consumers.formats.images.frames import Frame
+from wakesurvey.consumers.formats.frames import Frame
 
 _MOST_ARROWS_ACROSS = 64
 _REJECTED, _MASKED = "#d7191c", "#e6a23c"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.wake.harmonics import round_circle
+from wakesurvey.consumers.analysis.wake.harmonics import means_and_harmonics
 from wakesurvey.consumers.analysis.wake.model.rings import ON_THE_RING
 from wakesurvey.consumers.analysis.wake.model.sampling import Sampler
 from wakesurvey.consumers.calibration.records import months_after
@@ -94,13 +94,10 @@ def whole_circles(prepared: Preparation, to_the_twelfth: bool) -> Finding:
     if not np.isfinite(field.velocity).any(axis=0).all():
         return "not all three components were measured", False
     ratios = _RATIOS[given.hub_radius / given.propeller_radius - ON_THE_RING <= _RATIOS]
-    sampler = Sampler(field, given.propeller_radius)
-    circles = {f"{ratio:.1f}": round_circle(sampler, ratio) for ratio in ratios}
-    if lacking := [name for name, (means, _) in circles.items() if np.isnan(means.value).any()]:
+    means, waves = means_and_harmonics(Sampler(field, given.propeller_radius), ratios)
+    if lacking := [f"{ratio:.1f}" for ratio in ratios[np.isnan(means.value).any(axis=1)]]:
         return f"the points do not cover r/R = {listed(lacking)}", False
-    if to_the_twelfth and (
-        coarse := [name for name, (_, each) in circles.items() if not each.resolved.all()]
-    ):
+    if to_the_twelfth and (coarse := [f"{ratio:.1f}" for ratio in ratios[~waves.resolved.all(axis=(1, 2))]]):
         return f"the points are too far apart for the 12th at r/R = {listed(coarse)}", False
     hidden = "; the hub covers the rest" if len(ratios) < len(_RATIOS) else ""
     return f"every circle from r/R = {ratios[0]:.1f} to 1.0{hidden}", True

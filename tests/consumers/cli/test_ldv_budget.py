@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from support import shared
 from wakesurvey.consumers.cli.main import build_app
-from wakesurvey.consumers.formats.ldv_budget.presets import FRY_1985
+from wakesurvey.consumers.formats.ldv_presets import FRY_1985
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

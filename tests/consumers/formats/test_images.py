@@ -6,10 +6,9 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from wakesurvey.consumers.formats.images import frames
-from wakesurvey.consumers.formats.images import pages as image_pages
-from wakesurvey.consumers.formats.images.frames import read_image, read_pair
-from wakesurvey.consumers.formats.images.masks import read_mask
+from wakesurvey.consumers.formats import frames
+from wakesurvey.consumers.formats.frames import read_image, read_pair
+from wakesurvey.consumers.formats.masks import read_mask
 
 GREY = np.random.default_rng(1).integers(0, 256, (30, 41), np.uint8)
 DEEP = np.random.default_rng(2).integers(0, 65536, (30, 41), np.uint16)
@@ -56,7 +55,6 @@ def test_pages():
     for count in (1, 2, 3):
         first.save(f"{count}.tif", save_all=True, append_images=[second] * (count - 1))
     assert np.array_equal(read_pair("2.tif"), [DEEP, DEEP // 2])
-    assert np.array_equal(read_image("2.tif", 1), DEEP // 2)
     for files, cause in (
         (["1.tif"], "one frame"),
         (["3.tif"], "more than two"),
@@ -78,10 +76,10 @@ def test_a_file_cut_short_is_refused_by_name(kind, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif"])
-@pytest.mark.parametrize(("module", "limit"), [(image_pages, "MOST_PIXELS"), (frames, "MOST_BYTES")])
-def test_limits(name, module, limit, monkeypatch):
+@pytest.mark.parametrize("limit", ["MOST_PIXELS", "MOST_BYTES"])
+def test_limits(name, limit, monkeypatch):
     Image.fromarray(GREY).save(name)
-    monkeypatch.setattr(module, limit, 1000)
+    monkeypatch.setattr(frames, limit, 1000)
     with pytest.raises(ValueError, match=f"{name}: .*the limit"):
         read_image(name)
 

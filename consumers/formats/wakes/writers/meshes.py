@@ -24,8 +24,6 @@ _VERTEX, _TRIANGLE = 1, 5
 def measured_triangles(wake: WakeFile) -> NDArray[np.int64]:
     """Return (T, 3) rows of the field. No triangle touches a masked point, or spans the hub or a gap."""
     places, measured = wake.field.position[:, 1:], np.isfinite(wake.field.velocity[:, 0])
-    if not measured.any():
-        return np.empty((0, 3), np.int64)
     places = places / (wake.radius or np.hypot(*places.T).max() or 1.0)
     if (grid := fit_splines(places[measured])) is None:
         return np.empty((0, 3), np.int64)
@@ -55,15 +53,14 @@ def write_tecplot(path: Path, wake: WakeFile) -> list[str]:
         facts[f"no_vx_{start // 3 + 1}"] = " ".join(
             f"{each:.9g}" for each in left_out[start : start + 3].flat
         )
+    header = [
+        f"TITLE = {_quoted(facts.pop('title', 'Wake'))}",
+        f"VARIABLES = {', '.join(map(_quoted, titles))}",
+        *(f"DATASETAUXDATA {key}={_quoted(value)}" for key, value in facts.items()),
+        f'ZONE T="wake", {zone if triangles.size else f"I={len(values)}"}, DATAPACKING=POINT',
+    ]
     with path.open("w", encoding="ascii", newline="\n") as file:
-        print(f"TITLE = {_quoted(facts.pop('title', 'Wake'))}", file=file)
-        print(f"VARIABLES = {', '.join(map(_quoted, titles))}", file=file)
-        print(
-            *(f"DATASETAUXDATA {key}={_quoted(value)}" for key, value in facts.items()), sep="\n", file=file
-        )
-        print(
-            f'ZONE T="wake", {zone if triangles.size else f"I={len(values)}"}, DATAPACKING=POINT', file=file
-        )
+        print(*header, sep="\n", file=file)
         np.savetxt(file, np.where(np.isfinite(values), values + 0.0, _NO_VALUE), "%.9g")
         np.savetxt(file, np.cumsum(measured)[triangles], "%d")
     notes = [] if measured.all() else [f"Points without vx ({(~measured).sum()}) are left out."]

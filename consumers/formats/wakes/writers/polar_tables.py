@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
+from wakesurvey.consumers.analysis.wake.estimate import Status
+from wakesurvey.consumers.analysis.wake.harmonics import FIGURES
 from wakesurvey.consumers.analysis.wake.model.sampling import Sample, sample
 from wakesurvey.consumers.analysis.wake.result import COMPONENTS, WakeAnalysis
+from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 from wakesurvey.consumers.formats.wake_files import FORMAT, FRAME, cell, wake_columns
 from wakesurvey.consumers.formats.wakes.reading import WakeFile, angles_text
 from wakesurvey.consumers.formats.wakes.writers.about import UNCERTAINTY, attributes, one_line
@@ -69,19 +71,15 @@ def _source(found: WakeAnalysis, circle: int, axis: int | list[int]) -> str:
     return Status(min(found.table.status[circle, :, axis].max(), Status.FILLED)).name.lower()
 
 
-def _pair(estimate: Estimate) -> list[float]:
-    return [float(estimate.value), float(estimate.u95)]
-
-
 def mean_rows(found: WakeAnalysis) -> Iterator[Row]:
     titles = [f"{prefix}{name.capitalize()}/V [-]" for name in COMPONENTS for prefix in ("", "U95 of ")]
     yield ["r/R", *titles, "from"]
     for at, ratio in enumerate(found.table.ratios.tolist()):
         known = np.isfinite(found.means.value[at, 0])
-        pairs = [number for axis in range(3) for number in _pair(found.means[at, axis])]
+        pairs = [number for axis in range(3) for number in Number.of(found.means[at, axis])]
         shown = np.flatnonzero(np.isfinite(found.means.value[at])).tolist()
         yield [ratio, *pairs, _source(found, at, shown) if known else "missing"]
-    yield ["hub to tip", *(number for axis in range(3) for number in _pair(found.volume_means[axis]))]
+    yield ["hub to tip", *(number for axis in range(3) for number in Number.of(found.volume_means[axis]))]
     yield []
     yield ["nominal wake fraction [-]", found.fraction.value, found.fraction.u95]
 
@@ -92,14 +90,11 @@ def harmonic_rows(found: WakeAnalysis) -> Iterator[Row]:
     yield ["r/R", "component", "order", *titles, *(f"u95_{title}" for title in titles), "resolved", "from"]
     waves = found.harmonics
     values, u95 = (
-        np.stack(
-            [getattr(estimate, part) for estimate in (waves.a, waves.b, waves.amplitude, waves.phase_deg)], -1
-        )
-        for part in ("value", "u95")
+        np.stack([getattr(getattr(waves, name), part) for name in FIGURES], -1) for part in ("value", "u95")
     )
     for at, axis in np.argwhere(np.isfinite(found.means.value)).tolist():
         start, source = (float(found.table.ratios[at]), COMPONENTS[axis]), _source(found, at, axis)
-        mean, mean_u95 = _pair(found.means[at, axis])
+        mean, mean_u95 = Number.of(found.means[at, axis])
         yield [*start, 0, mean, 0.0, math.nan, math.nan, mean_u95, 0.0, math.nan, math.nan, 1, source]
         for index, order in enumerate(waves.orders.tolist()):
             numbers = [*values[at, axis, index].tolist(), *u95[at, axis, index].tolist()]

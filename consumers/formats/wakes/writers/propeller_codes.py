@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.wake.convention import PolarTable
 from wakesurvey.consumers.analysis.wake.estimate import Status
 from wakesurvey.consumers.analysis.wake.model.sampling import Sample
 from wakesurvey.consumers.analysis.wake.result import COMPONENTS, WakeAnalysis
@@ -23,8 +24,6 @@ _PROPCAV_RADII = range(5, 16)
 class Inflow:
     """A table without gaps, and its series. The last axis is Vx, Vt, Vr."""
 
-    ratios: Floats
-    theta_deg: Floats
     velocity: Floats
     """The (radii, angles, 3) velocities over the reference speed."""
     cosines: Floats
@@ -66,7 +65,7 @@ def whole_inflow(name: str, found: WakeAnalysis, fill: bool, components: int = 3
     if gaps.any():
         notes.append(f"{where} were not measured, and are filled from the points around them.")
     for axis in range(3):
-        velocity[..., axis] = _filled(velocity[..., axis], table.ratios, table.theta_deg)
+        velocity[..., axis] = _filled(velocity[..., axis], table)
 
     waves = found.harmonics
     turns = np.outer(np.radians(table.theta_deg), [0, *waves.orders])
@@ -77,7 +76,7 @@ def whole_inflow(name: str, found: WakeAnalysis, fill: bool, components: int = 3
     cosines[:, :1] = np.where(covered, found.means.value[:, None], cosines[:, :1])
     for series, analysed in ((cosines, waves.a), (sines, waves.b)):
         series[:, 1:] = np.where(covered, analysed.value.swapaxes(1, 2), series[:, 1:])
-    return Inflow(table.ratios, table.theta_deg, velocity, cosines, sines, notes)
+    return Inflow(velocity, cosines, sines, notes)
 
 
 def _from_lone(found: WakeAnalysis, lone: Sample) -> Floats:
@@ -87,17 +86,16 @@ def _from_lone(found: WakeAnalysis, lone: Sample) -> Floats:
     sin, cos = np.sin(theta), np.cos(theta)
     vt, vr = sense * table.velocity.value[..., 1], table.velocity.value[..., 2]
     vy, vz = (
-        _filled(
-            np.where(np.isnan(known), lone.velocity.value[..., axis], known), table.ratios, table.theta_deg
-        )
+        _filled(np.where(np.isnan(known), lone.velocity.value[..., axis], known), table)
         for axis, known in enumerate((vr * sin + vt * cos, vr * cos - vt * sin))
     )
     turned = np.stack([sense * (vy * cos - vz * sin), vy * sin + vz * cos], axis=-1)
     return np.where((lone.status != Status.MISSING).any(axis=2, keepdims=True), turned, np.nan)
 
 
-def _filled(values: Floats, ratios: Floats, theta_deg: Floats) -> Floats:
+def _filled(values: Floats, table: PolarTable) -> Floats:
     """Bridge gaps round each circle that is mostly known, then along each radius."""
+    ratios, theta_deg = table.ratios, table.theta_deg
     for circle in values:
         if (known := np.isfinite(circle)).mean() > 0.5:
             circle[:] = np.interp(theta_deg, theta_deg[known], circle[known], period=360)
@@ -139,25 +137,23 @@ def _comments(mark: str, wake: WakeFile, found: WakeAnalysis, notes: list[str]) 
 
 def write_propan(path: Path, wake: WakeFile, found: WakeAnalysis, inflow: Inflow, notes: list[str]) -> None:
     """Write `WAKE.INP`. PROPAN skips a line between blocks, and stops after the third, so remarks go last."""
-    angles, velocity = (
-        np.append(inflow.theta_deg, 360),
-        np.concatenate([inflow.velocity, inflow.velocity[:, :1]], 1),
-    )
-    lines = [f"{len(inflow.ratios)} {len(angles)}", " " * 8 + _numbers(inflow.ratios)]
+    angles = np.append(found.table.theta_deg, 360)
+    velocity = np.concatenate([inflow.velocity, inflow.velocity[:, :1]], 1)
+    lines = [f"{len(found.table.ratios)} {len(angles)}", " " * 8 + _numbers(found.table.ratios)]
     for block in velocity.T:
         lines += [*(f"{angle:7.3f} {_numbers(row)}" for angle, row in zip(angles, block, strict=True)), ""]
     _write(path, lines + _comments("#", wake, found, notes))
 
 
 def write_propcav(path: Path, wake: WakeFile, found: WakeAnalysis, inflow: Inflow, notes: list[str]) -> None:
-    if (radii := len(inflow.ratios)) not in _PROPCAV_RADII:
+    if (radii := len(found.table.ratios)) not in _PROPCAV_RADII:
         raise ValueError(f"PROPCAV takes 5 to 15 radii, not {radii}; choose them with --ratios")
     orders = inflow.cosines.shape[1]
     lines = [
         ascii_line(wake.title) or "Wake",
         f"{radii} {orders} {orders} {orders}",
         "r/R",
-        _numbers(inflow.ratios),
+        _numbers(found.table.ratios),
     ]
     for name in ("vx", "vr", "vt"):
         for kind, series in (("cosine", inflow.cosines), ("sine", inflow.sines)):
@@ -172,7 +168,7 @@ def write_openprop(path: Path, wake: WakeFile, found: WakeAnalysis, inflow: Infl
     lines = [
         "% Circumferential means for OpenProp. Run this after input.D, the diameter in metres, is set.",
         *_comments("%", wake, found, notes),
-        f"input.ri  = [{_numbers(inflow.ratios)}] * input.D / 2; % r/R times R",
+        f"input.ri  = [{_numbers(found.table.ratios)}] * input.D / 2; % r/R times R",
         f"input.VAI = [{_numbers(axial)}]; % Va/Vs",
         f"input.VTI = [{_numbers(tangential)}]; % Vt/Vs",
     ]

@@ -16,8 +16,8 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.correlation import correlate
 from wakesurvey.consumers.analysis.piv.vectors import Flags, VectorMap
 from wakesurvey.consumers.folder.files import file_damage
-from wakesurvey.consumers.formats.images.frames import SUFFIXES, read_pair
-from wakesurvey.consumers.formats.images.masks import polygon_mask
+from wakesurvey.consumers.formats.frames import SUFFIXES, read_pair
+from wakesurvey.consumers.formats.masks import polygon_mask
 from wakesurvey.consumers.formats.vectors import read_vectors
 from wakesurvey.consumers.probes.piv.campaign import Setup, Source
 from wakesurvey.consumers.probes.piv.job import cache

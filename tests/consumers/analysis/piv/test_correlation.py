@@ -9,7 +9,7 @@ from wakesurvey.consumers.analysis.piv.deformation import deform
 from wakesurvey.consumers.analysis.piv.validation import noise, passes_median_test
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 from wakesurvey.consumers.bench.piv import ONE_PASS, errors, rms_length, synthetic_pair
-from wakesurvey.consumers.formats.images.frames import read_pair
+from wakesurvey.consumers.formats.frames import read_pair
 
 
 def uniform(u, v):

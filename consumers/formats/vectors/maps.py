@@ -1,5 +1,9 @@
-"""Any export as a `VectorMap`: on its grid, in pixels or SI, with y and v down the image."""
+"""Reads any export as a `VectorMap`, and writes our own.
 
+A map is on its grid, in pixels or SI, with y and v down the image.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -151,3 +155,22 @@ def _check_grid(export: Export) -> None:
             f"{table.name}: its {count} vectors do not fill their grid of {x.size} × {y.size}; "
             "it may be cut short, or rows were deleted"
         )
+
+
+def write_vectors(
+    path: Path, vectors: VectorMap, further: Mapping[str, Floats] | None = None, w: Floats | None = None
+) -> None:
+    """Write our own CSV: `x,y,u,v,valid`, with units in the titles unless all are pixels.
+
+    Any `w` and the `further` grids are more columns, under their titles.
+    """
+    units = [vectors.length_unit or UNKNOWN] * 2 + [vectors.velocity_unit or UNKNOWN] * 2
+    titles = [
+        name if set(units) == {"px"} else f"{name} [{unit}]" for name, unit in zip("xyuv", units, strict=True)
+    ]
+    further = ({} if w is None else {titles[2].replace("u", "w", 1): w}) | dict(further or {})
+    grids = [*np.meshgrid(vectors.x, vectors.y), vectors.u, vectors.v, vectors.valid, *further.values()]
+    rows = np.column_stack([grid.ravel() for grid in grids])
+    np.savetxt(
+        path, rows, "%.10g", ",", header=",".join([*titles, "valid", *further]), comments="", encoding="utf-8"
+    )

@@ -1,4 +1,4 @@
-"""Reads the set-up of an error budget: a TOML file, or a preset. `presets` explains the keys."""
+"""Reads the set-up of an LDV's error budget: a TOML file, or a preset. `ldv_presets` explains the keys."""
 
 import math
 import tomllib
@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.bias import EVEN_PHASES
 from wakesurvey.consumers.analysis.ldv.budget.setup import AXES, Choices, Component, Range, Setup
-from wakesurvey.consumers.formats.ldv_budget.presets import PRESETS
+from wakesurvey.consumers.formats.ldv_presets import PRESETS
 from wakesurvey.daemon.domain.models import (
     Fraction,
     Length,

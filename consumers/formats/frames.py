@@ -1,17 +1,21 @@
-"""The pages in an image file's bytes, as grey levels. TIFF is decoded by tifffile, BMP and PNG by Pillow."""
+"""Reads camera frames as grey levels at their full depth: TIFF by tifffile, BMP and PNG by Pillow."""
 
 import io
 import logging
+import warnings
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
-from PIL import Image, ImageSequence
+from PIL import Image, ImageSequence, UnidentifiedImageError
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+SUFFIXES = (".tif", ".tiff", ".bmp", ".png")
+MOST_BYTES = 512 << 20
 Frame = NDArray[Any]
 """Grey levels shaped (height, width), top row first, as integers or floats."""
 
@@ -27,15 +31,95 @@ _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
+def read_image(path: Path | str) -> Frame:
+    """Return a file's one frame. Raises ValueError, naming the file and the cause."""
+    frames = read_frames(path)
+    if len(frames) > 1:
+        raise ValueError(f"{path}: holds both frames of a pair, where one image is expected")
+    return frames[0]
+
+
+def read_pair(
+    a: Path | str, b: Path | str | None = None, *, stacked: bool = False, height: int | None = None
+) -> tuple[Frame, Frame]:
+    """Return the frames in two files, or without `b` those of a two-page TIFF.
+
+    One page holds the first frame above the second if it is `stacked`, or twice a frame's known `height`.
+    """
+    frames = read_frames(a) if b is None else [read_image(a), read_image(b)]
+    if stacked and len(frames) > 1:
+        raise ValueError(f"{a}: --stacked is for one file of one page, and here are two frames already")
+    if len(frames) == 1:
+        rows = len(frames[0])
+        if not (stacked or rows / 2 == height):
+            how = f"a page of {2 * height} rows" if height else "--stacked"
+            raise ValueError(
+                f"{a}: holds one frame; give the second too, or a two-page TIFF, "
+                f"or {how} for the first frame above the second"
+            )
+        if rows % 2:
+            raise ValueError(f"{a}: has {rows} rows, which two stacked frames cannot share equally")
+        frames = np.split(frames[0], 2)
+    if frames[0].shape != frames[1].shape:
+        first, second = (f"{frame.shape[1]} × {frame.shape[0]} px" for frame in frames)
+        raise ValueError(f"{b or a}: the second frame is {second}, but the first, in {a}, is {first}")
+    return frames[0], frames[1]
+
+
+def read_frames(path: Path | str) -> list[Frame]:
+    """Return a file's one or two frames."""
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            raise ValueError(f"{path}: is not a file")
+        if Path(path).stat().st_size > MOST_BYTES:
+            raise ValueError(f"{path}: is larger than the limit of {MOST_BYTES >> 20} MiB")
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise ValueError(f"{path}: cannot be read: {error.strerror or error}") from None
+    return _decode(content, str(path))
+
+
+def _decode(content: bytes, name: str) -> list[Frame]:
+    """Return the one or two frames in a file's bytes. `name` is for messages."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of cameras' private tags, and of size
+            frames = list(islice(_pages(content), 3))
+    except Unfit as error:
+        raise ValueError(f"{name}: {error}") from None
+    except Image.DecompressionBombError:
+        raise ValueError(f"{name}: {_too_large()}") from None
+    except UnidentifiedImageError:
+        raise ValueError(
+            f"{name}: is not a TIFF, BMP or PNG image, or is cut short; save it as one"
+        ) from None
+    except Exception as error:  # each codec has errors of its own
+        raise ValueError(f"{name}: the image is damaged or cut short ({str(error)[:200]})") from None
+    if len({frame.shape for frame in frames}) > 1:
+        sizes = " and ".join(f"{frame.shape[1]} × {frame.shape[0]}" for frame in frames)
+        raise ValueError(
+            f"{name}: has pages of {sizes} px, and does not mark the smaller as a preview; "
+            "save it without a thumbnail"
+        )
+    if len(frames) > 2:
+        raise ValueError(f"{name}: has more than two pages; save each frame or pair as its own file")
+    if any(frame.dtype.kind == "f" and not np.isfinite(frame).all() for frame in frames):
+        raise ValueError(f"{name}: has pixels that are not finite numbers")
+    return [np.ascontiguousarray(frame, _working_type(frame)) for frame in frames]
+
+
+def _working_type(frame: Frame) -> np.dtype[np.generic]:
+    return np.dtype(np.float32) if frame.dtype.kind == "f" else frame.dtype.newbyteorder("=")
+
+
 class Unfit(ValueError):
     """The file is whole, but is not a camera's frame that can be used."""
 
 
-def too_large() -> Unfit:
+def _too_large() -> Unfit:
     return Unfit(f"has more than the limit of {MOST_PIXELS:,} pixels")
 
 
-def pages(content: bytes) -> Iterator[Frame]:
+def _pages(content: bytes) -> Iterator[Frame]:
     """Yield each page but the previews. A damaged file raises whatever its decoder does."""
     return _tiff_pages(content) if content.startswith(_TIFF_MARKS) else _other_pages(content)
 
@@ -43,7 +127,7 @@ def pages(content: bytes) -> Iterator[Frame]:
 def _other_pages(content: bytes) -> Iterator[Frame]:
     for image in ImageSequence.Iterator(Image.open(io.BytesIO(content), formats=["BMP", "PNG"])):
         if image.width * image.height > MOST_PIXELS:
-            raise too_large()
+            raise _too_large()
         if image.mode in _GREY_MODES:
             yield np.array(image)
         elif image.format == "PNG" and content[24] == 16:
@@ -77,7 +161,7 @@ def _tiff_pages(content: bytes) -> Iterator[Frame]:
             if page.imagewidth * page.imagelength > MOST_PIXELS or (
                 page.is_tiled and page.tilewidth * page.tilelength * page.tiledepth > MOST_PIXELS
             ):
-                raise too_large()
+                raise _too_large()
             if page.imagedepth > 1 or page.samplesperpixel > _MOST_SAMPLES:
                 raise Unfit("has several images in one page; save each frame as its own page or file")
             parts = list(zip(page.dataoffsets, page.databytecounts, strict=True))

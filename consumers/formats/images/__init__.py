@@ -1,1 +1,0 @@
-"""Camera frames and masks."""

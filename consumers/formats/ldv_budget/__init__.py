@@ -1,1 +1,0 @@
-"""The set-up files of an LDV's error budget."""

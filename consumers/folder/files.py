@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import filelock
@@ -10,6 +11,7 @@ from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.daemon.domain.topics import Map
 
 FORMAT = 1
+CONTENTS = "contents.json"
 
 
 class NewerFormat(ValueError):
@@ -19,6 +21,14 @@ class NewerFormat(ValueError):
 def folder_lock(folder: Path) -> filelock.BaseFileLock:
     """Return a folder's lock. Taking it raises `filelock.Timeout` at once if another process has it."""
     return filelock.FileLock(folder / ".lock", timeout=0, thread_local=False)
+
+
+def hold_folder(folder: Path) -> "filelock.AcquireReturnProxy[filelock.BaseFileLock]":
+    """Take a folder's lock, for use in `with`. Raises OSError if another process has it."""
+    try:
+        return folder_lock(folder).acquire()
+    except filelock.Timeout:
+        raise OSError(f"{folder} is being written by another process") from None
 
 
 def write_checked(path: Path, content: Map) -> str:
@@ -58,3 +68,32 @@ def file_damage(path: Path, sha256: str) -> str:
     except OSError as error:
         return f"{path} cannot be read: {error.strerror}"
     return "" if matches else f"{path} is damaged: its checksum does not match"
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`contents.json`: how far a folder goes, so that the loss of its last files is seen.
+
+    It is written after them, so a folder may have more, but never fewer.
+    """
+
+    parts: int = 0
+    last: str | None = None
+    """The checksum of the last part's JSON."""
+    amendments: tuple[str, ...] = ()
+    """The names of the files in `amendments/`."""
+
+
+def read_contents(folder: Path) -> Contents | None:
+    """Return a folder's list, or None if it has none. Raises ValueError if it is damaged."""
+    try:
+        stored = read_checked(folder / CONTENTS)
+        return Contents(stored["parts"], stored["last"], tuple(stored["amendments"]))
+    except FileNotFoundError:
+        return None
+    except KeyError:
+        raise ValueError(f"{folder / CONTENTS}: is not a list of a folder's contents") from None
+
+
+def write_contents(folder: Path, contents: Contents) -> None:
+    write_checked(folder / CONTENTS, asdict(contents))

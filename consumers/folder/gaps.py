@@ -20,10 +20,8 @@ def reopens(part: Map) -> bool:
 
 def follows_on(earlier: Map, later: Map) -> bool:
     """Say whether `later` begins with the very next message, by the journal's count and each topic's."""
-    return (later["journal"], later["first_index"]) == (
-        earlier["journal"],
-        earlier["last_index"] + 1,
-    ) and all(
+    is_next = later["journal"] == earlier["journal"] and later["first_index"] == earlier["last_index"] + 1
+    return is_next and all(
         span["first_seq"] == earlier["topics"][topic]["last_seq"] + 1
         for topic, span in later["topics"].items()
         if topic in earlier["topics"]

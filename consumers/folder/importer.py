@@ -9,6 +9,7 @@ import os
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -141,14 +142,11 @@ def write_survey(out: Path, imported: Imported) -> None:
     target = out.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}{DRAFT}")
     try:
-        writer = FolderWriter(draft)
-        try:
+        with closing(FolderWriter(draft)) as writer:
             writer.describe(imported.opened)
             write_whole(draft / "sources.csv", _as_csv(imported.sources))
             for part in _parts(imported):
                 writer.write(part)
-        finally:
-            writer.close()
         if target.exists():
             target.rmdir()
         draft.rename(target)

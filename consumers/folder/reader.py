@@ -3,7 +3,7 @@
 import heapq
 import os
 from bisect import bisect_left
-from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -16,7 +16,8 @@ from wakesurvey.consumers.folder.parts import index_path, part_numbers, samples_
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.events import Step
 from wakesurvey.daemon.domain.fold import checked_record
-from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.record import Record, Window
+from wakesurvey.daemon.domain.recordings import references, taken_within
 from wakesurvey.daemon.domain.topics import SURVEY, Map, Samples, no_samples
 
 _END_OF_TIME = 2**63 - 1
@@ -57,7 +58,10 @@ class Survey:
         pieces = []
         if topic not in self.topics:
             raise ValueError(f"{self.folder}: has no samples of {topic}, only of {', '.join(self.topics)}")
-        for part in self.parts_with(topic, start, end):
+        for part in self.parts:
+            span = part["topics"].get(topic, {})
+            if "samples" not in span or span["first_time"] >= end or span["last_time"] < start:
+                continue
             stored = self.samples_of(part, topic)
             # `searchsorted` would first copy the whole column.
             times = stored["time"]
@@ -70,12 +74,6 @@ class Survey:
             return no_samples()
         # As bytes, since numpy copies a structured array field by field.
         return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
-
-    def parts_with(self, topic: str, start: int, end: int) -> Iterator[Map]:
-        for part in self.parts:
-            span = part["topics"].get(topic, {})
-            if "samples" in span and span["first_time"] < end and span["last_time"] >= start:
-                yield part
 
     def damage(self, part: Map) -> str:
         """Return what is wrong with a part's file of samples; empty if nothing is."""
@@ -139,10 +137,8 @@ def open_survey(folder: str | os.PathLike[str]) -> Survey:
     if folder.is_file():
         raise ValueError(f"{folder}: is a file, and a survey is a folder")
     if not numbers:
-        raise ValueError(
-            f"{folder}: "
-            + ("is not a survey folder: it has no events/" if folder.is_dir() else "no such folder")
-        )
+        cause = "is not a survey folder: it has no events/" if folder.is_dir() else "no such folder"
+        raise ValueError(f"{folder}: {cause}")
     if missing := next((number for number, found in enumerate(numbers, 1) if number != found), None):
         raise ValueError(
             f"{index_path(folder, missing)}: is missing, and with it some of the survey's events"
@@ -154,3 +150,47 @@ def open_survey(folder: str | os.PathLike[str]) -> Survey:
                 f"{index_path(folder, number)}: is not the file that was written under this name"
             )
     return Survey(folder, parts)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A camera's image pair or vector map."""
+
+    time: int
+    seen: int
+    """The recording was taken between `time` and this [ns]."""
+    files: tuple[Path, ...]
+    """Frames A and B, or one vector map."""
+    sha256: tuple[str, ...]
+    names: tuple[str, ...]
+    """The files' names, as the camera's program called them."""
+
+    def check(self) -> None:
+        """Raise DamagedFile unless its files are the ones that the camera wrote."""
+        for path, sha256 in zip(self.files, self.sha256, strict=True):
+            if damage := file_damage(path, sha256):
+                raise DamagedFile(damage)
+
+
+def recordings_of(
+    survey: Survey, window: Window, start: int | None = None, end: int | None = None
+) -> list[Recording]:
+    """Return, in order, the recordings that were surely taken within a window, or a part of it [ns].
+
+    One that was lost before it could be stored is left out; `verify` lists those.
+    """
+    probe, setup = survey.record.opened.probe, window.opened.setup
+    if window.end is None or setup is None or setup not in probe.parts:
+        return []
+    topic = probe.camera_topic(setup)
+    start, end = max(start or 0, window.start), window.end if end is None else min(end, window.end)
+    if topic is None or topic not in survey.topics:
+        return []
+    samples, found = survey.samples(topic, start, end), []
+    for sample in samples[taken_within(samples, start, end)]:
+        own = references(sample)
+        if own and all(each.is_sound and (int(sample["time"]), each.name) not in survey.lost for each in own):
+            files = tuple(survey.folder / each.stored for each in own)
+            sums, names = tuple(each.sha256 for each in own), tuple(each.name for each in own)
+            found.append(Recording(int(sample["time"]), int(sample["seen"]), files, sums, names))
+    return found

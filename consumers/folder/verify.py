@@ -1,14 +1,21 @@
 """Proves a folder whole, from its checksums and sequence numbers."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from wakesurvey.consumers.folder.contents import CONTENTS, Contents, read_contents
-from wakesurvey.consumers.folder.files import checksum_of, file_damage, read_checked
+from wakesurvey.consumers.folder.files import (
+    CONTENTS,
+    Contents,
+    checksum_of,
+    file_damage,
+    read_checked,
+    read_contents,
+)
 from wakesurvey.consumers.folder.gaps import follows_on, missing_within, reopens, whole_windows
 from wakesurvey.consumers.folder.parts import copies, index_path, part_numbers, samples_path
 from wakesurvey.consumers.folder.reader import Survey
@@ -31,7 +38,7 @@ class Verdict:
     files: int
     lost: list[str]
     """A camera's files that never reached the folder, and that no point counts."""
-    unstored: list[str] = field(default_factory=list)
+    unstored: list[str]
     """The messages that storage could not get from the journal. No window that they touch counts."""
 
 
@@ -44,15 +51,12 @@ def verify(survey: Survey) -> Verdict:
         for topic in survey.topics
     }
     files = sum(1 + bool(part["sha256"]) for part in survey.parts) + recordings
-    return Verdict(faults, _outages(survey), samples, files, lost, _unstored(survey))
-
-
-def _unstored(survey: Survey) -> list[str]:
-    return [
+    unstored = [
         f"messages in or before {index_path(Path(), part['part']).as_posix()}, because {part['loss']}"
         for part in survey.parts
         if "loss" in part
     ]
+    return Verdict(faults, _outages(survey), samples, files, lost, unstored)
 
 
 def number_ranges(numbers: Iterable[int]) -> str:
@@ -231,14 +235,14 @@ def _outages(survey: Survey) -> list[str]:
         f"{(hole.start - began) / NS:.1f} s into the survey: {hole.reason}"
         for hole in survey.record.holes
     ]
-    missed: dict[str, int] = {}
+    missed: Counter[str] = Counter()
     for event in survey.events(DEVICE):
         if event["type"] == "down":
             outages.append(
                 f"{event['device']}, {(event['time'] - began) / NS:.1f} s into the survey: {event['reason']}"
             )
         elif event["type"] == "missed":
-            missed[event["device"]] = missed.get(event["device"], 0) + event["count"]
+            missed[event["device"]] += event["count"]
     return outages + [
         f"{device}: its own counter skipped {count} samples" for device, count in missed.items()
     ]

@@ -6,11 +6,18 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-import filelock
 import tomli_w
 
-from wakesurvey.consumers.folder.contents import CONTENTS, Contents, read_contents, write_contents
-from wakesurvey.consumers.folder.files import checksum_of, folder_lock, read_checked, write_checked
+from wakesurvey.consumers.folder.files import (
+    CONTENTS,
+    Contents,
+    checksum_of,
+    hold_folder,
+    read_checked,
+    read_contents,
+    write_checked,
+    write_contents,
+)
 from wakesurvey.consumers.folder.parts import copies, index_path, part_numbers, samples_path, write_part
 from wakesurvey.consumers.formats.drafts import DRAFT, sync_folder, write_whole
 from wakesurvey.daemon.bus import Message
@@ -29,11 +36,7 @@ class FolderWriter:
             (folder / name).mkdir(parents=True, exist_ok=True)
         sync_folder(folder)
         sync_folder(folder.parent)
-        self._lock = folder_lock(folder)
-        try:
-            self._lock.acquire()
-        except filelock.Timeout:
-            raise OSError(f"{folder} is being written by another process") from None
+        self._lock = hold_folder(folder).lock
         try:
             self._find_end()
             # What a killed writer left half done is still in the journal, and is written again.

@@ -9,8 +9,7 @@ from glob import escape
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from wakesurvey.consumers.folder.contents import CONTENTS, Contents, read_contents, write_contents
-from wakesurvey.consumers.folder.files import read_checked
+from wakesurvey.consumers.folder.files import CONTENTS, Contents, read_checked, read_contents, write_contents
 from wakesurvey.consumers.folder.parts import index_path
 from wakesurvey.consumers.folder.reader import open_survey
 from wakesurvey.consumers.formats.drafts import DRAFT, drafting, sync_folder
@@ -139,14 +138,12 @@ def _set_aside(twin: Path, name: Path, copy: Stamp) -> None:
 
 def _damage(folder: Path, name: Path, digest: str) -> str:
     """Return what a file's own checksum, if it has one, shows to be wrong with it."""
+    kind = name.parts[0]
     try:
-        if name.parts[0] == "raw":
-            if read_checked(folder / _index_of(name)).get("sha256") != digest:
-                return f"{folder / name} is damaged: its checksum does not match"
-        elif name.parts[0] == RECORDINGS:
-            if name.stem != digest:
-                return f"{folder / name} is damaged: its checksum does not match"
-        elif name.parts[0] in _CHECKSUMMED and name.suffix == ".json":
+        if kind in ("raw", RECORDINGS):
+            expected = read_checked(folder / _index_of(name)).get("sha256") if kind == "raw" else name.stem
+            return "" if expected == digest else f"{folder / name} is damaged: its checksum does not match"
+        if kind in _CHECKSUMMED and name.suffix == ".json":
             read_checked(folder / name)
     except (ValueError, FileNotFoundError) as error:
         return str(error)

@@ -8,11 +8,9 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-import filelock
 import structlog
 
-from wakesurvey.consumers.folder.contents import CONTENTS
-from wakesurvey.consumers.folder.files import NewerFormat, folder_lock, read_checked, write_checked
+from wakesurvey.consumers.folder.files import CONTENTS, NewerFormat, hold_folder, read_checked, write_checked
 from wakesurvey.consumers.folder.writer import FolderWriter, write_amendment
 from wakesurvey.consumers.storage.idle import expired, in_order_of_use
 from wakesurvey.consumers.storage.open_folder import Extent, FolderEmptied, extent_of, require_folder
@@ -58,12 +56,10 @@ class Store:
         self.before_opening = Cursor(*state["before_opening"]) if state.get("before_opening") else None
         """Where the open survey's folder can be filled again from."""
         self._written = Extent(*state.get("written", ()))
-        self._unfiled: list[tuple[str, int, list[Map]]] = [(a, b, c) for a, b, c in state.get("unfiled", [])]
+        self._unfiled: list[tuple[str, int, list[Map]]] = list(map(tuple, state.get("unfiled", [])))
         """Amendments of closed surveys whose folders were away: the survey, the index and the events."""
         self._idle_days: list[str] = state.get("idle_days", [])
-        self.reports_due: list[tuple[str, int]] = [
-            (name, index) for name, index in state.get("reports_due", [])
-        ]
+        self.reports_due: list[tuple[str, int]] = list(map(tuple, state.get("reports_due", [])))
         self.losses_due: list[Map] = state.get("losses_due", [])
         """The events that the daemon has yet to be given."""
         self._lost: list[Map] = []
@@ -227,14 +223,11 @@ class Store:
         folder = self.root / survey
         if not (folder / "survey.json").is_file() or not os.access(folder, os.W_OK):
             return False
-        try:
-            with folder_lock(folder):
-                for each in made:
-                    amendment = events.parse_event(each)
-                    assert isinstance(amendment, events.Amended)
-                    write_amendment(folder, amendment)
-        except filelock.Timeout:
-            raise OSError(f"{folder} is being written by another process") from None
+        with hold_folder(folder):
+            for each in made:
+                amendment = events.parse_event(each)
+                assert isinstance(amendment, events.Amended)
+                write_amendment(folder, amendment)
         if (survey, index) not in self.reports_due:
             self.reports_due.append((survey, index))
         return True

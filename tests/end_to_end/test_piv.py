@@ -7,7 +7,7 @@ from support.length import long
 from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.commissioning.rig_to_tank import settings_for
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.folder.recordings import recordings_of
+from wakesurvey.consumers.folder.reader import recordings_of
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.planning.preflight import choose_probe

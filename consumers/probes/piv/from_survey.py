@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, ValidationError
 
-from wakesurvey.consumers.folder.reader import Survey
-from wakesurvey.consumers.folder.recordings import recordings_of
+from wakesurvey.consumers.folder.reader import Survey, recordings_of
 from wakesurvey.consumers.probes.piv.campaign import CACHE, Campaign, Run, Setup, Source, Station
 from wakesurvey.consumers.reduction.point import to_propeller
 from wakesurvey.consumers.reduction.segments import Segment, measured_points

@@ -7,8 +7,7 @@ from support import until
 from support.piv.surveys import CAMERA, PIV, announce
 from support.records import Bus, S, began, done, opened, store_all, window
 from wakesurvey.consumers.folder import open_survey
-from wakesurvey.consumers.folder.reader import DamagedFile
-from wakesurvey.consumers.folder.recordings import recordings_of
+from wakesurvey.consumers.folder.reader import DamagedFile, recordings_of
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.storage.copying import copy_file
 from wakesurvey.consumers.storage.second_copy import SecondCopy

@@ -19,6 +19,7 @@ _MOST_BLOCKS = 20_000
 
 class Carriage(Check):
     keys = ("speed", "ripple")
+    topics = (SPEED,)
 
     def __init__(self, board: Board) -> None:
         super().__init__(board)
@@ -60,20 +61,16 @@ class Carriage(Check):
         else:
             self._set(f"The speed was never steady in pass {run.id}, so nothing was measured")
 
-    def on_samples(self, record: Record, topic: str, block: Samples) -> None:
-        if topic == SPEED:
-            self._judge_holding(record, block)
-
-    def _judge_holding(self, record: Record, readings: Samples) -> None:
+    def on_samples(self, record: Record, block: Samples) -> None:
         """Tell the driver during the run, not after it, that the carriage is holding another speed."""
         if self._steady_since is not None:
-            self._readings.append(readings)
+            self._readings.append(block)
         if not (record.open_pass and _should_measure(record)):
             self._holding = None
             return
         if not self._steady_runs:
-            self._before_steady.append(readings)
-        time, speed = int(readings["time"][-1]), float(readings["speed"][-1])
+            self._before_steady.append(block)
+        time, speed = int(block["time"][-1]), float(block["speed"][-1])
         nominal, tolerance = record.plan.particulars.speed, record.steady.tolerance
         if abs(speed / nominal - 1) <= tolerance:
             self._holding = None

@@ -13,6 +13,8 @@ class Check:
 
     keys: tuple[str, ...] = ()
     """What the keys of its alerts begin with. They are cleared when a survey opens or closes."""
+    topics: tuple[str, ...] = ()
+    """The streams whose every block it takes: the speed, the traverse's position or an instrument."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -26,8 +28,8 @@ class Check:
     def on_device(self, event: Map) -> None:
         """Take a `device` event."""
 
-    def on_samples(self, record: Record, topic: str, block: Samples) -> None:
-        """Take a block of the speed, the traverse's position or an instrument. It is never empty."""
+    def on_samples(self, record: Record, block: Samples) -> None:
+        """Take a block of one of its `topics`. It is never empty."""
 
     def on_window(self, record: Record, segment: ThinnedSegment) -> None:
         """Judge a valid window that has been sealed."""

@@ -19,6 +19,7 @@ class Encoders(Check):
     """Compares the traverse's readings only at a window's ends, when no move can be under way."""
 
     keys = ("encoder",)
+    topics = (POSITION,)
 
     def __init__(self, board: Board) -> None:
         super().__init__(board)
@@ -32,9 +33,7 @@ class Encoders(Check):
         if event["device"] == POSITION:  # A commanded move has ended, or the controller came or went.
             self._moved_at, self._held = event["time"], None
 
-    def on_samples(self, record: Record, topic: str, block: Samples) -> None:
-        if topic != POSITION:
-            return
+    def on_samples(self, record: Record, block: Samples) -> None:
         self._recent.append(block)
         if self._held is None and self._moved_at is not None:
             # Until then a servo may still be closing on its target.

@@ -32,6 +32,8 @@ class _Run:
 
 
 class Passes(Check):
+    topics = (SPEED,)
+
     def __init__(self, board: Board, kind: ProbeChecks, clock_rate: float) -> None:
         super().__init__(board)
         self._kind, self._rates = kind, DataRates()
@@ -57,8 +59,8 @@ class Passes(Check):
             if run.has_ended or isinstance(event, events.SpeedSteady | events.SpeedUnsteady | events.Hole):
                 run.history.append(event)
 
-    def on_samples(self, record: Record, topic: str, block: Samples) -> None:
-        if topic == SPEED and self._runs and not self._runs[-1].has_ended:
+    def on_samples(self, record: Record, block: Samples) -> None:
+        if self._runs and not self._runs[-1].has_ended:
             self._runs[-1].speeds.add(block)
 
     def on_window(self, record: Record, segment: ThinnedSegment) -> None:

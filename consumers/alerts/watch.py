@@ -31,6 +31,7 @@ from wakesurvey.daemon.domain.topics import (
     STORAGE,
     SURVEY,
     Map,
+    Samples,
 )
 from wakesurvey.daemon.domain.verdict import Verdict
 
@@ -70,7 +71,7 @@ class Watch:
             if self._survey and message.topic == SURVEY:
                 self._survey.passes.on_event(self._survey.record, events.parse_event(message.event))
             elif self._survey:
-                self._survey.passes.on_samples(self._survey.record, SPEED, message.samples)
+                self._survey.passes.on_samples(self._survey.record, message.samples)
 
     def verdicts(self) -> list[Verdict]:
         """Return the verdicts that have fallen due since the last call."""
@@ -78,21 +79,25 @@ class Watch:
         return verdicts
 
     def take(self, message: Message) -> list[Alert]:
-        if message.topic == HEARTBEAT:
+        topic = message.topic
+        if topic == HEARTBEAT:
             self._board.settings = message.event["settings"]
             self._service.review(message.event)
-        elif message.topic == STORAGE:
+        elif topic == STORAGE:
             self._service.follow_storage(message.event)
-        elif message.topic == LOST:
+        elif topic == LOST:
             self._service.follow_loss(message.event, self._survey is not None)
-        elif message.topic == SURVEY:
+        elif topic == SURVEY:
             self._follow(events.parse_event(message.event))
-        else:
-            if message.topic == DEVICE:
-                self._service.follow_device(message.event)
-            if self._survey:
-                self._survey.take(message)
-        if self._survey and message.topic in (SURVEY, STATISTICS, SPEED):
+        elif topic == DEVICE:
+            self._service.follow_device(message.event)
+            for check in self._survey.checks if self._survey else ():
+                check.on_device(message.event)
+        elif self._survey and topic == STATISTICS:
+            self._survey.take_statistics(message.event)
+        elif self._survey and len(message.samples):
+            self._survey.take_samples(topic, message.samples)
+        if self._survey and topic in (SURVEY, STATISTICS, SPEED):
             self._verdicts += self._survey.passes.due(self._survey.record, message.header.get("time", 0))
         return self._board.changes()
 
@@ -121,33 +126,29 @@ class _Survey:
     def __init__(self, board: Board, record: Record, clock_rate: float) -> None:
         self.record, self._kind = record, checks_for(record)
         self.passes = Passes(board, self._kind, clock_rate)
-        self._checks = [*(check(board) for check in _SHARED), self.passes, *self._kind.checks(board, record)]
+        self.checks = [*(check(board) for check in _SHARED), self.passes, *self._kind.checks(board, record)]
+        topics = {topic for check in self.checks for topic in check.topics}
+        self._takers = {topic: [each for each in self.checks if topic in each.topics] for topic in topics}
         self._buffers: dict[int, WindowBuffer] = {}
 
     def begin(self, time: int) -> None:
-        for check in self._checks:
+        for check in self.checks:
             check.on_begin(self.record, time)
 
-    def take(self, message: Message) -> None:
-        if message.topic == DEVICE:
-            for check in self._checks:
-                check.on_device(message.event)
-        elif message.topic == STATISTICS:
-            self.take_statistics(message.event)
-        elif len(block := message.samples):
-            for check in self._checks:
-                check.on_samples(self.record, message.topic, block)
-            for buffer in self._buffers.values():
-                buffer.take(message.topic, block)
+    def take_samples(self, topic: str, block: Samples) -> None:
+        for check in self._takers.get(topic, ()):
+            check.on_samples(self.record, block)
+        for buffer in self._buffers.values():
+            buffer.take(topic, block)
 
     def take_statistics(self, event: Map, is_old: bool = False) -> None:
         if result := _final_statistics(self.record, event):
-            for check in self._checks:
+            for check in self.checks:
                 (check.remember if is_old or result.revised else check.on_point)(self.record, result)
 
     def follow(self, record: Record, event: events.Event) -> None:
         self.record = record
-        for check in self._checks:
+        for check in self.checks:
             check.on_event(record, event)
         if isinstance(event, events.WindowOpened):
             self._buffers[event.window] = self._kind.buffer(record, record.window(event.window))
@@ -157,7 +158,7 @@ class _Survey:
                 segment = buffer.segment(record.window(event.window))
                 # A record that cannot be read is the statistics consumer's to report.
                 with suppress(ValueError):
-                    for check in self._checks:
+                    for check in self.checks:
                         check.on_window(record, segment)
 
 

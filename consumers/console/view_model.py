@@ -5,18 +5,22 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from wakesurvey.consumers.console.histograms import RecentSamples
+import numpy as np
+
+from wakesurvey.consumers.analysis.ldv.histogram import histogram
 from wakesurvey.consumers.console.page_state import PageState
 from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.consumers.reduction.buffer import KeepLatest, WindowBuffer
 from wakesurvey.consumers.reduction.reducer import reducer_for
 from wakesurvey.consumers.report.survey.logbook import logbook
 from wakesurvey.daemon.bus import Message
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.fold import fold
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.topics import NS, STATISTICS, SURVEY, VERDICTS, Map
+from wakesurvey.daemon.domain.topics import NS, SPEED, STATISTICS, SURVEY, VERDICTS, Map
 
 _MOST_STEPS = 200
+_MOST_WINDOWS = 8
 
 
 class _Final(NamedTuple):
@@ -37,7 +41,8 @@ class ViewModel:
         """When an amendment last came from the daemon."""
         self._finals: dict[int, list[_Final]] = {}
         self._verdicts: dict[int, Map] = {}
-        self._samples = RecentSamples()
+        self._buffers: dict[int, WindowBuffer] = {}
+        """The samples of the last few windows."""
         self._in_hand: dict[int, Map] = {}
         """The latest statistics of the point in hand, or of each of a rake's heads."""
         self._steps: list[Map] = []
@@ -53,7 +58,7 @@ class ViewModel:
         if message.topic == SURVEY:
             self._follow(events.parse_event(message.event))
         elif record and message.has_samples:
-            self._samples.take(record, message)
+            self._take_samples(record, message)
         elif record and message.event.get("survey") == record.opened.survey:
             if message.topic == STATISTICS:
                 self._take_statistics(record, message.event)
@@ -89,6 +94,15 @@ class ViewModel:
             self._history.append(event)
             if isinstance(event, events.Amended):
                 self._logbook_is_due, self.last_amended = True, event.time
+
+    def _take_samples(self, record: Record, message: Message) -> None:
+        for number in record.unsealed[-_MOST_WINDOWS:]:
+            if number not in self._buffers:
+                self._buffers[number] = WindowBuffer((*record.opened.topics, SPEED), KeepLatest)
+                if len(self._buffers) > _MOST_WINDOWS:
+                    del self._buffers[min(self._buffers.keys() - {number})]
+            if stream := self._buffers[number].streams.get(message.topic):
+                stream.add(message.samples)
 
     def _take_statistics(self, record: Record, event: Map) -> None:
         point = event["point"]
@@ -192,10 +206,23 @@ class ViewModel:
             "converged": all(each["converged"] for each in heads),
             "figures": _shown_statistics(event),
             "steps": self._steps,
-            "histograms": list(
-                self._samples.histograms(record, event["point"], event["windows"], event["until"])
-            ),
+            "histograms": list(self._histograms(record, event)),
         }
+
+    def _histograms(self, record: Record, event: Map) -> Iterator[Map]:
+        """Yield each channel's, from those of a `statistics` event's windows that are still kept."""
+        kept = (record.window(number) for number in event["windows"] if number in self._buffers)
+        segments = (self._buffers[window.id].segment(window, window.end or event["until"]) for window in kept)
+        under_way = [each for each in segments if each.has_speed]
+        for title, values, weights in reducer_for(record).distributions(event["point"], under_way):
+            if found := histogram(values, weights):
+                yield {
+                    "title": title,
+                    "n": int(np.isfinite(values).sum()),
+                    "from": float(found.edges[0]),
+                    "to": float(found.edges[-1]),
+                    "heights": np.round(found.density / found.density.max(), 2).tolist(),
+                }
 
 
 def _about(record: Record) -> Map:

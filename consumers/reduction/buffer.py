@@ -19,52 +19,53 @@ class KeepAll:
     """One stream's rows, none dropped. Its subclasses are the other thinning policies."""
 
     def __init__(self) -> None:
-        self._blocks: deque[Samples] = deque()
-        self.count = 0
-        """How many rows those that are kept stand for."""
+        self.blocks: deque[Samples] = deque()
         self.stride = 1
         """How many rows each one that is kept stands for."""
 
     def add(self, block: Samples) -> None:
-        self._blocks.append(block)
-        self.count += len(block)
+        self.blocks.append(block)
 
     def rows(self, every: int = 1) -> Samples:
         """Return the rows that are kept, or only every nth of each block."""
-        if not self._blocks:
+        if not self.blocks:
             return no_samples()
         # As bytes: numpy joins structured arrays field by field, which is far slower.
-        whole, fields = f"V{self._blocks[0].itemsize}", self._blocks[0].dtype
-        return np.concatenate([block.view(whole)[::every] for block in self._blocks]).view(fields)
+        whole, fields = np.dtype(f"V{self.blocks[0].itemsize}"), self.blocks[0].dtype
+        return np.concatenate([block.view(whole)[::every] for block in self.blocks]).view(fields)
 
 
 class KeepLatest(KeepAll):
     """The latest blocks of a stream, as few as hold `LIMIT` rows."""
 
     LIMIT = 20_000
+    _count = 0
 
     def add(self, block: Samples) -> None:
-        super().add(block)
-        while self.count - len(self._blocks[0]) >= self.LIMIT:
-            self.count -= len(self._blocks.popleft())
+        blocks, count = self.blocks, self._count + len(block)
+        blocks.append(block)
+        while count - len(blocks[0]) >= self.LIMIT:
+            count -= len(blocks.popleft())
+        self._count = count
 
 
 class KeepEven(KeepAll):
     """Every `stride`th row of a stream. The stride doubles whenever more than `LIMIT` would be kept."""
 
     LIMIT = 16_384
+    _seen = 0
 
     def add(self, block: Samples) -> None:
-        self.add_picked(len(block), lambda picked: block[picked].copy())
+        if len(picked := block[self._pick(len(block))]):
+            self.blocks.append(picked.copy())
 
-    def add_picked(self, count: int, make: Callable[[slice], Samples]) -> None:
-        """Add `count` rows, calling `make` for only those that are kept."""
-        while (self.count + count) // self.stride > self.LIMIT:
+    def _pick(self, count: int) -> slice:
+        """Return which of the next `count` rows to keep."""
+        while (self._seen + count) // self.stride > self.LIMIT:
             self.stride *= 2
-            self._blocks = deque([self.rows()[::2]] if self._blocks else [])
-        first, self.count = -self.count % self.stride, self.count + count
-        if first < count:
-            self._blocks.append(make(slice(first, count, self.stride)))
+            self.blocks = deque([self.rows()[::2]] if self.blocks else [])
+        first, self._seen = -self._seen % self.stride, self._seen + count
+        return slice(first, count, self.stride)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +87,8 @@ class WindowBuffer:
 
     def take(self, topic: str, block: Samples) -> None:
         """Add a block, if its topic is one of the buffer's."""
-        if stream := self.streams.get(topic):
-            stream.add(block)
+        if topic in self.streams:
+            self.streams[topic].add(block)
 
     def segment(
         self, window: Window, end: int | None = None, every: Mapping[str, int] | None = None

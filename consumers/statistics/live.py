@@ -3,7 +3,7 @@
 from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from wakesurvey.consumers.reduction.buffer import WindowBuffer
 from wakesurvey.consumers.reduction.reducer import reducer_for
@@ -24,14 +24,14 @@ _MOST_INTERIM_SAMPLES = 200_000
 Blocks = dict[str, list[Samples]]
 
 
-@dataclass
-class _Held:
+class _Held(WindowBuffer):
     """A window whose samples are still needed."""
 
-    buffer: WindowBuffer
-    index: int | None = None
-    """The journal's index of the event that opened it; None if its samples were fetched afterwards."""
-    watermarks: dict[str, int] = field(default_factory=dict)
+    def __init__(self, topics: Iterable[str], index: int | None = None) -> None:
+        super().__init__(topics)
+        self.index = index
+        """The journal's index of the event that opened it; None if its samples were fetched afterwards."""
+        self.watermarks = dict.fromkeys(self.streams, 0)
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,8 @@ class LiveStatistics:
             return self._finish([point for point, due in self._due.items() if not due.is_revision])
         for number in self.record.unsealed if self.record else ():
             held = self._held.get(number)
-            if held and message.topic in held.buffer.streams:
-                held.buffer.take(message.topic, message.samples)
+            if held and message.topic in held.streams:
+                held.streams[message.topic].blocks.append(message.samples)
                 held.watermarks[message.topic] = message.header["watermark"]
         return []
 
@@ -115,7 +115,7 @@ class LiveStatistics:
         if record is None:
             return []
         in_hand = record.open_window.points if record.open_window else ()
-        needed = (each for point in (*in_hand, *self._next_due()) for each in self._needed(record, point))
+        needed = (each for point in (*in_hand, *self._next_due()) for each in _needed(record, point))
         return list({each.id: each for each in needed if each.sealed and self._lacks(each)}.values())
 
     def supply(self, window: Window, blocks: Blocks | None) -> None:
@@ -123,10 +123,9 @@ class LiveStatistics:
         if blocks is None:
             self._gone.add(window.id)
             return
-        held = self._held[window.id] = _Held(WindowBuffer(blocks))
+        held = self._held[window.id] = _Held(blocks)
         for topic, own in blocks.items():
-            for block in own:
-                held.buffer.take(topic, block)
+            held.streams[topic].blocks.extend(own)
         if self.record and window.opened.kind == "zero":
             self._take_zero(self.record, window)
 
@@ -167,7 +166,7 @@ class LiveStatistics:
         window = self.record.open_window if self.record else None
         if not (self.record and window and (held := self._held.get(window.id))):
             return []
-        until = min(held.watermarks.get(topic, 0) for topic in held.buffer.streams)
+        until = min(held.watermarks.values())
         if until <= window.start:
             return []
         return [(each, each.end or until) for each in self.record.windows_of(point) if each.id in self._held]
@@ -180,7 +179,7 @@ class LiveStatistics:
             self.owe(dict.fromkeys(reducer_for(record).compared_points() if record else (), True), index)
             return
         if isinstance(event, events.WindowOpened):
-            self._held[event.window] = _Held(WindowBuffer((*record.opened.topics, SPEED)), index)
+            self._held[event.window] = _Held((*record.opened.topics, SPEED), index)
         elif isinstance(event, events.PointDone) and self._finals:
             self._due.pop(event.point, None)
             self._due[event.point] = _Due(index, False)
@@ -201,10 +200,6 @@ class LiveStatistics:
         first = next(owed, None) or min(self._due, key=lambda point: self._due[point].is_revision)
         return [point for point in self.record.station(first) if point in self._due]
 
-    def _needed(self, record: Record, point: int) -> list[Window]:
-        own = record.windows_of(point)
-        return own + _zeros_around(record, own)
-
     def _lacks(self, window: Window) -> bool:
         return not any(window.id in each for each in (self._held, self._zeros, self._gone))
 
@@ -215,13 +210,13 @@ class LiveStatistics:
         ready = [
             point
             for point in points
-            if all(each.sealed and not self._lacks(each) for each in self._needed(record, point))
+            if all(each.sealed and not self._lacks(each) for each in _needed(record, point))
             or point not in record.done
         ]
         due, segments = {point: self._due.pop(point) for point in ready}, dict[tuple[int, int], Segment]()
         try:
             for point in filter(record.done.__contains__, ready):
-                if any(each.id in self._gone for each in self._needed(record, point)):
+                if any(each.id in self._gone for each in _needed(record, point)):
                     continue
                 spans = [(each, each.start + each.duration) for each in record.windows_of(point)]
                 if result := self._reduce(point, spans, True, segments):
@@ -243,7 +238,7 @@ class LiveStatistics:
                 del self._held[window.id]
 
     def _take_zero(self, record: Record, window: Window) -> None:
-        segment = self._held.pop(window.id).buffer.segment(window)
+        segment = self._held.pop(window.id).segment(window)
         self._zeros[window.id] = None  # Lest one that cannot be reduced be asked for again and again.
         self._zeros[window.id] = reducer_for(record).zero(segment)
 
@@ -254,10 +249,10 @@ class LiveStatistics:
         record = self.record
         if record is None or record.plan.purpose == "calibration":
             return None  # There is nothing yet to reduce its pressures by.
-        every = None if final else _interim_strides(self._held[window.id].buffer for window, _ in spans)
+        every = None if final else _interim_strides(self._held[window.id] for window, _ in spans)
         for window, end in spans:
             if (window.id, end) not in joined:
-                joined[window.id, end] = self._held[window.id].buffer.segment(window, end, every)
+                joined[window.id, end] = self._held[window.id].segment(window, end, every)
         segments = [segment for window, end in spans if (segment := joined[window.id, end]).has_speed]
         if not segments:
             return None
@@ -268,7 +263,7 @@ class LiveStatistics:
 def _interim_strides(buffers: Iterable[WindowBuffer]) -> dict[str, int]:
     counts: Counter[str] = Counter()
     for buffer in buffers:
-        counts.update({topic: stream.count for topic, stream in buffer.streams.items()})
+        counts.update({topic: sum(map(len, stream.blocks)) for topic, stream in buffer.streams.items()})
     return {topic: 1 + count // _MOST_INTERIM_SAMPLES for topic, count in counts.items()}
 
 
@@ -278,12 +273,13 @@ def _revised(before: Record, after: Record, event: events.Amended) -> list[int]:
         return list(after.done)
     if not isinstance(event, events.Reject | events.Restore | events.Redo):
         return []
+    drawn_on = {point: _needed(before, point) for point in before.done}
+    return [point for point in after.done if drawn_on.get(point, []) != _needed(after, point)]
 
-    def drawn_on(record: Record, point: int) -> list[Window]:
-        own = record.windows_of(point) if point in record.done else []
-        return own + _zeros_around(record, own)
 
-    return [point for point in after.done if drawn_on(before, point) != drawn_on(after, point)]
+def _needed(record: Record, point: int) -> list[Window]:
+    own = record.windows_of(point)
+    return own + _zeros_around(record, own)
 
 
 def _zeros_around(record: Record, windows: list[Window]) -> list[Window]:

@@ -10,6 +10,7 @@ from wakesurvey.daemon.domain.probes.ldv import LdvProbe
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS, Samples
 
+_TIME = np.dtype([("time", "<i8")])
 _BURST = np.dtype([("time", "<i8"), ("value", "<f8"), ("before", "<f8"), ("gap", "<f8")])
 """A kept burst. `before` is the channel's previous one, kept or not, and `gap` the time since it [s]."""
 
@@ -19,19 +20,20 @@ class BurstBuffer(WindowBuffer):
 
     def __init__(self, record: Record, window: Window) -> None:
         super().__init__(topics_in(record, window), _KeepTimes)
-        self._channels = _channels_in(record, window)
-        self.streams |= {stream_of(channel): _KeepBursts(channel.field) for channel in self._channels}
+        self._fed_by = {topic: [stream] for topic, stream in self.streams.items()}
+        for channel in _channels_in(record, window):
+            stream = self.streams[stream_of(channel)] = _KeepBursts(channel.field)
+            self._fed_by[channel.topic].append(stream)
 
     def take(self, topic: str, block: Samples) -> None:
-        super().take(topic, block)
-        for channel in self._channels:
-            if channel.topic == topic:
-                super().take(stream_of(channel), block)
+        for stream in self._fed_by.get(topic, ()):
+            stream.add(block)
 
 
 class _KeepTimes(KeepEven):
     def add(self, block: Samples) -> None:
-        self.add_picked(len(block), lambda picked: block["time"][picked].astype([("time", "<i8")]))
+        if len(times := block["time"][self._pick(len(block))]):
+            self.blocks.append(times.astype(_TIME))
 
 
 class _KeepBursts(KeepEven):
@@ -42,19 +44,18 @@ class _KeepBursts(KeepEven):
     def add(self, block: Samples) -> None:
         # Channels that are not coincident share a stream, and are NaN in one another's rows.
         values = block[self._field]
-        rows = np.flatnonzero(np.isfinite(values))
+        (rows,) = np.isfinite(values).nonzero()
+        picked = np.arange(*self._pick(len(rows)).indices(len(rows)))
+        if not len(picked):
+            return
+        now, before = rows[picked], rows[picked - 1]
         clock = block["device_time" if "device_time" in (block.dtype.names or ()) else "time"]
-
-        def bursts(picked: slice) -> Samples:
-            now, before = rows[picked], rows[np.arange(*picked.indices(len(rows))) - 1]
-            kept = np.empty(len(now), _BURST)
-            kept["time"], kept["value"], kept["before"] = block["time"][now], values[now], values[before]
-            kept["gap"] = (clock[now] - clock[before]) / NS
-            if picked.start == 0:
-                kept["before"][0] = kept["gap"][0] = np.nan
-            return kept
-
-        self.add_picked(len(rows), bursts)
+        kept = np.empty(len(now), _BURST)
+        kept["time"], kept["value"], kept["before"] = block["time"][now], values[now], values[before]
+        kept["gap"] = (clock[now] - clock[before]) / NS
+        if picked[0] == 0:
+            kept["before"][0] = kept["gap"][0] = np.nan
+        self.blocks.append(kept)
 
 
 def ldv_of(record: Record) -> LdvProbe:

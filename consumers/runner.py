@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
-from contextlib import aclosing, suppress
+from contextlib import AbstractAsyncContextManager, aclosing, suppress
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -53,6 +53,11 @@ class Session:
         """Have the next session begin at the journal's end, since this one's place has been pruned."""
         self.saved = (await self.client.request("hello"))["index"]
         await self.client.request("check_in", name=name, journal=self.journal, saved=self.saved)
+
+    def subscribe(self, *topics: str, after: int) -> AbstractAsyncContextManager[AsyncIterator[Message]]:
+        """Return, for `async with`, the messages on these topics that follow an index."""
+        start = Cursor(self.journal, after)
+        return aclosing(self.client.subscribe(*topics, start=start, on_stale=report_stale))
 
     async def history(
         self, *topics: str, through: int, start: Cursor | None = None

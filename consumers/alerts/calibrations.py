@@ -26,10 +26,7 @@ class Label(BaseModel):
 
 class Calibrations(Check):
     keys = ("due", "concerns")
-
-    def on_event(self, record: Record, event: events.Event) -> None:
-        if isinstance(event, events.CorrectCalibration | events.Resumed):
-            self.on_begin(record, event.time)
+    begins_again_on = (events.CorrectCalibration, events.Resumed)
 
     def on_begin(self, record: Record, time: int) -> None:
         board, today = self._board, datetime.date.fromtimestamp(time / NS)

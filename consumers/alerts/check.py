@@ -15,6 +15,8 @@ class Check:
     """What the keys of its alerts begin with. They are cleared when a survey opens or closes."""
     topics: tuple[str, ...] = ()
     """The streams whose every block it takes: the speed, the traverse's position or an instrument."""
+    begins_again_on: tuple[type, ...] = ()
+    """The types of event after which `on_begin` is called again."""
 
     def __init__(self, board: Board) -> None:
         self._board = board

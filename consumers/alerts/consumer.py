@@ -1,12 +1,12 @@
 """The alerts process: watches the bus, and hands the daemon its alerts, and each pass's verdict."""
 
-from contextlib import aclosing, suppress
+from contextlib import suppress
 
 import structlog
 
 from wakesurvey.consumers.alerts.watch import TOPICS, Watch
-from wakesurvey.consumers.runner import Session, report_stale
-from wakesurvey.daemon.bus import Cursor, CursorLost, DaemonUnreachable, RequestRefused
+from wakesurvey.consumers.runner import Session
+from wakesurvey.daemon.bus import CursorLost, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.domain.alert import Alert
 from wakesurvey.daemon.domain.events import parse_event
 from wakesurvey.daemon.domain.fold import fold_all
@@ -28,11 +28,8 @@ class Alerts:
         watch = await _watch_at(session, index)
         if is_new:
             await self._hand_over(session, watch.begin(session.status["time"]), index, None)
-        start = Cursor(session.journal, index)
         try:
-            async with aclosing(
-                session.client.subscribe(*TOPICS, start=start, on_stale=report_stale)
-            ) as messages:
+            async with session.subscribe(*TOPICS, after=index) as messages:
                 async for message in messages:
                     alerts = watch.take(message)
                     for verdict in watch.verdicts():

@@ -97,9 +97,8 @@ def _wasted(facts: PassFacts) -> _Finding:
     nominal, tolerance = record.plan.particulars.speed, record.steady.tolerance
     windows = windows_in(record, run)
     if run.kind != record.plan.purpose:
-        return _Finding(
-            "good", f"It was armed as a {run.kind} pass, so it gives no point.", f"a {run.kind} pass"
-        )
+        kind = f"a {run.kind} pass"
+        return _Finding("good", f"It was armed as {kind}, so it gives no point.", kind)
     if run.id in record.rejected_passes or any(each.valid for each in windows):
         return _Finding("doubtful", "What it measured was rejected, and is queued again.", "it was rejected")
     if not facts.spans and facts.went_unread:

@@ -150,6 +150,8 @@ class _Survey:
         self.record = record
         for check in self.checks:
             check.on_event(record, event)
+            if isinstance(event, check.begins_again_on):
+                check.on_begin(record, event.time)
         if isinstance(event, events.WindowOpened):
             self._buffers[event.window] = self._kind.buffer(record, record.window(event.window))
         elif isinstance(event, events.WindowSealed):

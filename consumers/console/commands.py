@@ -12,7 +12,8 @@ from pydantic import Field, StringConstraints, ValidationError
 from wakesurvey.consumers.console import surveys
 from wakesurvey.consumers.console.consumer import Console
 from wakesurvey.consumers.console.control_lease import Seat, Seats
-from wakesurvey.consumers.operations.surveys import CHECKING_S
+from wakesurvey.consumers.operations.suggestions import suggest_points
+from wakesurvey.consumers.operations.surveys import CHECKING_S, amend
 from wakesurvey.daemon.bus import BusError, Client
 from wakesurvey.daemon.domain.models import Model, explain, explained
 from wakesurvey.daemon.domain.record import Record
@@ -20,6 +21,7 @@ from wakesurvey.daemon.domain.topics import Map
 
 FRESH_S = 3.0
 _USUAL_S = 6.0
+_SUGGESTIONS = 10
 _RENEW_EVERY_S, _RENEWAL_S = 0.2, 2.0
 _UNCHECKED = ("release", "jog", "keep_jogging", "confirm", "pause", "arm", "at_start", "purge", "close")
 _QUICK = (*_UNCHECKED, "take", "ack")
@@ -128,13 +130,16 @@ class Desk:
             case "condition":
                 return await surveys.run_condition(client, self._record(), surveys.Condition(**arguments))
             case "suggest":
-                return await surveys.suggest(self._record(), await self.console.finals())
+                record, finals = self._record(), await self.console.finals()
+                found = await asyncio.to_thread(suggest_points, record, finals, _SUGGESTIONS)
+                return {"suggestions": [{"position": each.position, "text": each.text} for each in found]}
             case "resume":
                 return await surveys.resume(client, self._record(), self.root, surveys.Resume(**arguments))
             case "amend":
                 has_key = bool(self.seats.lease and self.seats.lease["key"])
                 signature = author.rpartition(" (console)")[0] if has_key else ""
-                return await surveys.amend(client, surveys.Amend(**arguments), signature)
+                asked = surveys.Amend(**arguments)
+                command, arguments = amend(asked.survey, asked.amendment, signature)
         return await client.request(command, **arguments)
 
     def _record(self) -> Record:

@@ -9,7 +9,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import aclosing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,7 +17,7 @@ import structlog
 
 from wakesurvey.consumers.console.page_state import PageState
 from wakesurvey.consumers.console.view_model import ViewModel, stated
-from wakesurvey.consumers.runner import INSTRUMENTS, Session, report_stale
+from wakesurvey.consumers.runner import INSTRUMENTS, Session
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.subscription import STALE_S
 from wakesurvey.daemon.domain.drift import Drift
@@ -62,11 +62,10 @@ class Console:
 
     async def follow(self, session: Session) -> None:
         while True:
-            head = Cursor(session.journal, (await session.client.request("hello"))["index"])
+            head = (await session.client.request("hello"))["index"]
             await self._recall(session, head)
-            subscription = session.client.subscribe(*_TOPICS, start=head, on_stale=report_stale)
             held: list[Message] = []
-            async with aclosing(subscription) as messages:
+            async with session.subscribe(*_TOPICS, after=head) as messages:
                 async for message in messages:
                     held.append(message)
                     # Samples wait for the next event, since each turn of the worker costs a thread switch.
@@ -121,13 +120,13 @@ class Console:
             self.view.draw(self.page_state)
         self._draw_at = began + max(_DRAW_EVERY_S, _REST_PER_WORK * (time.thread_time() - used))
 
-    async def _recall(self, session: Session, head: Cursor) -> None:
+    async def _recall(self, session: Session, head: int) -> None:
         """Build a view model from the journal and swap it in whole, so that no page sees the replay."""
         view = ViewModel()
         first_seen: dict[str, Cursor] = {}
         latest: list[Message] = []
         reports: list[Message] = []
-        async for message in session.history(SURVEY, STORAGE, through=head.index):
+        async for message in session.history(SURVEY, STORAGE, through=head):
             if message.topic == STORAGE:
                 reports.append(message)
             elif message.event["type"] in ("opened", "reopened"):
@@ -140,7 +139,7 @@ class Console:
         await asyncio.to_thread(self._replay, view, latest)
         if view.record:
             start, results = first_seen[view.record.opened.survey], []
-            async for message in session.history(STATISTICS, VERDICTS, start=start, through=head.index):
+            async for message in session.history(STATISTICS, VERDICTS, start=start, through=head):
                 results.append(message)
                 if len(results) == _BATCH:
                     await asyncio.to_thread(self._replay, view, results)

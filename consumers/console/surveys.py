@@ -1,7 +1,7 @@
 """Turns a page's JSON into the operations on a survey, and their results into JSON."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path, PurePath
 
 import filelock
@@ -9,7 +9,6 @@ from pydantic import Base64Bytes
 
 from wakesurvey.consumers.folder.files import folder_lock
 from wakesurvey.consumers.operations import surveys
-from wakesurvey.consumers.operations.suggestions import suggest_points
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.events import PassKind, Point, SurveyId
 from wakesurvey.daemon.domain.models import Line, Model, Position
@@ -18,8 +17,6 @@ from wakesurvey.daemon.domain.plan_text import plan_from_text
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.files.text import decode
-
-_SUGGESTIONS = 10
 
 PlanWarnings = Callable[[Plan, Sequence[Point]], list[str]]
 
@@ -107,11 +104,6 @@ async def run_condition(client: Client, first: Record, asked: Condition) -> Map:
     return await asked.send(client, request)
 
 
-async def suggest(record: Record, finals: Mapping[int, Map]) -> Map:
-    found = await asyncio.to_thread(suggest_points, record, finals, _SUGGESTIONS)
-    return {"suggestions": [{"position": each.position, "text": each.text} for each in found]}
-
-
 async def resume(client: Client, record: Record, root: Path, asked: Resume) -> Map:
     if asked.survey != record.opened.survey:
         raise ValueError(f"{asked.survey} is no longer the daemon's survey, so nothing was done")
@@ -132,8 +124,3 @@ def _reopen(folder: Path, new_datum: bool) -> surveys.Request:
             return surveys.reopen(folder, new_datum)
     except filelock.Timeout:
         raise ValueError("the survey's folder is still being written; try again in a moment") from None
-
-
-async def amend(client: Client, asked: Amend, signature: str) -> Map:
-    command, arguments = surveys.amend(asked.survey, asked.amendment, signature)
-    return await client.request(command, **arguments)

@@ -2,14 +2,13 @@
 
 import math
 import time
-from contextlib import aclosing
 
 import structlog
 
-from wakesurvey.consumers.runner import INSTRUMENTS, Session, report_stale
+from wakesurvey.consumers.runner import INSTRUMENTS, Session
 from wakesurvey.consumers.statistics.live import LiveStatistics
 from wakesurvey.consumers.statistics.recovery import EarlierSamples, owed_points
-from wakesurvey.daemon.bus import Cursor, CursorLost, Message
+from wakesurvey.daemon.bus import CursorLost, Message
 from wakesurvey.daemon.domain.alert import Alert
 from wakesurvey.daemon.domain.events import parse_event
 from wakesurvey.daemon.domain.fold import fold_all
@@ -48,16 +47,13 @@ class Statistics:
             so_far = await session.survey_so_far(head)
             is_open = (session.status["survey"] or {}).get("open")
             index = so_far[0].header["index"] - 1 if so_far and is_open else head
-        cursor = Cursor(session.journal, index)
         so_far = await session.survey_so_far(index)
         live = LiveStatistics(fold_all(parse_event(message.event) for message in so_far))
         if live.record:
             live.owe(await owed_points(session, live.record, so_far), so_far[0].header["index"])
         earlier = EarlierSamples(session, so_far)
         try:
-            async with aclosing(
-                session.client.subscribe(*_TOPICS, start=cursor, on_stale=report_stale)
-            ) as messages:
+            async with session.subscribe(*_TOPICS, after=index) as messages:
                 async for message in messages:
                     if message.topic == HEARTBEAT:
                         self._follow_rate(message.event["rate"])

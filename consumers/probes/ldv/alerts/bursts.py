@@ -63,8 +63,7 @@ class Bursts(Check):
             self._judge_fringes(channel, values, across, where)
             self._judge_clipping(channel, values, where)
             if record.plan.weight == "arrival":
-                rate, stride = counts[channel] / segment.seconds, segment.strides[stream_of(channel)]
-                self._judge_weights(record, channel, values, across, rate, where, stride)
+                self._judge_weights(record, segment, channel, values, across)
 
     def _judge_rate(
         self, record: Record, segment: ThinnedSegment, part: str, counts: Mapping[Channel, int]
@@ -135,16 +134,10 @@ class Bursts(Check):
         self._board.weigh(f"fringes:{channel.name}", message, advice, raise_after=1)
 
     def _judge_weights(
-        self,
-        record: Record,
-        channel: Channel,
-        values: Floats,
-        across: float,
-        rate: float,
-        where: str,
-        stride: int,
+        self, record: Record, segment: ThinnedSegment, channel: Channel, values: Floats, across: float
     ) -> None:
-        message = None
+        stream, where, message = stream_of(channel), f"at point {segment.window.points[0]}", None
+        rate, stride = segment.count(stream) / segment.seconds, segment.strides[stream]
         # Unweighted, a mean is high by about its variance over the flow's speed.
         if values.var() > _LEAST_BIAS * record.plan.particulars.speed * across:
             kept = memory(values)

@@ -46,11 +46,8 @@ class Noise:
             channel: [velocity(self._probe.optics_of(channel), bursts[name]) for name in ("value", "before")]
             for channel, bursts in kept.items()
         }
-        flow = (
-            math.hypot(*(np.median(values) for values, _ in pairs.values())) / record.plan.particulars.speed
-        )
-        if record.plan.purpose == "free-stream":
-            flow = 1.0
+        speed = math.hypot(*(np.median(values) for values, _ in pairs.values()))
+        flow = 1.0 if record.plan.purpose == "free-stream" else speed / record.plan.particulars.speed
         deficit = max(1 - max(flow, self._streamwise.get(record.points[point].row or point, 0.0)), 0.0)
         for channel, (values, before) in pairs.items():
             spikes = signals.spike_share(values, before)

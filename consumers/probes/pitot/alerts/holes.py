@@ -16,7 +16,7 @@ from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS
 
 REPAIR = "Run `wakesurvey purge`, then `wakesurvey redo` the points since it began."
-FEWEST_FRAMES = 20
+_FEWEST_FRAMES = 20
 _QUICK_S = 0.1
 """The time scale of the changes that a tube with air in it loses."""
 _QUIET = 0.2
@@ -81,17 +81,15 @@ class Holes(Check):
         readings = np.array([frames[channel.field] for channel in self._channels], np.float64)
         if "valve" in (frames.dtype.names or ()):
             readings = readings[:, frames["valve"] == 0]
-        if readings.shape[1] < FEWEST_FRAMES:
+        if readings.shape[1] < _FEWEST_FRAMES:
             return
         # A driver gives NaN beyond its range. The mean leaves those frames out, and so is biased.
         is_read = np.isfinite(readings)
         unread = 1 - is_read.mean(axis=1)
         for at in np.flatnonzero(unread > _AT_FULL_SCALE).tolist():
             self._weigh_saturation(at, window, f"{unread[at] * 100:.0f} % of its readings are out of range")
-        if (
-            unread.max() > _AT_FULL_SCALE
-            or (readings := readings[:, is_read.all(axis=0)]).shape[1] < FEWEST_FRAMES
-        ):
+        readings = readings[:, is_read.all(axis=0)]
+        if unread.max() > _AT_FULL_SCALE or readings.shape[1] < _FEWEST_FRAMES:
             return
         look = _look(window, readings, (frames["time"][-1] - frames["time"][0]) / NS / (len(frames) - 1))
         is_zero = window.opened.kind == "zero"
@@ -179,13 +177,10 @@ class Holes(Check):
             own = max(noise[at], look.noise[at] if look.quick[at] < _STILL * look.noise[at] else 0.0)
             is_still, fellows = look.rms[at] < _STILL * own, _lesser_fellow(flow, at)
             # Smooth flow or long tubes leave no quick changes, and then only a change of place tells.
-            is_lively, has_moved = (
-                fellows > _LIVELY * noise[at],
-                _lesser_fellow(moved, at) > _MOVED * noise[at],
-            )
+            is_lively = fellows > _LIVELY * noise[at]
             if is_lively:
                 is_quiet = flow[at] < _QUIET * fellows
-            elif has_moved:
+            elif _lesser_fellow(moved, at) > _MOVED * noise[at]:
                 is_quiet = is_still and moved[at] < _STILL * own
             else:
                 continue

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 
 from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.calibrations import grouped, label_of
+from wakesurvey.consumers.alerts.calibrations import Calibrations, grouped, label_of
 from wakesurvey.consumers.alerts.check import Check
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings
 from wakesurvey.consumers.analysis.water import viscosity
-from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import Particulars
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.domain.record import Record
@@ -15,14 +14,11 @@ from wakesurvey.daemon.domain.record import Record
 
 class Reynolds(Check):
     keys = ("reynolds",)
+    begins_again_on = Calibrations.begins_again_on
 
     def __init__(self, board: Board, probe: PitotProbe) -> None:
         super().__init__(board)
         self._probe = probe
-
-    def on_event(self, record: Record, event: events.Event) -> None:
-        if isinstance(event, events.CorrectCalibration | events.Resumed):
-            self.on_begin(record, event.time)
 
     def on_begin(self, record: Record, time: int) -> None:
         by_head = warnings_by_head(self._probe, record.plan.particulars, record.calibrations)
@@ -39,12 +35,7 @@ def warnings_by_head(probe: PitotProbe, given: Particulars, texts: Mapping[str, 
     found = {}
     for part in probe.parts:
         label = label_of(texts.get(probe.key(part, "calibration"), ""))
-        head, hole = (
-            diameter and reynolds_number(given.speed, diameter, water)
-            for diameter in (
-                probe.head_diameter or label.head_diameter,
-                probe.hole_diameter or label.hole_diameter,
-            )
-        )
+        diameters = probe.head_diameter or label.head_diameter, probe.hole_diameter or label.hole_diameter
+        head, hole = (each and reynolds_number(given.speed, each, water) for each in diameters)
         found[part] = reynolds_warnings(head, hole, label.reynolds)
     return found

@@ -17,6 +17,7 @@ from wakesurvey.daemon.domain.statistics import PointStatistics
 
 class Tightness(Check):
     keys = ("proof", "reads-low", "unproved")
+    begins_again_on = (events.CorrectCalibration, events.Add)
 
     def __init__(self, board: Board) -> None:
         super().__init__(board)
@@ -26,10 +27,11 @@ class Tightness(Check):
         self._amendments = 0
 
     def on_event(self, record: Record, event: events.Event) -> None:
-        if isinstance(event, events.CorrectCalibration | events.Add):
-            self.on_begin(record, event.time)
-        elif isinstance(event, events.Restore):
-            self._clear_vouched(record)
+        if isinstance(event, events.Restore):
+            # A failed proof's window may count again, since the operator has vouched for it.
+            for key in self._board.standing("proof"):
+                if (windows := self._board.windows_of(key)) and is_vouched_for(record, windows[1]):
+                    self._board.set(key, None)
 
     def on_begin(self, record: Record, time: int) -> None:
         parts = unprovable(record) if record.plan.zero.leak_check_every else []
@@ -61,12 +63,6 @@ class Tightness(Check):
         if record.plan.purpose == "survey":
             self._judge_levels(record, self._proofs)
 
-    def _clear_vouched(self, record: Record) -> None:
-        """Clear each failed proof whose window counts again, since the operator has vouched for it."""
-        for key in self._board.standing("proof"):
-            if (windows := self._board.windows_of(key)) and is_vouched_for(record, windows[1]):
-                self._board.set(key, None)
-
     def _untold(self, record: Record, proofs: Proofs, part: str) -> Failure | None:
         """Return a failure among statistics that were only remembered."""
         is_told = keyed("proof", part) in self._board or record.plan.purpose != "survey"
@@ -90,10 +86,10 @@ class Tightness(Check):
             doubt = "It may have leaked until now"
         elif record.plan.purpose == "free-stream":
             doubt = "A tube may leak, a gain be wrong, or the model be in"
+        elif failure.kind == "low":
+            doubt = "Its centre hole's tube may leak"
         else:
-            doubt = (
-                "Its centre hole's tube may leak" if failure.kind == "low" else "One of its tubes may leak"
-            )
+            doubt = "One of its tubes may leak"
         self._board.restate(
             keyed("proof", seen.part),
             f"{who} failed its proof at point {seen.point}: {failure.evidence}. {doubt}",

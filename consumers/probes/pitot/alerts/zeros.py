@@ -101,10 +101,7 @@ class ZeroChanges(Check):
                     self._board.set(key, None)
             elif abs(size) > max(limit, _ALONE * usual):
                 found, self._jumped[key] = True, size
-                message = (
-                    f"{hole_name(part, tap)} has an air bubble in its tube, or is blocked: its zero jumped "
-                )
-                self._board.set(
-                    key, f"{message}by {size:+.1f} Pa, alone, in window {window}", REPAIR, "error"
-                )
+                cause = f"{hole_name(part, tap)} has an air bubble in its tube, or is blocked"
+                evidence = f"its zero jumped by {size:+.1f} Pa, alone, in window {window}"
+                self._board.set(key, f"{cause}: {evidence}", REPAIR, "error")
         return found

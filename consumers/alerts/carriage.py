@@ -1,20 +1,22 @@
-"""Alerts about the reference speed: wrong, unsteady, or varying within a pass."""
+"""Alerts about the reference speed: wrong, unsteady, varying within a pass, or read too seldom."""
 
 from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from wakesurvey.consumers.alerts import unread_speed
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.reduction.pass_speed import FEWEST_READINGS, ripple_of, steady_readings
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.record import Pass, Record
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 from wakesurvey.devices.units import speed_text
 
 _WRONG_SPEED_FOR = 5 * NS
 _MOST_BLOCKS = 20_000
+UNREAD_ADVICE = "Look for a busy PC, or a fault in the speed's link."
+_MOST_SILENT_SHARE = 0.25
 
 
 class Carriage(Check):
@@ -55,9 +57,9 @@ class Carriage(Check):
 
     def _explain_empty_pass(self, record: Record) -> None:
         run, blocks = record.passes[-1], list(self._before_steady)
-        if blocks and unread_speed.went_unread(record, run, np.concatenate(blocks)):
+        if blocks and went_unread(record, run, np.concatenate(blocks)):
             message = f"The speed was read too seldom in pass {run.id}, so nothing was measured"
-            self._board.set("speed", message, unread_speed.ADVICE)
+            self._board.set("speed", message, UNREAD_ADVICE)
         else:
             self._set(f"The speed was never steady in pass {run.id}, so nothing was measured")
 
@@ -106,3 +108,27 @@ class Carriage(Check):
 
 def _should_measure(record: Record) -> bool:
     return record.running and record.next_point is not None and record.passes[-1].kind == record.plan.purpose
+
+
+def went_unread(record: Record, run: Pass, readings: Samples) -> bool:
+    """Say whether a pass was never steady for want of readings, so that the drive is not blamed."""
+    if run.end is None or not len(readings):
+        return False
+    times = np.clip(readings["time"], run.start, run.end)
+    if np.diff([run.start, *times, run.end]).max() > _MOST_SILENT_SHARE * (run.end - run.start):
+        return True
+    # Readings that were on time would have made it steady long before they left the band.
+    in_band = np.abs(readings["speed"] / record.plan.particulars.speed - 1) <= record.steady.tolerance
+    edges = np.flatnonzero(np.diff(in_band, prepend=False, append=False))
+    held = times[edges[1::2] - 1] - times[edges[::2]]
+    return bool(held.max(initial=0) > 2 * record.steady.lead_in * NS)
+
+
+def has_dipped(history: Sequence[events.Event]) -> bool:
+    """Say whether a pass's speed was seen to leave its band and come back."""
+    return any(
+        isinstance(left, events.SpeedUnsteady)
+        and left.speed is not None
+        and isinstance(back, events.SpeedSteady)
+        for left, back in pairwise(each for each in history if not isinstance(each, events.Hole))
+    )

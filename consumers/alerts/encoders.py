@@ -4,8 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.record import Record

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.carriage import has_dipped, went_unread
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.alerts.data_rate import DataRates
 from wakesurvey.consumers.alerts.neighbours import Neighbours, PointValue
 from wakesurvey.consumers.alerts.probe_checks import ProbeChecks
-from wakesurvey.consumers.alerts.unread_speed import has_dipped, went_unread
 from wakesurvey.consumers.alerts.verdict import PassFacts, done_in, verdict_on, windows_in
 from wakesurvey.consumers.reduction.buffer import KeepEven, ThinnedSegment
 from wakesurvey.consumers.reduction.pass_speed import pass_speed, steady_spans

@@ -2,8 +2,7 @@
 
 from typing import get_args
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.alerts.reference import Means, Reference
 from wakesurvey.consumers.kinds import optional_module_for
 from wakesurvey.consumers.reduction.buffer import KeepEven, WindowBuffer

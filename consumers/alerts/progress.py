@@ -1,7 +1,6 @@
 """Alerts about a survey that is paused, waiting for the operator or a zero, or wasting its passes."""
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import NS

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable
 
-from wakesurvey.consumers.alerts.board import Board, keyed
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check, keyed
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.statistics import PointStatistics

@@ -1,6 +1,6 @@
 """Alerts that outlast a survey: instruments down or skipping, disks filling, files lost, reports failed."""
 
-from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.check import Board
 from wakesurvey.daemon.bus.wire import is_under
 from wakesurvey.daemon.domain.recordings import CAMERA
 from wakesurvey.daemon.domain.slow import is_slow

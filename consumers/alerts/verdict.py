@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
-from wakesurvey.consumers.alerts import unread_speed
+from wakesurvey.consumers.alerts.carriage import UNREAD_ADVICE
 from wakesurvey.consumers.alerts.data_rate import RECENT_PASSES, Rate
 from wakesurvey.consumers.alerts.neighbours import Oddity
 from wakesurvey.consumers.formats.rounding import with_uncertainty
@@ -102,7 +102,7 @@ def _wasted(facts: PassFacts) -> _Finding:
     if run.id in record.rejected_passes or any(each.valid for each in windows):
         return _Finding("doubtful", "What it measured was rejected, and is queued again.", "it was rejected")
     if not facts.spans and facts.went_unread:
-        line = f"Its speed was read too seldom to count as steady. {unread_speed.ADVICE}"
+        line = f"Its speed was read too seldom to count as steady. {UNREAD_ADVICE}"
         return _Finding("bad", line, "the speed went unread")
     if not facts.spans and speed and abs(speed.mean / nominal - 1) > tolerance:
         line = f"The plan's speed is {nominal:g} m/s ± {tolerance * 100:g} %. Check the drive's set speed."
@@ -139,9 +139,7 @@ def _speed(facts: PassFacts) -> Iterator[_Finding]:
     if speed.ripple is not None:
         line += f" within ±{max(speed.ripple * 100, 0.01):.2f} %"
     if len(facts.spans) > 1 and facts.went_unread:
-        advice = (
-            f"Gaps in its readings left {len(facts.spans)} runs, and only those count. {unread_speed.ADVICE}"
-        )
+        advice = f"Gaps in its readings left {len(facts.spans)} runs, and only those count. {UNREAD_ADVICE}"
         yield _Finding("doubtful", f"{line}. {advice}", "the speed's readings had gaps")
     elif len(facts.spans) > 1:
         advice = f"It was broken into {len(facts.spans)} runs, and only those count. Check the drive."

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from pydantic import ValidationError
 
-from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.alerts.calibrations import Calibrations
 from wakesurvey.consumers.alerts.carriage import Carriage
+from wakesurvey.consumers.alerts.check import Board
 from wakesurvey.consumers.alerts.encoders import Encoders
 from wakesurvey.consumers.alerts.passes import Passes
 from wakesurvey.consumers.alerts.probe_checks import checks_for, keys_of_every_kind

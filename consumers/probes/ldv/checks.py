@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.alerts.probe_checks import ProbeChecks
 from wakesurvey.consumers.alerts.reference import Means
 from wakesurvey.consumers.probes.ldv.alerts.buffer import BurstBuffer, bursts_in, ldv_of

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board, dotted
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check, dotted
 from wakesurvey.consumers.alerts.probe_checks import ProbeChecks
 from wakesurvey.consumers.alerts.reference import MeansOf, Reference
 from wakesurvey.consumers.probes.pitot.alerts.heads import Heads

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.alerts.probe_checks import ProbeChecks, topics_in
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.domain import events

@@ -11,9 +11,8 @@ from support.day import Day, plan
 from support.folders import calibration, reduced, sphere
 from support.records import LDV, PITOT, Bus, S, began, opened, store_all, window
 from support.tasks import running
-from wakesurvey.consumers.statistics.consumer import Statistics
+from wakesurvey.consumers.statistics.consumer import EarlierSamples, Statistics
 from wakesurvey.consumers.statistics.live import LiveStatistics
-from wakesurvey.consumers.statistics.recovery import EarlierSamples
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.bus import CursorLost
 from wakesurvey.daemon.domain import events

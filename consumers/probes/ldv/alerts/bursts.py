@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.alerts.probe_checks import part_of
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.weights import FEWEST_PER_TIME_SCALE, memory

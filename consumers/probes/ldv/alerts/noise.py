@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board
+from wakesurvey.consumers.alerts.check import Board
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.optics import velocity_from_frequency
 from wakesurvey.consumers.calibration.cited import cited

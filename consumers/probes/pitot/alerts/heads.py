@@ -2,8 +2,7 @@
 
 import math
 
-from wakesurvey.consumers.alerts.board import keyed
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Check, keyed
 from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, has_fault
 from wakesurvey.consumers.probes.pitot.leaks import MOST_SPEED_ERROR
 from wakesurvey.consumers.probes.pitot.proofs import (

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board, dotted, keyed
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check, dotted, keyed
 from wakesurvey.consumers.alerts.saturation import piled_at_top
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.pitot.pressures import transducers_of

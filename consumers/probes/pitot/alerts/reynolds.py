@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 
-from wakesurvey.consumers.alerts.board import Board
 from wakesurvey.consumers.alerts.calibrations import Calibrations, grouped, label_of
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, reynolds_warnings
 from wakesurvey.consumers.analysis.water import viscosity
 from wakesurvey.daemon.domain.plan import Particulars

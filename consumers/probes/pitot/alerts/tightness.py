@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board, keyed
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check, keyed
 from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, has_fault
 from wakesurvey.consumers.probes.pitot.leaks import Sighting, unprovable
 from wakesurvey.consumers.probes.pitot.proofs import Failure, Proofs, is_vouched_for

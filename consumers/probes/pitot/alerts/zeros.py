@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from wakesurvey.consumers.alerts.board import Board, dotted
-from wakesurvey.consumers.alerts.check import Check
+from wakesurvey.consumers.alerts.check import Board, Check, dotted
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, has_fault, hole_name
 from wakesurvey.consumers.probes.pitot.pressures import zero_of

@@ -9,8 +9,8 @@ import pytest
 from support.folders import calibration, sphere
 from support.records import PITOT, Bus, began, done, opened, window
 from wakesurvey.consumers.alerts.watch import Watch
+from wakesurvey.consumers.statistics.consumer import owed_points
 from wakesurvey.consumers.statistics.live import LiveStatistics
-from wakesurvey.consumers.statistics.recovery import owed_points
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.fold import fold_all

@@ -10,11 +10,9 @@ from wakesurvey.consumers.report.document import Extent
 from wakesurvey.consumers.report.layout.model import Section
 from wakesurvey.consumers.report.survey import setup, warnings
 from wakesurvey.consumers.report.survey.budget_section import budget_section, shared_notes, shared_remarks
-from wakesurvey.consumers.report.survey.calibration_section import calibration_section
-from wakesurvey.consumers.report.survey.checksums import checksums
+from wakesurvey.consumers.report.survey.calibration_section import calibration_section, render_free_stream
 from wakesurvey.consumers.report.survey.conformity import Requirement
-from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
-from wakesurvey.consumers.report.survey.free_stream_page import render_free_stream
+from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation, checksums
 from wakesurvey.consumers.report.survey.repeat_section import repeat_section
 from wakesurvey.consumers.report.survey.setup import Rows
 from wakesurvey.daemon.domain.events import Opened

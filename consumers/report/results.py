@@ -16,12 +16,13 @@ from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.reduction.reducer import Job, reducer_for
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.reduction.wake_files import replace_files, write_wake_files
-from wakesurvey.consumers.report.calibration_run import calibration_files
 from wakesurvey.consumers.report.document import Condition, ReportFacts, render_report
+from wakesurvey.consumers.report.facts import report_facts
+from wakesurvey.consumers.report.probe_report import report_for
 from wakesurvey.consumers.report.studies.conditions import KIND, MOST_CONDITIONS, render_conditions
 from wakesurvey.consumers.report.studies.scaling import sections_from_folder
 from wakesurvey.consumers.report.style import KEPT, Choices, Settings, choose
-from wakesurvey.consumers.report.survey.facts import report_facts
+from wakesurvey.daemon.domain.events import Opened
 from wakesurvey.daemon.domain.topics import Map
 
 
@@ -204,3 +205,20 @@ def _write_records(survey: Survey, verdict: Verdict) -> Map:
         "faults": verdict.faults + blocked,
         "records": {key: str((folder / name).resolve()) for key, name in records.items()},
     }
+
+
+def calibration_files(opened: Opened, records: Mapping[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return each file's text by its name, and each record's name by the rig's key that is to cite it.
+
+    `records` are the reducer's, by their keys within the probe's table.
+    """
+    named = {_file_name(key): each for key, each in records.items()}
+    files = {name: each.to_json() for name, each in named.items()}
+    files["report.html"] = report_for(opened.probe).records_page(opened, named)
+    return files, {f"probes.{opened.probe_name}.{key}": _file_name(key) for key in records}
+
+
+def _file_name(key: str) -> str:
+    """Return a record's file name: `heads.r1.calibration` becomes `calibration-r1.json`."""
+    *owner, role = key.split(".")
+    return role.replace("_", "-") + "".join(f"-{part}" for part in owner[1:]) + ".json"

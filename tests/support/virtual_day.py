@@ -22,7 +22,7 @@ from wakesurvey.consumers.demo.operator import CLOSES_WITH_PASSES, Operator, cit
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.writer import FolderWriter
 from wakesurvey.consumers.reduction.reducer import reducer_for
-from wakesurvey.consumers.report.calibration_run import calibration_files
+from wakesurvey.consumers.report.results import calibration_files
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.points import grid_points

@@ -11,7 +11,7 @@ from wakesurvey.consumers.probes.ldv.sections import conformity, instrument
 from wakesurvey.consumers.probes.ldv.sections.instrument import findings_of
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.layout.model import Picture, Section
-from wakesurvey.consumers.report.plots.drift_figures import paired
+from wakesurvey.consumers.report.plots.curves import paired
 from wakesurvey.consumers.report.probe_report import ProbeReport
 from wakesurvey.consumers.report.survey.budget_section import (
     NO_AREA,

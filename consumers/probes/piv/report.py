@@ -18,12 +18,11 @@ from wakesurvey.consumers.probes.piv.sections.conformity import BASIS, piv_confo
 from wakesurvey.consumers.probes.piv.sections.system import fates_of, maps_per_zone, piv_sections
 from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.report.document import Extent, ReportFacts
+from wakesurvey.consumers.report.facts import reduction_facts
 from wakesurvey.consumers.report.layout.model import Section
 from wakesurvey.consumers.report.probe_report import ProbeReport
-from wakesurvey.consumers.report.survey.checksums import of_files, of_text
 from wakesurvey.consumers.report.survey.conformity import Requirement
-from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
-from wakesurvey.consumers.report.survey.facts import reduction_facts
+from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation, of_files, of_text
 from wakesurvey.consumers.report.survey.setup import Rows, origin, timing
 from wakesurvey.consumers.report.survey.warnings import set_aside, unlike_a_wake
 from wakesurvey.consumers.report.wording import counted, listed, stated

@@ -1,16 +1,18 @@
-"""The report's section on the calibration records that a survey cites, and on its datums."""
+"""Calibration records in words: the section on those that a survey cites, and a free-stream plan's page."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import PureWindowsPath
 
-from wakesurvey.consumers.calibration import records
+from wakesurvey.consumers.calibration.records import Calibration, FreeStreamCalibration, Record
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
-from wakesurvey.consumers.report.layout.model import Section, Table
-from wakesurvey.consumers.report.survey.checksums import of_text, replaced_keys
-from wakesurvey.consumers.report.survey.evidence import Evidence
-from wakesurvey.consumers.report.wording import counted, listed
+from wakesurvey.consumers.report.layout.html import to_html
+from wakesurvey.consumers.report.layout.model import Banner, Blocks, Page, Section, Table
+from wakesurvey.consumers.report.survey.evidence import Evidence, of_text, replaced_keys
+from wakesurvey.consumers.report.wording import SIMULATED, counted, listed
+from wakesurvey.daemon.domain.events import Opened
+from wakesurvey.daemon.domain.topics import Map
 
 _DIGITS_SHOWN = 8
 _MOST_CHANNELS = 3
@@ -29,8 +31,8 @@ def _records(evidence: Evidence) -> Iterator[str | Table]:
     rows = []
     concerns: dict[str, list[str]] = {}
     for key, each in evidence.records.items():
-        if isinstance(each, records.Record):
-            assert isinstance(each, records.Calibration)
+        if isinstance(each, Record):
+            assert isinstance(each, Calibration)
             summary, warnings = _summary(each), list(each.concerns)
         else:
             summary, warnings = f"five-hole head, {counted(len(each.readings), 'row')}", each.warnings
@@ -57,9 +59,9 @@ def _unbroken(day: date | None) -> str:
     return str(day or "").replace("-", "\N{NON-BREAKING HYPHEN}")
 
 
-def _summary(record: records.Calibration) -> str:
+def _summary(record: Calibration) -> str:
     """Return a record's result, but of many channels only the worst: a rake's would fill a page."""
-    if isinstance(record, records.FreeStreamCalibration) and len(record.channels) > _MOST_CHANNELS:
+    if isinstance(record, FreeStreamCalibration) and len(record.channels) > _MOST_CHANNELS:
         name, worst = max(record.channels.items(), key=lambda item: abs(item[1].slope - round(item[1].slope)))
         furthest = record.model_copy(update={"channels": {name: worst}}).summary()
         return f"{len(record.channels)} channels; the furthest out: {furthest}"
@@ -91,3 +93,34 @@ def _datums(evidence: Evidence) -> Iterator[Table]:
         ("datum", "x, mm", "y, mm", "z, mm", "signs", "tilt, °", "toe, °", "source"),
         rows,
     )
+
+
+def render_free_stream(opened: Opened, records: Mapping[str, FreeStreamCalibration]) -> str:
+    """Return a free-stream plan's page, with a section for each record under its file's name."""
+    meaning = (
+        "What each channel read with no model, over the reference speed U. A survey that cites a record "
+        "corrects its directions by it. Every ± is a 95 % interval."
+    )
+    sections = [Section(name, list(_free_stream(record))) for name, record in records.items()]
+    page = Page(
+        title="Free-stream passes",
+        kind=opened.survey,
+        banners=[Banner("Simulated.", SIMULATED)] * opened.simulated,
+        sections=[Section("Summary", [meaning]), *sections],
+    )
+    return to_html(page)
+
+
+def _free_stream(record: FreeStreamCalibration) -> Blocks:
+    yield f"Made on {record.date}, and due again on {record.due} or when the probe is next aligned."
+    yield from (Banner("Warning:", f"{concern}.") for concern in record.concerns)
+    rows = []
+    for channel, response in record.channels.items():
+        passes = "; ".join(map(_over_speed, response.readings))
+        rows.append((channel, with_uncertainty(response.slope, response.u95), passes))
+    yield Table("The readings, over U.", ("channel", "reading/U", "each pass"), rows, False)
+
+
+def _over_speed(reading: Map) -> str:
+    mean, u95, speed = reading["mean"], reading["u95_mean"], reading["speed"]
+    return f"{fixed(mean / speed, 3)} ± ?" if u95 is None else with_uncertainty(mean / speed, u95 / speed)

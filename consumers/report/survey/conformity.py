@@ -21,6 +21,8 @@ Finding = tuple[str, bool | None]
 Line = tuple[str, str, Finding]
 """A clause of a procedure, what it asks for, and the finding."""
 NOTHING: Finding = "no point has a result", False
+LONG_DWELL_S = 30
+"""The dwell that shows convergence, which a plan's check points get."""
 _UNDUE_MONTHS = 12
 """How long a record with no due date is taken to hold."""
 _RATIOS = np.arange(2, 11) / 10
@@ -122,3 +124,15 @@ def widest_gap_deg(places: Floats) -> float:
     """Return the largest angle about the shaft in which none of `places` (N, 3) lies."""
     angles = np.sort(np.degrees(np.arctan2(places[:, 1], places[:, 2])))
     return float(np.diff(angles, append=angles[0] + 360).max()) if len(angles) else 360.0
+
+
+def certain_dwells(prepared: Preparation) -> list[float]:
+    """Return the least time [s] that each of the grid's own points will get."""
+    dwell, points = prepared.plan.dwell, prepared.points.values()
+    return [dwell.limits(point.check)[0 if dwell.tolerance else 1] for point in points if not point.repeat]
+
+
+def long_dwells(prepared: Preparation, fewest: int) -> Finding:
+    count = sum(each >= LONG_DWELL_S for each in certain_dwells(prepared))
+    found = f"{counted(count, 'point')} will get {LONG_DWELL_S} s for certain; set dwell.check_points"
+    return found, count >= fewest

@@ -1,22 +1,58 @@
-"""How the day went: each pass, and the alerts that stood."""
+"""How the day went: the slow channels, each pass, and the alerts that stood."""
 
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from wakesurvey.consumers.folder import Survey
 from wakesurvey.consumers.folder.reader import DamagedFile
 from wakesurvey.consumers.folder.verify import number_ranges
-from wakesurvey.consumers.formats.rounding import NOT_MEASURED, with_uncertainty
+from wakesurvey.consumers.formats.rounding import NOT_MEASURED, decimals_for, with_uncertainty
 from wakesurvey.consumers.reduction.pass_speed import Span, pass_speed, steady_spans
 from wakesurvey.consumers.report.layout.model import Section, Table
-from wakesurvey.consumers.report.wording import counted, listed, when
+from wakesurvey.consumers.report.wording import counted, listed, span, when
 from wakesurvey.daemon.domain.alert import rule_of
 from wakesurvey.daemon.domain.record import Pass
+from wakesurvey.daemon.domain.slow import SlowChannel
 from wakesurvey.daemon.domain.topics import ALERTS, CONTROL, NS, SPEED, VERDICTS, Map
 
 _MOST_FAULTED = 20
 _LONGEST_MESSAGE = 160
+
+
+def slow_section(survey: Survey) -> Section:
+    opened = survey.record.opened
+    known = {opened.thermometer.name: "water temperature"} if opened.thermometer else {}
+    rows = [
+        [each.name, each.quantity or known.get(each.name, ""), *_slow_cells(survey, each)]
+        for each in opened.slow
+    ]
+    caption = "Each slow channel's readings while the survey was open. The uncertainty is the rig's, at 95 %."
+    titles = ("channel", "what it measures", "mean", "range", "unit", "readings")
+    return Section("Slow channels", [Table(caption, titles, rows)] if rows else [])
+
+
+def _slow_cells(survey: Survey, channel: SlowChannel) -> list[str]:
+    values = np.empty(0)
+    try:
+        if channel.topic in survey.topics:
+            values = survey.samples(channel.topic)[channel.field]
+    except DamagedFile:
+        return [NOT_MEASURED, NOT_MEASURED, channel.unit, "in a damaged file"]
+    except ValueError:
+        return [NOT_MEASURED, NOT_MEASURED, channel.unit, "its columns changed"]
+    if not len(values := values[np.isfinite(values)]):
+        return [NOT_MEASURED, NOT_MEASURED, channel.unit, "none"]
+    mean, least, most = (channel.shown(float(each)) for each in (values.mean(), values.min(), values.max()))
+    u95 = channel.u95 or np.nan
+    return [
+        with_uncertainty(mean, u95),
+        span([least, most], decimals_for(u95)),
+        channel.unit,
+        f"{len(values):,}",
+    ]
 
 
 @dataclass

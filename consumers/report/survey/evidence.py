@@ -1,9 +1,11 @@
 """What a report is judged on: the preparation before any towing, and then the survey and its reduction."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +15,11 @@ from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.calibration.cited import read_record
 from wakesurvey.consumers.calibration.records import Record as Calibrated
 from wakesurvey.consumers.folder import Survey
+from wakesurvey.consumers.folder.parts import index_path
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW
+from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
@@ -110,3 +114,35 @@ class Evidence(Preparation):
     @property
     def opened_on(self) -> date:
         return datetime.fromtimestamp(self.record.opened.time // NS, UTC).date()
+
+
+def checksums(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    """Yield the name and SHA-256 of each input. Each can be checked with `sha256sum` alone."""
+    survey, record = evidence.survey, evidence.record
+    parts = [index_path(survey.folder, part["part"]) for part in survey.parts]
+    yield "All data: events/*.json end to end, which hold the checksum of each raw file", of_files(parts)
+    if amendments := sorted(survey.folder.glob("amendments/*.json")):
+        yield "Later amendments: amendments/*.json end to end", of_files(amendments)
+    if evidence.has_rig:
+        yield "rig.toml", of_text(record.opened.rig)
+    for name in ("plan.toml", "sources.csv"):
+        if (path := survey.folder / name).is_file():
+            yield name, of_files([path])
+    replaced = replaced_keys(record.amendments)
+    for key in evidence.records:
+        yield f"Calibration {key}" + (", as corrected" * (key in replaced)), of_text(record.calibrations[key])
+
+
+def replaced_keys(amendments: Iterable[events.Amendment]) -> set[str]:
+    return {each.key for each in amendments if isinstance(each, events.CorrectCalibration)}
+
+
+def of_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def of_files(paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

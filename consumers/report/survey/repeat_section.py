@@ -8,7 +8,7 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.layout.model import Picture, Section, Table
-from wakesurvey.consumers.report.plots import drift_figures
+from wakesurvey.consumers.report.plots import curves
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, percent
 
@@ -48,11 +48,11 @@ def _reference(evidence: Evidence, beside: Plotter | None) -> Iterator[Table | P
         or max(each.deviations.size for each in repeats.values()) < _FEWEST_VISITS_DRAWN
     ):
         return
-    over_time = drift_figures.reference_figure(visits(evidence, has_many), evidence.record.opened.time)
+    over_time = curves.reference_figure(visits(evidence, has_many), evidence.record.opened.time)
     shown = f" Only the {part} in the calmest flow is shown." * has_many
     yield Picture(
         f"The reference point through the survey. The bars are 95 % intervals for sampling.{shown}",
-        drift_figures.paired(over_time) if beside else over_time,
+        curves.paired(over_time) if beside else over_time,
     )
     if beside:
         yield beside({names[at]: each.deviations for at, each in repeats.items()})

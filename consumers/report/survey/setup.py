@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from statistics import fmean
 
+import numpy as np
+
+from wakesurvey.consumers.formats.rounding import decimals_for, with_uncertainty
 from wakesurvey.consumers.reduction.reducer import reducer_for
+from wakesurvey.consumers.reduction.water import measured_temperatures, used_windows
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import counted, span, stated, steady_cut, when
 from wakesurvey.daemon.domain.models import parse_toml
 from wakesurvey.daemon.domain.plan import Particulars
+from wakesurvey.daemon.domain.record import Record
 
 Rows = Iterable[tuple[str, str]]
 """Names and values. A row with no value is left out of its table."""
@@ -31,6 +37,26 @@ def particulars_of(given: Particulars, temperature: str) -> Rows:
     yield "Water temperature", temperature
     yield "Salinity", stated(given.salinity, "g/kg")
     yield "Notes", given.notes
+
+
+def temperature_text(record: Record) -> str:
+    """Return the particulars' entry; empty if it was neither measured nor stated."""
+    thermometer, planned = record.opened.thermometer, stated(record.plan.particulars.water_temperature, "°C")
+    if thermometer is None:
+        return planned and f"{planned}, as stated"
+    windows = used_windows(record)
+    if not (measured := measured_temperatures(windows)):
+        given = f"{planned}, as stated" if planned else "not known"
+        return f"{given}: no window has a reading of {thermometer.name}"
+    u95 = thermometer.u95 or np.nan
+    text = (
+        f"{with_uncertainty(fmean(measured), u95)} °C, measured by {thermometer.name}; "
+        f"range {span(measured, decimals_for(u95))} °C"
+    )
+    if lacking := len(windows) - len(measured):
+        text += f"; not measured in {lacking:,} of {counted(len(windows), 'window')}"
+        return text + (f", which take the stated {planned}" if planned else "")
+    return text + (f"; the plan stated {planned}" if planned else "")
 
 
 def origin(evidence: Evidence) -> Rows:

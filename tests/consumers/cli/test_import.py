@@ -12,7 +12,7 @@ from wakesurvey.consumers.folder import importer, open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.report import results
-from wakesurvey.consumers.report.survey.facts import report_facts
+from wakesurvey.consumers.report.facts import report_facts
 
 
 def velocities():

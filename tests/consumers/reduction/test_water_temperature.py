@@ -10,8 +10,8 @@ from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.probes.pitot.heads import head_reynolds
 from wakesurvey.consumers.reduction.survey import reduce_survey
-from wakesurvey.consumers.report.survey.facts import report_facts
-from wakesurvey.consumers.report.survey.slow_section import temperature_text
+from wakesurvey.consumers.report.facts import report_facts
+from wakesurvey.consumers.report.survey.setup import temperature_text
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events

@@ -19,11 +19,11 @@ from wakesurvey.consumers.probes.pitot.calibration_page.page import render_rake_
 from wakesurvey.consumers.probes.pitot.sections import conformity
 from wakesurvey.consumers.reduction.survey import reduce_survey
 from wakesurvey.consumers.report import results
+from wakesurvey.consumers.report.facts import report_facts
 from wakesurvey.consumers.report.layout.model import Picture, Table
 from wakesurvey.consumers.report.probe_report import ProbeReport
 from wakesurvey.consumers.report.survey import statements
 from wakesurvey.consumers.report.survey.evidence import Evidence
-from wakesurvey.consumers.report.survey.facts import report_facts
 from wakesurvey.consumers.report.survey.repeat_section import visits
 from wakesurvey.consumers.storage.store import Store
 from wakesurvey.daemon.domain import events

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.setup import Range
-from wakesurvey.consumers.report.plots.drift_figures import one_panel
+from wakesurvey.consumers.report.plots.curves import one_panel
 from wakesurvey.consumers.report.plots.plane import (
     FAINT,
     FONT_PT,

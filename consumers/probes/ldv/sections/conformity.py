@@ -6,9 +6,14 @@ from scipy.spatial import KDTree
 from wakesurvey.consumers.analysis.ldv.weights import LEAST_MEMORY
 from wakesurvey.consumers.probes.ldv.sections.instrument import data_rates, findings_of, weights_used
 from wakesurvey.consumers.reduction.point import PointResult
-from wakesurvey.consumers.report.plan.conformity import long_dwells
 from wakesurvey.consumers.report.survey import conformity, statements
-from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, Requirement, not_given
+from wakesurvey.consumers.report.survey.conformity import (
+    NOTHING,
+    Finding,
+    Requirement,
+    long_dwells,
+    not_given,
+)
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent, point_numbers
 from wakesurvey.daemon.domain.probes import LdvProbe

@@ -16,7 +16,7 @@ from wakesurvey.consumers.probes.ldv.signal_errors import ChannelView
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.segments import measured_points
 from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
-from wakesurvey.consumers.report.plots.drift_figures import PAIRED_IN, paired
+from wakesurvey.consumers.report.plots.curves import PAIRED_IN, paired
 from wakesurvey.consumers.report.plots.plane import SIGNED, Plane
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, listed, percent, stated

@@ -14,9 +14,15 @@ from wakesurvey.consumers.probes.pitot.heads import head_reynolds
 from wakesurvey.consumers.probes.pitot.pressures import transducers_of
 from wakesurvey.consumers.probes.pitot.sections.instrument import Head, heads_of
 from wakesurvey.consumers.probes.pitot.whole_survey import WITHHELD
-from wakesurvey.consumers.report.plan.conformity import LONG_DWELL_S, certain_dwells, long_dwells
 from wakesurvey.consumers.report.survey import conformity
-from wakesurvey.consumers.report.survey.conformity import NOTHING, Finding, Requirement
+from wakesurvey.consumers.report.survey.conformity import (
+    LONG_DWELL_S,
+    NOTHING,
+    Finding,
+    Requirement,
+    certain_dwells,
+    long_dwells,
+)
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import counted, listed, span
 from wakesurvey.daemon.domain.plan import RakeGrid

@@ -18,7 +18,7 @@ from wakesurvey.consumers.probes.pitot.reduction import PitotFindings
 from wakesurvey.consumers.probes.pitot.whole_survey import DOUBTED, WITHHELD
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
-from wakesurvey.consumers.report.plots import drift_figures
+from wakesurvey.consumers.report.plots import curves
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import counted, listed, point_numbers, stated, when
 from wakesurvey.daemon.domain import events
@@ -151,7 +151,7 @@ def zero_section(evidence: Evidence, probe: PitotProbe) -> Section:
         known = f", and between two zeros the worst is known to ± {u95:.2g} Pa" if u95 else ""
         text += f" They are interpolated in time. No transducer's moved more than {largest:.1f} Pa{known}."
     if changes and len(zeros.taken) >= _FEWEST_ZEROS_DRAWN and evidence.is_worth_drawing:
-        figure = drift_figures.zero_figure(changes, zeros.purges, evidence.record.opened.time)
+        figure = curves.zero_figure(changes, zeros.purges, evidence.record.opened.time)
         dashes = " Dashed lines are purges." * bool(zeros.purges)
         parts.append(Picture(f"Drift of each transducer's zero from its first.{dashes}", figure))
     return Section("Zeros", [text, *parts])

@@ -5,7 +5,7 @@ from pathlib import Path
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.folder.verify import verify
 from wakesurvey.consumers.reduction.survey import reduce_survey
-from wakesurvey.consumers.report.survey.facts import report_facts
+from wakesurvey.consumers.report.facts import report_facts
 
 STORED = Path(__file__).parents[3] / "released/surveys/piv-maps"
 

@@ -10,11 +10,10 @@ from wakesurvey.consumers.folder.verify import Verdict
 from wakesurvey.consumers.reduction.reduced import Reduced
 from wakesurvey.consumers.report.document import ReportFacts
 from wakesurvey.consumers.report.probe_report import report_for
-from wakesurvey.consumers.report.survey.day_sections import day_sections
+from wakesurvey.consumers.report.survey.day_sections import day_sections, slow_section
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.survey.logbook import logbook
-from wakesurvey.consumers.report.survey.setup import particulars_of
-from wakesurvey.consumers.report.survey.slow_section import slow_section, temperature_text
+from wakesurvey.consumers.report.survey.setup import particulars_of, temperature_text
 from wakesurvey.consumers.report.survey.warnings import with_verdict
 
 

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from wakesurvey.consumers.report.style import Choices
 from wakesurvey.consumers.report.survey.conformity import Requirement
 from wakesurvey.consumers.report.wake import tables
 from wakesurvey.consumers.report.wake.sections import grid_section, uncertainty_parts, wake_sections
-from wakesurvey.consumers.report.wording import SIMULATED
+from wakesurvey.consumers.report.wording import SIMULATED, shortened
 
 _VERDICTS = {True: "met", False: "not met", None: "not recorded"}
 _LONGEST_RUNNING = 72
@@ -42,10 +42,6 @@ class ReportFacts:
     survey_id: str
     simulated: bool
     complete: bool
-    radius: float
-    """The propeller's radius [m]."""
-    hub: float
-    """The hub's radius [m]."""
     reference_speed: float
     """U [m/s]; NaN if not known."""
     reference_speed_u95: float
@@ -69,10 +65,6 @@ class ReportFacts:
     """The name of each input, and its SHA-256."""
     procedure: str = ""
     """The procedure that the survey follows, by number and title."""
-    shaft_offset: float = 0.0
-    """The shaft's distance from the centreplane, to starboard [m]."""
-    rotation: Literal["right", "left"] | None = None
-    """The propeller's hand."""
     folder: str = ""
     """The folder's name, which tells conditions apart that have one title."""
     basis: str = ""
@@ -109,16 +101,15 @@ def render_report(condition: Condition, choices: Choices, scaling: Sequence[Sect
     """Return the page. Any field will do, however little of it was measured."""
     field, wake, facts = condition.field, condition.wake, condition.facts
     fraction = wake.fraction
-    result = (
-        Headline("No nominal wake fraction")
-        if fraction.reason
-        else Headline("Nominal wake fraction", with_uncertainty(fraction.value, fraction.u95), "w", "N")
-    )
-    meaning = (
-        fraction.reason or f"This is one minus the area mean of Vx/U from hub to tip. {fraction.filling}"
-    )
+    if fraction.reason:
+        result, meaning = Headline("No nominal wake fraction"), fraction.reason
+    else:
+        result = Headline("Nominal wake fraction", with_uncertainty(fraction.value, fraction.u95), "w", "N")
+        meaning = f"This is one minus the area mean of Vx/U from hub to tip. {fraction.filling}"
     main = Table("The main figures.", (), [row for row in main_results(condition).items() if row[1]])
     issues = [[each.name, str(each.date)] for each in choices.settings.revisions]
+    excluded = Table("Left out, and why.", ("what", "reason"), facts.excluded)
+    logbook = Table("The logbook.", ("time", "author", "entry"), facts.logbook)
     sections = [
         Section("Summary", [result, meaning, main, frame_note(wake.convention), warning_box(facts.warnings)]),
         _conformity(facts),
@@ -129,10 +120,8 @@ def render_report(condition: Condition, choices: Choices, scaling: Sequence[Sect
         *scaling,
         Section("Uncertainty budget", [" ".join(facts.uncertainty_notes), *uncertainty_parts(field, wake)]),
         *(_in_convention(each, wake.convention) for each in facts.sections),
-        _listed(
-            "Excluded data", "Left out, and why.", ("what", "reason"), facts.excluded, "Nothing was left out."
-        ),
-        _listed("Logbook", "The logbook.", ("time", "author", "entry"), facts.logbook, "It has no entries."),
+        Section("Excluded data", [excluded if facts.excluded else "Nothing was left out."]),
+        Section("Logbook", [logbook if facts.logbook else "It has no entries."]),
         Section(
             "Software and data",
             [
@@ -164,7 +153,10 @@ def in_house_style(page: Page, identity: str, choices: Choices) -> Page:
         lab=settings.lab,
         logo=choices.logo.address if choices.logo else "",
         subtitle=revision,
-        running=(_shortened(left), f"{_shortened(identity, 30)} · {revision if last else 'draft'}"),
+        running=(
+            shortened(left, _LONGEST_RUNNING),
+            f"{shortened(identity, 30)} · {revision if last else 'draft'}",
+        ),
     )
 
 
@@ -192,9 +184,9 @@ def main_results(condition: Condition) -> dict[str, str]:
     verdicts = Counter(each.met for each in facts.conformity)
     return {
         "Reference speed U": speed if math.isfinite(facts.reference_speed) else "not known",
-        "Propeller radius R": f"{fixed(1000 * facts.radius, 1)} mm (as given)",
-        "Hub radius": f"{fixed(1000 * facts.hub, 1)} mm (as given)",
-        "Lowest Vx/U measured in the disc": tables.slowest(field, facts.radius, facts.hub, wake.convention),
+        "Propeller radius R": f"{fixed(1000 * wake.radius, 1)} mm (as given)",
+        "Hub radius": f"{fixed(1000 * wake.hub, 1)} mm (as given)",
+        "Lowest Vx/U measured in the disc": tables.slowest(field, wake.radius, wake.hub, wake.convention),
         "Points with a result": extent.points,
         "Passes used": str(facts.passes or ""),
         "Samples used": extent.samples,
@@ -242,13 +234,3 @@ def _in_convention(section: Section, convention: AngleConvention) -> Section:
         for part in section.blocks
     ]
     return Section(section.title, parts)
-
-
-def _listed(
-    title: str, caption: str, titles: Sequence[str], rows: Sequence[Sequence[str]], none: str
-) -> Section:
-    return Section(title, [Table(caption, titles, rows) if rows else none])
-
-
-def _shortened(text: str, most: int = _LONGEST_RUNNING) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"

@@ -35,7 +35,7 @@ def report_facts(survey: Survey, reduced: Reduced[Any], verdict: Verdict) -> Rep
         warnings=list(with_verdict(verdict, report.warnings(evidence, verdict))),
         excluded=list(report.excluded(evidence)),
         logbook=list(logbook(survey.history)),
-        sections=[each for each in sections if each.blocks],
+        sections=[each for each in sections if each.content],
         checksums=list(report.checksums(evidence)),
         folder=survey.folder.resolve().name,
     )
@@ -45,20 +45,15 @@ def reduction_facts(
     reduced: Reduced[Any], speed_u95: float, temperature: str, setup: Iterable[tuple[str, str]]
 ) -> ReportFacts:
     """Return the facts that need no survey folder, as for loose files. `speed_u95` is a share of U."""
-    given = reduced.particulars
     return ReportFacts(
         title=reduced.title,
         survey_id=reduced.name,
         simulated=reduced.simulated,
         complete=reduced.complete,
-        radius=given.propeller_radius,
-        hub=given.hub_radius,
         reference_speed=reduced.speed,
         reference_speed_u95=reduced.speed * speed_u95,
         software=f"wakesurvey {version('wakesurvey')}",
-        particulars=[row for row in particulars_of(given, temperature) if row[1]],
+        particulars=[row for row in particulars_of(reduced.particulars, temperature) if row[1]],
         setup=[row for row in setup if row[1]],
         unconverged=reduced.unconverged,
-        shaft_offset=given.shaft_offset,
-        rotation=given.rotation,
     )

@@ -26,18 +26,6 @@ def wake_figure(field: WakeField, radius: float, hub: float) -> Figure:
     return plane.figure
 
 
-def velocity_figure(field: WakeField, radius: float, hub: float, axis: int) -> Figure:
-    plane = Plane(field, radius, hub)
-    plane.contours(field.velocity[:, axis], f"V{'xyz'[axis]}/U", SLOW_IS_DARK)
-    return plane.figure
-
-
-def vector_figure(field: WakeField, radius: float, hub: float) -> Figure:
-    plane = Plane(field, radius, hub)
-    plane.arrows(field.velocity[:, 1:])
-    return plane.figure
-
-
 def map_figure(
     field: WakeField,
     radius: float,

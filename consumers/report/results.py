@@ -99,19 +99,14 @@ def write_side_by_side(
         verdict = verify(survey)
         reduced = reduce_survey(survey, job)
         wake = _analysed(survey.folder, reduced, choices, flags)
-        conditions.append(
-            condition := Condition(reduced.field, wake, _facts(survey, reduced, verdict, choices))
-        )
+        condition = Condition(reduced.field, wake, _facts(survey, reduced, verdict, choices))
+        conditions.append(condition)
         faults += verdict.faults + choices.faults
         warnings += [f"{survey.folder}: {each}" for each in _warnings(condition, verdict.faults)]
     # A survey's revisions are those of its own report.
-    issued = (
-        [{"name": str(flags["revision"]), "date": date.today(), "events": 0}] if "revision" in flags else []
-    )
-    first = replace(
-        chosen[0], settings=Settings.model_validate(dict(chosen[0].settings) | {"revisions": issued})
-    )
-    page = render_conditions(conditions, first)
+    issued = [{"name": str(flags.get("revision")), "date": date.today(), "events": 0}] * ("revision" in flags)
+    settings = Settings.model_validate(dict(chosen[0].settings) | {"revisions": issued})
+    page = render_conditions(conditions, replace(chosen[0], settings=settings))
     blocked = replace_files(out.parent, {out.name: lambda path: path.write_text(page, encoding="utf-8")})
     return {
         "report": str(out.resolve()),
@@ -143,10 +138,8 @@ def _check_side_by_side(folders: Sequence[Path], out: Path) -> None:
 def _facts(survey: Survey, reduced: Reduced[Any], verdict: Verdict, choices: Choices) -> ReportFacts:
     facts, revisions = report_facts(survey, reduced, verdict), choices.settings.revisions
     if revisions and (last := revisions[-1]).events != len(survey.history):
-        stale = (
-            f"The record has changed since revision {last.name} was issued; issue another with --revision."
-        )
-        facts = replace(facts, warnings=[*facts.warnings, stale])
+        stale = f"The record has changed since revision {last.name} was issued"
+        facts = replace(facts, warnings=[*facts.warnings, f"{stale}; issue another with --revision."])
     return facts
 
 
@@ -162,14 +155,8 @@ def _analysed(
             raise ValueError(f"{folder}: {error}") from None
         choices.faults.append(f"{folder / KEPT}: {error}")
         propeller = None
-    wake = analyse(
-        reduced.field,
-        given.propeller_radius,
-        given.hub_radius,
-        mirror=settings.mirror,
-        shaft_offset=given.shaft_offset,
-        propeller=propeller,
-    )
+    disc = reduced.field, given.propeller_radius, given.hub_radius
+    wake = analyse(*disc, mirror=settings.mirror, shaft_offset=given.shaft_offset, propeller=propeller)
     return wake.in_convention(settings.convention)
 
 

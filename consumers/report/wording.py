@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from typing import TypeVar
 
 from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.formats.rounding import decimals_for, fixed, uncertainty
@@ -13,6 +14,9 @@ from wakesurvey.daemon.domain.topics import NS
 COMPONENTS = ("Vx", "Vy", "Vz")
 SIMULATED = "These figures come from the simulated tank, not from a measurement."
 _LEAST_PERCENT = 0.001
+
+K = TypeVar("K")
+V = TypeVar("V")
 
 
 def when(time: int) -> str:
@@ -57,3 +61,15 @@ def point_numbers(record: Record, points: Iterable[int]) -> str:
 
 def steady_cut(steady: Steady) -> str:
     return f"± {steady.tolerance * 100:g} % of the plan's speed after {steady.lead_in:g} s"
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
+    """Return the values that share each key, so that one sentence or row can speak of them all."""
+    groups: dict[K, list[V]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups

@@ -115,8 +115,7 @@ def _merged(sections: Sequence[Section]) -> list[Section]:
     """Return the sections with those of one title joined, in the place of the first."""
     blocks: dict[str, list[Block]] = {}
     for section in sections:
-        filled = (block for block in section.blocks if (block.rows if isinstance(block, Table) else block))
-        blocks.setdefault(section.title, []).extend(filled)
+        blocks.setdefault(section.title, []).extend(section.content)
     return [Section(title, each) for title, each in blocks.items() if each]
 
 

@@ -67,6 +67,11 @@ class Section:
     title: str
     blocks: Sequence[Block]
 
+    @property
+    def content(self) -> list[Block]:
+        """The blocks that are not empty."""
+        return [block for block in self.blocks if (block.rows if isinstance(block, Table) else block)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Page:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
-from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK, label_axes
+from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK, label_axes, legend_on_top
 from wakesurvey.daemon.domain.topics import NS
 
 # Okabe and Ito's, which readers with any colour vision can tell apart.
@@ -43,6 +43,16 @@ class Curve:
 
 def radius_colour(ratio: float) -> str:
     return to_hex(colormaps["viridis"](0.88 * (ratio - 0.2) / 0.8))
+
+
+def with_values(panels: Mapping[str, Sequence[Curve]]) -> dict[str, list[Curve]]:
+    """Return the panels without the curves that have no value, and without any that this leaves empty."""
+    kept = {title: [curve for curve in each if has_values(curve.estimate)] for title, each in panels.items()}
+    return {title: each for title, each in kept.items() if each}
+
+
+def has_values(estimate: Estimate) -> bool:
+    return bool(np.isfinite(estimate.value).any())
 
 
 def against_angle(panels: Mapping[str, Sequence[Curve]], up: str) -> Figure:
@@ -134,15 +144,7 @@ def _legend(figure: Figure, panels: Mapping[str, Sequence[Curve]], markers: bool
     ]
     if any(colours):
         spacing = {"handlelength": 1.3, "handletextpad": 0.3, "columnspacing": 0.7, "borderaxespad": 0.2}
-        figure.legend(
-            lines,
-            colours,
-            loc="upper center",
-            ncols=len(lines),
-            frameon=False,
-            fontsize=FONT_PT - 1,
-            **spacing,
-        )
+        legend_on_top(figure, len(lines), handles=lines, labels=list(colours), **spacing)
 
 
 def one_panel(across: str, up: str) -> tuple[Figure, Axes]:
@@ -180,14 +182,11 @@ def reference_figure(visits: Mapping[str, Floats], opened: int) -> Figure:
     apart = 0.006 * np.ptp(_hours(np.concatenate([rows[:, 0] for rows in visits.values()]), opened))
     for at, (name, rows) in enumerate(visits.items()):
         colour, marker = _DRIFT_COLOURS[at], "os^"[at]
-        hours, deviation, u95 = (
-            _hours(rows[:, 0], opened) + (at - 1) * apart,
-            100 * rows[:, 1],
-            100 * rows[:, 2],
-        )
+        hours = _hours(rows[:, 0], opened) + (at - 1) * apart
+        deviation, u95 = 100 * rows[:, 1:].T
         axes.vlines(hours, deviation - u95, deviation + u95, color=colour, linewidth=0.6, alpha=0.6)
         axes.plot(hours, deviation, marker, color=colour, markersize=3, label=name)
-    figure.legend(loc="upper center", ncols=3, frameon=False, fontsize=FONT_PT - 1)
+    legend_on_top(figure, 3)
     return figure
 
 

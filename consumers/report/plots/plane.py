@@ -14,6 +14,7 @@ from matplotlib.patches import Circle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
@@ -96,11 +97,7 @@ class Plane:
         surface = Surface.through(self.places, values, farthest=np.inf)
         line = np.linspace(-self._extent, self._extent, round(_CELLS_PER_IN * (self._side + 2)))
         cells = np.stack(np.meshgrid(line, line), axis=-1)
-        measured = np.zeros(cells.shape[:2], bool)
-        if surface is not None:
-            measured = (
-                surface.model.footprint.zones(cells.reshape(-1, 2)).reshape(measured.shape) == Zone.MEASURED
-            )
+        measured = np.zeros(cells.shape[:2], bool) if surface is None else _is_measured(surface, cells)
         if surface is None or not measured.any():
             self.dots(values, title, colours, among)
             return
@@ -195,11 +192,7 @@ class Plane:
         for label in self.axes.clabel(lines, fontsize=FONT_PT - 2, inline=False):
             place = np.array(label.get_position())
             clear = all(np.hypot(*(place - other)) > 0.55 * self._extent / self._side for other in taken)
-            if (
-                clear
-                and np.hypot(*place) > self._hub
-                and surface.model.footprint.zones(place[None])[0] == Zone.MEASURED
-            ):
+            if clear and np.hypot(*place) > self._hub and _is_measured(surface, place):
                 label.set(path_effects=[halo], zorder=5)
                 taken.append(place)
             else:
@@ -223,16 +216,17 @@ def label_axes(axes: Axes, across: str, up: str) -> None:
 
 def legend_above(axes: Axes, size: float, **options: Any) -> None:
     """Put the legend in one row above the frame, where it hides nothing."""
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=4,
-        frameon=False,
-        fontsize=size,
-        borderpad=0,
-        borderaxespad=0.4,
-        **options,
-    )
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0, "borderaxespad": 0.4}
+    axes.legend(ncols=4, frameon=False, fontsize=size, **place, **options)
+
+
+def legend_on_top(figure: Figure, columns: int, **options: Any) -> None:
+    figure.legend(loc="upper center", ncols=columns, frameon=False, fontsize=FONT_PT - 1, **options)
+
+
+def _is_measured(surface: Surface, places: Floats) -> NDArray[np.bool_]:
+    zones = surface.model.footprint.zones(places.reshape(-1, 2))
+    return np.reshape(zones == Zone.MEASURED, places.shape[:-1])
 
 
 def _outline(triangles: Floats) -> Path:

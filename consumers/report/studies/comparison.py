@@ -12,7 +12,7 @@ from wakesurvey.consumers.analysis.wake.compare.comparison import Comparison, Ve
 from wakesurvey.consumers.analysis.wake.compare.screens import overshot
 from wakesurvey.consumers.analysis.wake.harmonics import FIGURES, ORDERS
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
-from wakesurvey.consumers.report.layout.model import Block, Blocks, Picture, Section, Table
+from wakesurvey.consumers.report.layout.model import Blocks, Picture, Section, Table
 from wakesurvey.consumers.report.layout.text import to_text
 from wakesurvey.consumers.report.studies import comparison_figures as figures
 from wakesurvey.consumers.report.studies import comparison_text as text
@@ -38,37 +38,28 @@ _SCREENS = (
 
 def comparison_section(series: Sequence[Comparison]) -> Section:
     """Return the record of a simulated wake that section 4.2 of ITTC 7.5-02-03-02.5 asks for."""
-    last = series[-1]
-    parts: list[Block] = [
-        text.verdict_line(last),
-        text.summary(last),
-        text.SENSE,
-        text.errors(last),
-        *_notes(series),
-    ]
-    parts += _maps(last)
+    return Section("Comparison with the target", list(_blocks(series, series[-1])))
+
+
+def _blocks(series: Sequence[Comparison], last: Comparison) -> Blocks:
+    yield from (text.verdict_line(last), text.summary(last), text.SENSE, text.errors(last), *_notes(series))
+    yield from _maps(last)
     if np.isfinite(np.subtract(*(each.value for each in last.circles.profiles))).any():
-        parts.append(Picture("Vx/U round the circles, with 95 % bands.", figures.profiles_figure(last)))
+        yield Picture("Vx/U round the circles, with 95 % bands.", figures.profiles_figure(last))
     if np.isfinite(last.circles.mean.value[:, 0]).any():
-        parts += [
-            Picture("Differences of the circumferential means, with 95 % bars.", figures.radial_figure(last)),
-            text.by_radius(last),
-            Picture(
-                "Differences of the harmonics' amplitudes, with 95 % bars.", figures.harmonics_figure(last)
-            ),
-        ]
-        tables = (
-            text.by_harmonic(last, component, orders, phase)
-            for component in range(3)
-            for orders, phase in ((range(1, 7), False), (range(7, 13), False), (range(1, 7), True))
-        )
-        parts += [table for table in tables if table.rows]
+        bars = "with 95 % bars."
+        yield Picture(f"Differences of the circumferential means, {bars}", figures.radial_figure(last))
+        yield text.by_radius(last)
+        yield Picture(f"Differences of the harmonics' amplitudes, {bars}", figures.harmonics_figure(last))
+        for component in range(3):
+            for orders, phase in ((range(1, 7), False), (range(7, 13), False), (range(1, 7), True)):
+                yield text.by_harmonic(last, component, orders, phase)
     if len(series) > 1:
-        parts += _iterations(series)
+        yield from _iterations(series)
     if _needs_work(last):
         caption = "Add resistance (+), remove it (−), keep it (white), or unclear (?)."
-        parts += [_SCREENS, Picture(caption, figures.resistance_map(last)), text.by_patch(series)]
-    return Section("Comparison with the target", [*parts, *_METHOD])
+        yield from (_SCREENS, Picture(caption, figures.resistance_map(last)), text.by_patch(series))
+    yield from _METHOD
 
 
 def comparison_lines(series: Sequence[Comparison]) -> list[str]:
@@ -78,9 +69,8 @@ def comparison_lines(series: Sequence[Comparison]) -> list[str]:
     parts += [text.by_patch(series)] * _needs_work(last)
     if len(series) > 1:
         parts += [text.trend(series), text.trend_line(series)]
-    return to_text([*parts, *(f"note: {note}" for note in _notes(series)), text.verdict_line(last)]).split(
-        "\n"
-    )
+    notes = (f"note: {note}" for note in _notes(series))
+    return to_text([*parts, *notes, text.verdict_line(last)]).split("\n")
 
 
 def comparison_json(series: Sequence[Comparison]) -> Map:

@@ -42,9 +42,8 @@ def side_by_side(wakes: Sequence[Wake], hub_ratio: float) -> list[Plane]:
     shown = []
     for wake in wakes:
         near = np.hypot(*wake.field.position[:, 1:].T) <= FARTHEST * wake.radius
-        shown.append(
-            replace(wake.field, position=np.where(near[:, None], wake.field.position / wake.radius, np.nan))
-        )
+        position = np.where(near[:, None], wake.field.position / wake.radius, np.nan)
+        shown.append(replace(wake.field, position=position))
     among = np.concatenate([each.velocity[np.isfinite(each.position[:, 1]), 0] for each in shown])
     reach = max(float(np.nanmax(np.abs(each.position[:, 1:]))) for each in shown)
     planes = [Plane(each, 1.0, hub_ratio, small=True, reach=max(reach, 1.05)) for each in shown]
@@ -90,29 +89,22 @@ def resistance_map(found: Comparison) -> Figure:
 
 
 def profiles_figure(found: Comparison) -> Figure:
+    measured, target = found.circles.profiles
     panels = {
         f"r/R = {ratio:.3g}": [
-            Curve(name, colour, THETA_DEG, profile[at])
-            for name, colour, profile in zip(
-                ("measured", "target"), COLOURS[1:], found.circles.profiles, strict=False
-            )
+            Curve("measured", COLOURS[1], THETA_DEG, measured[at]),
+            Curve("target", COLOURS[2], THETA_DEG, target[at]),
         ]
         for at, ratio in enumerate(found.circles.ratios)
-        if all(np.isfinite(profile.value[at]).any() for profile in found.circles.profiles)
+        if curves.has_values(measured[at]) and curves.has_values(target[at])
     }
     return curves.against_angle(panels, "Vx/U")
 
 
 def radial_figure(found: Comparison) -> Figure:
-    circles = found.circles
-    figure = curves.against_radius(
-        {
-            f"Δ mean {name}, % of U": [Curve("", INK, circles.ratios, circles.mean[:, at].times(100))]
-            for at, name in enumerate(NAMES)
-            if np.isfinite(circles.mean.value[:, at]).any()
-        }
-    )
-    return _about_zero(figure)
+    ratios, mean = found.circles.ratios, found.circles.mean.times(100)
+    panels = {f"Δ mean {name}, % of U": [Curve("", INK, ratios, mean[:, k])] for k, name in enumerate(NAMES)}
+    return _about_zero(curves.against_radius(curves.with_values(panels)))
 
 
 def harmonics_figure(found: Comparison) -> Figure:

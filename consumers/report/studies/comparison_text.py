@@ -32,11 +32,8 @@ def verdict_line(found: Comparison) -> str:
     limits = {"Vx": criteria.tolerance, "Vt and Vr": criteria.cross_tolerance}
     tolerance = ", ".join(f"±{100 * limit:g} % of U on {name}" for name, limit in limits.items() if limit)
     worst = found.verdicts.max(axis=1)
-    outside, unsure, judged = (
-        (worst == Verdict.FAIL).sum(),
-        (worst == Verdict.CANNOT_TELL).sum(),
-        (worst > 0).sum(),
-    )
+    outside, unsure = (worst == Verdict.FAIL).sum(), (worst == Verdict.CANNOT_TELL).sum()
+    judged = (worst > 0).sum()
     counted = {
         Verdict.PASS: f"all {judged} points are within the tolerance, uncertainty included",
         Verdict.CANNOT_TELL: f"at {unsure} of {judged} points the uncertainty straddles the tolerance",
@@ -60,21 +57,20 @@ def summary(found: Comparison) -> Table:
     ours, theirs, change = found.fractions
     lacking = [f"{100 * share:.1f} %" for share in found.lacking_shares]
     missing = int(np.isnan(found.difference.value[:, 0]).sum())
+    fractions = f"{result(ours)} against {result(theirs)}, a difference of {result(change)}"
+    if np.isnan(change.value):
+        fractions = "not compared: both wakes must cover the whole disc"
+    elif _is_filled(found):
+        filled = " and ".join(f"{100 * share:.1f} %" for share in found.filled_shares)
+        fractions += f"; {filled} of the discs are filled"
     rows = [
         ("Measured", found.measured.name),
         ("Target", found.target.name),
         ("Area compared", f"{100 * found.compared_share[0]:.1f} % of the region"),
         ("Area left out", f"the measured wake lacks {lacking[0]}, and the target {lacking[1]}"),
         ("Points compared", f"{found.ratio.size - missing}; left out, as the target lacks them: {missing}"),
-        (
-            "Nominal wake fraction",
-            f"{result(ours)} against {result(theirs)}, a difference of {result(change)}"
-            + "; {:.1%} and {:.1%} of the discs are filled".format(*found.filled_shares).replace("%", " %")
-            * _is_filled(found),
-        ),
+        ("Nominal wake fraction", fractions),
     ]
-    if np.isnan(change.value):
-        rows[-1] = ("Nominal wake fraction", "not compared: both wakes must cover the whole disc")
     for component, name in enumerate(NAMES):
         if (at := found.largest(component)) is not None:
             place = f"r/R = {found.ratio[at]:.2f}, θ = {round(found.theta_deg[at]) % 360}°"

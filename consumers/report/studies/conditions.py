@@ -6,7 +6,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
 from wakesurvey.consumers.analysis.wake.analysis import RATIOS
-from wakesurvey.consumers.analysis.wake.estimate import Estimate, Status
+from wakesurvey.consumers.analysis.wake.estimate import Status
 from wakesurvey.consumers.analysis.wake.result import WakeAnalysis
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.report.document import (
@@ -20,10 +20,10 @@ from wakesurvey.consumers.report.document import (
 from wakesurvey.consumers.report.layout.html import to_html
 from wakesurvey.consumers.report.layout.model import Banner, Blocks, Page, Picture, Section, Table
 from wakesurvey.consumers.report.plots import curves
-from wakesurvey.consumers.report.plots.curves import COLOURS, Curve
+from wakesurvey.consumers.report.plots.curves import COLOURS, Curve, has_values, with_values
 from wakesurvey.consumers.report.plots.plane import HIGH_IS_DARK, SLOW_IS_DARK, Plane
 from wakesurvey.consumers.report.style import Choices
-from wakesurvey.consumers.report.wake.sections import BANDS, BARS, DISC, circle_curve, has_values
+from wakesurvey.consumers.report.wake.sections import BANDS, BARS, DISC, circle_curve
 from wakesurvey.consumers.report.wake.tables import NAMES, across, by_radius, cells, legend, marked
 
 KIND = "Wake surveys side by side"
@@ -113,11 +113,6 @@ def _coloured(wakes: Wakes) -> Iterator[tuple[str, str, WakeAnalysis]]:
     return zip(wakes, COLOURS, wakes.values(), strict=False)
 
 
-def _filled(panels: Mapping[str, Sequence[Curve]]) -> dict[str, list[Curve]]:
-    kept = {title: [curve for curve in each if has_values(curve.estimate)] for title, each in panels.items()}
-    return {title: each for title, each in kept.items() if each}
-
-
 def _polar(wakes: Wakes) -> Blocks:
     dashes = " Dashed lines are mirror images." * any(wake.is_mirrored for wake in wakes.values())
     for axis, component in enumerate(NAMES):
@@ -129,7 +124,7 @@ def _polar(wakes: Wakes) -> Blocks:
             ]
             for at, ratio in enumerate(RATIOS)
         }
-        if panels := _filled(panels):
+        if panels := with_values(panels):
             yield Picture(
                 f"{component} round each circle. {BANDS}{dashes}", curves.against_angle(panels, component)
             )
@@ -143,7 +138,7 @@ def _means(wakes: Wakes) -> Blocks:
         ]
         for axis, component in enumerate(NAMES)
     }
-    if panels := _filled(panels):
+    if panels := with_values(panels):
         yield Picture(f"Circumferential means. {BARS}", curves.against_radius(panels))
     for axis, component in enumerate(NAMES):
         columns = {name: wake.means[:, axis] for name, wake in wakes.items()}
@@ -165,7 +160,7 @@ def _harmonics(wakes: Wakes) -> Blocks:
         ]
         for axis, component in enumerate(NAMES)
     }
-    if panels := _filled(panels):
+    if panels := with_values(panels):
         yield Picture(f"Amplitudes of the harmonics at r/R = 0.7. {BARS}", curves.against_order(panels))
     columns = {name: each.amplitude[_REPRESENTATIVE, 0] for name, each in found.items()}
     if any(map(has_values, columns.values())):
@@ -175,18 +170,15 @@ def _harmonics(wakes: Wakes) -> Blocks:
 
 
 def _peaks(wakes: Wakes) -> Blocks:
-    estimates: dict[str, dict[str, Estimate]] = {
-        "Depth of the wake peak: the largest 1 − Vx/U.": {name: w.peak.depth for name, w in wakes.items()},
-        "Width of the wake peak at half its height, in degrees.": {
-            name: w.peak.width_deg for name, w in wakes.items()
-        },
-        "Swing of the advance angle in one revolution, in degrees.": {
-            f"{name}, J = {w.advance.propeller.advance_coefficient:.4g}": w.advance.swing_deg
-            for name, w in wakes.items()
-            if w.advance
-        },
+    ratios, axial = np.array(RATIOS), [wake.origin(0) for wake in wakes.values()]
+    depths = {name: wake.peak.depth for name, wake in wakes.items()}
+    yield by_radius("Depth of the wake peak: the largest 1 − Vx/U.", ratios, depths, axial)
+    widths = {name: wake.peak.width_deg for name, wake in wakes.items()}
+    yield by_radius("Width of the wake peak at half its height, in degrees.", ratios, widths, axial)
+    swings = {
+        f"{name}, J = {wake.advance.propeller.advance_coefficient:.4g}": wake.advance.swing_deg
+        for name, wake in wakes.items()
+        if wake.advance
     }
-    axial = [w.origin(0) for w in wakes.values()]
-    origins = axial, axial, [w.origin(0, 1) for w in wakes.values() if w.advance]
-    for (caption, columns), each in zip(estimates.items(), origins, strict=True):
-        yield by_radius(caption, np.array(RATIOS), columns, each)
+    origins = [wake.origin(0, 1) for wake in wakes.values() if wake.advance]
+    yield by_radius("Swing of the advance angle in one revolution, in degrees.", ratios, swings, origins)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from wakesurvey.consumers.analysis.wake.scaling.contraction import FADING
 from wakesurvey.consumers.analysis.wake.scaling.method import Scaling
-from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import USUAL_ROUGHNESS, Number
+from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import USUAL_ROUGHNESS
 from wakesurvey.consumers.report.layout.model import Table
 from wakesurvey.consumers.report.studies.study import given, keys, result
 from wakesurvey.daemon.domain.topics import Map
@@ -28,9 +28,9 @@ _INPUTS = {
 
 
 def inputs_table(scaling: Scaling) -> Table:
-    values = asdict(scaling.inputs) | (
-        {"roughness": scaling.inputs.roughness or USUAL_ROUGHNESS} if scaling.formula else {}
-    )
+    values = asdict(scaling.inputs)
+    if scaling.formula:
+        values["roughness"] = scaling.inputs.roughness or USUAL_ROUGHNESS
     rows = [
         (name, given(values[key], unit, times)) for key, (name, unit, times) in _INPUTS.items() if values[key]
     ]
@@ -70,15 +70,11 @@ def results_table(scaling: Scaling) -> Table:
 
 def choice(scaling: Scaling) -> str:
     inputs = scaling.inputs
-    if inputs.sets_contraction:
-        return (
-            "as given"
-            if inputs.contraction
-            else "CFS/CFM"
-            if inputs.by_friction
-            else "to meet the target fraction"
-        )
-    return "to lower the nominal fraction by wS/wM" if inputs.model_fraction else "to meet wS"
+    if not inputs.sets_contraction:
+        return "to lower the nominal fraction by wS/wM" if inputs.model_fraction else "to meet wS"
+    if inputs.contraction:
+        return "as given"
+    return "CFS/CFM" if inputs.by_friction else "to meet the target fraction"
 
 
 def method(scaling: Scaling) -> list[str]:
@@ -109,8 +105,7 @@ def scaling_json(scaling: Scaling) -> Map:
     summary = keys(w_nominal=scaling.nominal)
     names = {"w_model": "model", "w_ship": "ship", "cf_model": "model_friction", "cf_ship": "ship_friction"}
     for key, name in (names | {"delta_cf": "allowance"}).items():
-        number: Number | None = getattr(formula, name, None)
-        summary |= keys(**{key: number})
+        summary |= keys(**{key: getattr(formula, name, None)})
     contraction = found and {
         **keys(c=found.factor, w_nominal=found.fraction),
         "chosen": choice(scaling),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED
-from wakesurvey.consumers.report.layout.model import Block, Section, Table
+from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.survey.evidence import Evidence
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent
 
@@ -36,17 +36,11 @@ def budget_section(
         unknown = errors is None or (remark.startswith("not assessed") and not np.nansum(errors))
         lines.append((number + cause, *cells(None if unknown else errors), remark))
     lines.append(("all together", *cells(field.u95), "root sum of squares at each point"))
-    parts: list[Block] = [
-        Table(
-            f"95 % errors in % of U: the median over the points, and the largest in brackets. {note}"
-            + " " * bool(note)
-            + "budget.csv has each point's.",
-            ("cause", *(COMPONENTS[axis] for axis in axes), "remarks"),
-            lines,
-        ),
-        " ".join(_largest(budget, known[:, axis], axis) for axis in axes).strip(),
-    ]
-    return Section(TITLE, parts)
+    caption = "95 % errors in % of U: the median over the points, and the largest in brackets."
+    caption = " ".join(filter(None, [caption, note, "budget.csv has each point's."]))
+    titles = ("cause", *(COMPONENTS[axis] for axis in axes), "remarks")
+    largest = " ".join(_largest(budget, known[:, axis], axis) for axis in axes).strip()
+    return Section(TITLE, [Table(caption, titles, lines), largest])
 
 
 def _spread(errors: Floats) -> str:

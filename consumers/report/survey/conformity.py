@@ -42,13 +42,9 @@ class Requirement:
 
 def requirements(procedure: str, lines: Iterable[Line]) -> list[Requirement]:
     """Return the lines as requirements. `procedure` is the number that goes before each clause, if any."""
+    prefix = f"{procedure}, " if procedure else ""
     return [
-        Requirement(
-            f"{procedure}, {clause}" if procedure else clause,
-            wanted,
-            found,
-            None if met is None else bool(met),
-        )
+        Requirement(prefix + clause, wanted, found, None if met is None else bool(met))
         for clause, wanted, (found, met) in lines
     ]
 

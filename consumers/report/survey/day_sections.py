@@ -12,7 +12,7 @@ from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, decimals_for, with_uncertainty
 from wakesurvey.consumers.reduction.pass_speed import Span, pass_speed, steady_spans
 from wakesurvey.consumers.report.layout.model import Section, Table
-from wakesurvey.consumers.report.wording import counted, listed, span, when
+from wakesurvey.consumers.report.wording import counted, grouped, listed, shortened, span, when
 from wakesurvey.daemon.domain.alert import rule_of
 from wakesurvey.daemon.domain.record import Pass
 from wakesurvey.daemon.domain.slow import SlowChannel
@@ -46,13 +46,8 @@ def _slow_cells(survey: Survey, channel: SlowChannel) -> list[str]:
     if not len(values := values[np.isfinite(values)]):
         return [NOT_MEASURED, NOT_MEASURED, channel.unit, "none"]
     mean, least, most = (channel.shown(float(each)) for each in (values.mean(), values.min(), values.max()))
-    u95 = channel.u95 or np.nan
-    return [
-        with_uncertainty(mean, u95),
-        span([least, most], decimals_for(u95)),
-        channel.unit,
-        f"{len(values):,}",
-    ]
+    u95, count = channel.u95 or np.nan, f"{len(values):,}"
+    return [with_uncertainty(mean, u95), span([least, most], decimals_for(u95)), channel.unit, count]
 
 
 @dataclass
@@ -94,22 +89,12 @@ def _passes(survey: Survey) -> Section:
         "The points are those that it finished and that still count."
     )
     levels = Counter(row[-2] for row in rows if row[-2] != NOT_MEASURED)
-    found = listed(f"{count} {level}" for level, count in levels.most_common())
-    rejected = (
-        f" Rejected afterwards: pass {number_ranges(record.rejected_passes)}."
-        if record.rejected_passes
-        else ""
-    )
-    return Section(
-        "Passes",
-        [
-            f"The survey had {len(rows)} {'pass' if len(rows) == 1 else 'passes'}."
-            + (f" The verdicts, as given at the time: {found}." if found else "")
-            + rejected,
-            _faulted(verdicts),
-            Table(caption, titles, rows, is_dense=True),
-        ],
-    )
+    text = f"The survey had {len(rows)} {'pass' if len(rows) == 1 else 'passes'}."
+    if found := listed(f"{count} {level}" for level, count in levels.most_common()):
+        text += f" The verdicts, as given at the time: {found}."
+    if record.rejected_passes:
+        text += f" Rejected afterwards: pass {number_ranges(record.rejected_passes)}."
+    return Section("Passes", [text, _faulted(verdicts), Table(caption, titles, rows, is_dense=True)])
 
 
 def _level(verdict: Map | None) -> str:
@@ -119,10 +104,7 @@ def _level(verdict: Map | None) -> str:
 
 
 def _faulted(verdicts: dict[int, Map]) -> Table:
-    alike: dict[str, list[int]] = {}
-    for number, verdict in verdicts.items():
-        for fault in verdict["faults"]:
-            alike.setdefault(fault, []).append(number)
+    alike = grouped((fault, number) for number, verdict in verdicts.items() for fault in verdict["faults"])
     rows = [[fault, number_ranges(numbers)] for fault, numbers in alike.items()]
     return Table("What the verdicts found.", ("finding", "after passes"), rows, len(rows) > _MOST_FAULTED)
 
@@ -138,11 +120,8 @@ def _speed(survey: Survey, run: Pass, spans: list[Span]) -> str:
 
 def _alerts(survey: Survey) -> Section:
     """Return the alerts in a row for each rule, however many channels it named and however often."""
-    by_rule: dict[str, list[_Spell]] = {}
-    for spell in _spells(survey):
-        if rule_of(spell.alert["key"]) != "prompt":
-            by_rule.setdefault(rule_of(spell.alert["key"]), []).append(spell)
-    rows = [_row(survey, rule, spells) for rule, spells in by_rule.items()]
+    by_rule = grouped((rule_of(spell.alert["key"]), spell) for spell in _spells(survey))
+    rows = [_row(survey, rule, spells) for rule, spells in by_rule.items() if rule != "prompt"]
     titles = ("rule", "first raised, UTC", "stood for", "in passes", "acknowledged by", "as first said")
     caption = "The alerts, by rule. Prompts to the operator are left out."
     return Section("Alerts", [Table(caption, titles, rows) if rows else "None was recorded."])
@@ -188,14 +167,13 @@ def _row(survey: Survey, rule: str, spells: list[_Spell]) -> list[str]:
     notes = [_duration(total / NS), f"in {counted(times, 'spell')}" if times > 1 else ""]
     notes += ["to the end"] if any(each.end is None for each in spells) else []
     first, keys = spells[0].alert, {each.alert["key"] for each in spells}
-    message = first["message"]
     return [
         first["key"] if len(keys) == 1 else f"{rule} ({len(keys)} alerts)",
         when(spells[0].start)[5:16],
         ", ".join(filter(None, notes)),
         number_ranges(passes) or "none",
         listed(each.acknowledged for each in spells if each.acknowledged) or "nobody",
-        message if len(message) <= _LONGEST_MESSAGE else f"{message[: _LONGEST_MESSAGE - 1]}…",
+        shortened(first["message"], _LONGEST_MESSAGE),
     ]
 
 

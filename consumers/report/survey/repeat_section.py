@@ -20,7 +20,7 @@ Plotter = Callable[[Mapping[str, Floats]], Picture]
 
 def repeat_section(evidence: Evidence, beside: Plotter | None = None) -> Section:
     """Return the section. `beside` draws the visits' differences, by component, next to their history."""
-    return Section("Repeatability", [*_reference(evidence, beside), *_overlaps(evidence)])
+    return Section("Repeatability", [*_reference(evidence, beside), _overlaps(evidence)])
 
 
 def _reference(evidence: Evidence, beside: Plotter | None) -> Iterator[Table | Picture]:
@@ -33,20 +33,16 @@ def _reference(evidence: Evidence, beside: Plotter | None) -> Iterator[Table | P
         (names[axis], str(each.deviations.size), percent(np.abs(each.deviations).max()), percent(each.u95))
         for axis, each in repeats.items()
     ]
-    how = (
-        "is taken as each pass's offset, which its points share, and is added to every point"
-        if any(each.by_pass for each in repeats.values())
-        else "is added to every point"
-    )
+    how = "is added to every point"
+    if any(each.by_pass for each in repeats.values()):
+        how = f"is taken as each pass's offset, which its points share, and {how}"
     yield Table(
         f"Visits to the reference point, in % of U. Their scatter beyond sampling {how}.",
         ("component", "readings", "largest difference from the mean", "scatter beyond sampling, 95 %"),
         rows,
     )
-    if (
-        not evidence.is_worth_drawing
-        or max(each.deviations.size for each in repeats.values()) < _FEWEST_VISITS_DRAWN
-    ):
+    most_visits = max(each.deviations.size for each in repeats.values())
+    if not evidence.is_worth_drawing or most_visits < _FEWEST_VISITS_DRAWN:
         return
     over_time = curves.reference_figure(visits(evidence, has_many), evidence.record.opened.time)
     shown = f" Only the {part} in the calmest flow is shown." * has_many
@@ -69,19 +65,17 @@ def visits(evidence: Evidence, calmest_only: bool = False) -> dict[str, Floats]:
         groups = sorted(groups, key=lambda group: np.mean([each.estimate.u95_sampling for each in group]))[:1]
     found: dict[str, list[Floats]] = {name: [] for name in COMPONENTS}
     for group in groups:
+        times = [each.window.start for each in group]
+        velocity = np.array([each.estimate.velocity for each in group])
+        u95 = np.array([each.estimate.u95_sampling for each in group])
         for axis, name in enumerate(COMPONENTS):
-            rows = np.array(
-                [
-                    (each.window.start, each.estimate.velocity[axis], each.estimate.u95_sampling[axis])
-                    for each in group
-                ]
-            )
+            rows = np.column_stack([times, velocity[:, axis], u95[:, axis]])
             if len(rows := rows[np.isfinite(rows[:, 1])]) > 1:
                 found[name].append(rows - [0, rows[:, 1].mean(), 0])
     return {name: np.vstack(each) for name, each in found.items() if each}
 
 
-def _overlaps(evidence: Evidence) -> Iterator[Table]:
+def _overlaps(evidence: Evidence) -> Table:
     rows = [
         (
             COMPONENTS[each.axis],
@@ -93,10 +87,9 @@ def _overlaps(evidence: Evidence) -> Iterator[Table]:
         )
         for each in evidence.reduced.overlaps
     ]
-    if rows:
-        yield Table(
-            "Mismatch where two set-ups overlap, in % of U. About 95 % of the points should agree within "
-            "their combined uncertainty.",
-            ("component", "set-ups", "points", "mean", "rms", "points that agree"),
-            rows,
-        )
+    return Table(
+        "Mismatch where two set-ups overlap, in % of U. About 95 % of the points should agree within "
+        "their combined uncertainty.",
+        ("component", "set-ups", "points", "mean", "rms", "points that agree"),
+        rows,
+    )

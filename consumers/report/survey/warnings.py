@@ -8,7 +8,7 @@ from wakesurvey.consumers.analysis.field import WakeField
 from wakesurvey.consumers.folder.verify import Verdict, number_ranges
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.survey.evidence import Evidence
-from wakesurvey.consumers.report.wording import listed, point_numbers
+from wakesurvey.consumers.report.wording import grouped, listed, point_numbers
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS
@@ -74,10 +74,8 @@ def excluded(evidence: Evidence, cause_of: Cause) -> Iterator[tuple[str, str]]:
     yield from set_aside(record)
     for cause, blank in _blank_by_cause(evidence, cause_of).items():
         yield f"Point {point_numbers(record, blank)}", cause
-    passed_over: dict[str, list[str]] = {}
-    for name, reason in (evidence.imported or {}).get("passed_over", {}).items():
-        passed_over.setdefault(reason, []).append(name)
-    for reason, names in passed_over.items():
+    passed_over = (evidence.imported or {}).get("passed_over", {})
+    for reason, names in grouped((reason, name) for name, reason in passed_over.items()).items():
         yield f"File {', '.join(names)}", f"not imported: it {reason}"
 
 
@@ -101,10 +99,7 @@ def set_aside(record: Record) -> Iterator[tuple[str, str]]:
 
 
 def _blank_by_cause(evidence: Evidence, cause_of: Cause) -> dict[str, list[int]]:
-    by_cause: dict[str, list[int]] = {}
-    for point, result in evidence.blank.items():
-        by_cause.setdefault(cause_of(result), []).append(point)
-    return by_cause
+    return grouped((cause_of(result), point) for point, result in evidence.blank.items())
 
 
 def _cut_short(evidence: Evidence) -> list[int]:

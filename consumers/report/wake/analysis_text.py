@@ -103,11 +103,8 @@ def _disc(found: WakeAnalysis, repeats: bool) -> Iterator[str]:
     value = with_uncertainty(fraction.value, fraction.u95)
     yield f"Nominal wake fraction: {value}{listed}{mirrored}{filled}"
     means = zip(_NAMES, _cells(found.volume_means), strict=True)
-    yield (
-        "Volume means: "
-        + ", ".join(f"{name} {cell}" for name, cell in means if cell != NOT_MEASURED)
-        + filled
-    )
+    shown = ", ".join(f"{name} {cell}" for name, cell in means if cell != NOT_MEASURED)
+    yield f"Volume means: {shown}{filled}"
 
 
 def _harmonics(found: WakeAnalysis, index: int) -> Iterator[str]:

@@ -15,8 +15,8 @@ from wakesurvey.consumers.analysis.wake.vorticity import vorticity
 from wakesurvey.consumers.report import figures
 from wakesurvey.consumers.report.layout.model import Block, Blocks, Picture, Section
 from wakesurvey.consumers.report.plots import curves
-from wakesurvey.consumers.report.plots.curves import COLOURS, Curve, radius_colour
-from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW, HIGH_IS_DARK, SIGNED, SLOW_IS_DARK
+from wakesurvey.consumers.report.plots.curves import COLOURS, Curve, has_values, radius_colour, with_values
+from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW, HIGH_IS_DARK, SIGNED, SLOW_IS_DARK, Plane
 from wakesurvey.consumers.report.wake import tables
 from wakesurvey.consumers.report.wake.tables import NAMES, by_angle, by_radius, cells, marked
 
@@ -70,15 +70,6 @@ def circle_curve(wake: WakeAnalysis, at: int, component: int, label: str, colour
     return [curve] if (status < Status.FILLED).sum() > 1 else []
 
 
-def notes(wake: WakeAnalysis) -> str:
-    """Return the analysis's notes, less what the summary has said already."""
-    return " ".join(note for note in wake.notes if note not in (wake.fraction.reason, wake.fraction.filling))
-
-
-def has_values(estimate: Estimate) -> bool:
-    return bool(np.isfinite(estimate.value).any())
-
-
 def _is_worth_plots(wake: WakeAnalysis) -> bool:
     return bool(np.isfinite(wake.field.velocity).any(axis=1).sum() >= FEWEST_TO_DRAW)
 
@@ -95,7 +86,8 @@ def _field(wake: WakeAnalysis) -> Blocks:
     disc, measured = (wake.field, wake.radius, wake.hub), np.isfinite(wake.field.velocity)
     (vx, vy, vz), has_vectors = map(np.any, measured.T), measured[:, 1:].all(axis=1).any()
     if measured.any():
-        yield notes(wake)
+        in_summary = wake.fraction.reason, wake.fraction.filling
+        yield " ".join(note for note in wake.notes if note not in in_summary)
     if not vx:
         yield "The axial velocity was not measured at any point."
     if measured.any() and not has_vectors:
@@ -110,30 +102,29 @@ def _field(wake: WakeAnalysis) -> Blocks:
             yield Picture(caption, figures.wake_figure(*disc))
         return
     if vx:
-        yield Picture(
-            f"Axial velocity Vx/U, seen from astern. {DISC} {blank}", figures.velocity_figure(*disc, 0)
-        )
+        yield _velocity(wake, f"Axial velocity Vx/U, seen from astern. {DISC} {blank}", 0)
     if has_vectors:
-        yield Picture(
-            f"Transverse velocity (Vy, Vz), seen from astern. {arrows}", figures.vector_figure(*disc)
-        )
+        plane = Plane(*disc)
+        plane.arrows(wake.field.velocity[:, 1:])
+        yield Picture(f"Transverse velocity (Vy, Vz), seen from astern. {arrows}", plane.figure)
         return
-    for axis, name, way in (
-        (1, "Horizontal velocity Vy/U", "to starboard"),
-        (2, "Vertical velocity Vz/U", "up"),
-    ):
-        if measured[:, axis].any():
-            caption = f"{name}, seen from astern. Positive is {way}."
-            yield Picture(caption, figures.velocity_figure(*disc, axis))
+    if vy:
+        yield _velocity(wake, "Horizontal velocity Vy/U, seen from astern. Positive is to starboard.", 1)
+    if vz:
+        yield _velocity(wake, "Vertical velocity Vz/U, seen from astern. Positive is up.", 2)
+
+
+def _velocity(wake: WakeAnalysis, caption: str, axis: int) -> Picture:
+    plane = Plane(wake.field, wake.radius, wake.hub)
+    plane.contours(wake.field.velocity[:, axis], f"V{'xyz'[axis]}/U", SLOW_IS_DARK)
+    return Picture(caption, plane.figure)
 
 
 def _polar(wake: WakeAnalysis) -> Blocks:
-    table, field = wake.table, wake.field
-    vr, vt = polar_field(field, wake.radius).velocity.T
+    table, vx = wake.table, wake.field.velocity[:, 0]
+    vr, vt = polar_field(wake.field, wake.radius).velocity.T
     rings = "The rings are at r/R = 0.4, 0.6, 0.8 and 1."
-    yield from _map(
-        wake, f"Axial velocity in polar form. {rings}", field.velocity[:, 0], "Vx/U", SLOW_IS_DARK
-    )
+    yield from _map(wake, f"Axial velocity in polar form. {rings}", vx, "Vx/U", SLOW_IS_DARK)
     yield from _map(wake, "Tangential velocity, positive with θ.", wake.convention.sense * vt, "Vt/U", SIGNED)
     yield from _map(wake, "Radial velocity, positive outward.", vr, "Vr/U", SIGNED)
     panels = {
@@ -163,13 +154,9 @@ def _means(wake: WakeAnalysis) -> Blocks:
     caption = "Circumferential means, and the volume means from hub to tip."
     volume = ["volume", *marked(cells(wake.volume_means), wake.disc_origin)]
     yield by_radius(caption, wake.table.ratios, columns, [wake.origin(axis) for axis in range(3)], volume)
-    panels = {
-        f"mean {name}": [Curve("", COLOURS[0], wake.table.ratios, each)]
-        for name, each in columns.items()
-        if has_values(each)
-    }
+    panels = {f"mean {name}": [Curve("", COLOURS[0], wake.table.ratios, columns[name])] for name in NAMES}
     if _is_worth_plots(wake):
-        yield Picture(f"Circumferential means. {BARS}", curves.against_radius(panels))
+        yield Picture(f"Circumferential means. {BARS}", curves.against_radius(with_values(panels)))
 
 
 def _harmonics(wake: WakeAnalysis) -> Blocks:
@@ -181,22 +168,16 @@ def _harmonics(wake: WakeAnalysis) -> Blocks:
         f"1 to {found.orders[-1]}. a₀ is the circumferential mean."
     )
     yield tables.amplitudes(wake)
+    orders = found.orders.astype(float)
     panels = {
         f"amplitude of {name}": [
-            Curve(
-                f"r/R {ratio:.1f}",
-                radius_colour(ratio),
-                found.orders.astype(float),
-                found.amplitude[at, axis],
-            )
+            Curve(f"r/R {ratio:.1f}", radius_colour(ratio), orders, found.amplitude[at, axis])
             for at, ratio in enumerate(wake.table.ratios)
-            if has_values(found.amplitude[at, axis])
         ]
         for axis, name in enumerate(NAMES)
     }
     if _is_worth_plots(wake):
-        figure = curves.against_order({title: each for title, each in panels.items() if each})
-        yield Picture(f"Amplitudes of the harmonics. {BARS}", figure)
+        yield Picture(f"Amplitudes of the harmonics. {BARS}", curves.against_order(with_values(panels)))
     yield from (tables.harmonics(wake, axis) for axis in range(3))
 
 
@@ -233,7 +214,6 @@ def _advance(wake: WakeAnalysis) -> Blocks:
     ]
     if lines:
         yield Picture(f"Advance angle round each circle. {BANDS}", curves.against_angle({"": lines}, "β, °"))
-    angle, local = inflow.angle_deg, inflow.coefficient
     columns = {
         "least β, °": inflow.angle_extremes_deg[:, 0],
         "greatest β, °": inflow.angle_extremes_deg[:, 1],
@@ -243,8 +223,8 @@ def _advance(wake: WakeAnalysis) -> Blocks:
     }
     origins = [wake.origin(0, 1)] * len(columns)
     yield by_radius("The inflow's extremes in one revolution.", table.ratios, columns, origins)
-    yield by_angle("Advance angle β, in degrees.", wake, angle, status)
-    yield by_angle("Local advance coefficient.", wake, local, status)
+    yield by_angle("Advance angle β, in degrees.", wake, inflow.angle_deg, status)
+    yield by_angle("Local advance coefficient.", wake, inflow.coefficient, status)
 
 
 def _turbulence(wake: WakeAnalysis) -> Blocks:

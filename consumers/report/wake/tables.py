@@ -117,14 +117,11 @@ def amplitudes(wake: WakeAnalysis) -> Table:
 def harmonics(wake: WakeAnalysis, component: int) -> Table:
     found, origin = wake.harmonics, wake.origin(component)
     parts = {"a{}": found.a, "b{}": found.b, "c{}": found.amplitude, "φ{}, °": found.phase_deg}
-    rows = [["a0", *marked(cells(wake.means[:, component]), origin)]] + [
-        [
-            name.format(order),
-            *_with_resolution(estimate[:, component, at], found.resolved[:, component, at], origin),
-        ]
-        for at, order in enumerate(found.orders)
-        for name, estimate in parts.items()
-    ]
+    rows = [["a0", *marked(cells(wake.means[:, component]), origin)]]
+    for at, order in enumerate(found.orders):
+        resolved = found.resolved[:, component, at]
+        for name, estimate in parts.items():
+            rows.append([name.format(order), *_with_resolution(estimate[:, component, at], resolved, origin)])
     caption = f"Harmonics of {NAMES[component]}. A phase with ± 180 is lost in the noise.{_unresolved(rows)}"
     return _without_blanks(caption, ["term", *_radii(wake)], rows, in_appendix=True)
 
@@ -190,10 +187,8 @@ def slowest(field: WakeField, radius: float, hub: float, convention: AngleConven
         return ""
     at, vx = found
     theta = float(convention.from_ours(np.round(polar.theta_deg[at])))
-    place = f"r/R = {fixed(polar.ratio[at], 2)}" + (
-        f", θ = {fixed(theta, 0)}°" if math.isfinite(theta) else ""
-    )
-    return f"{with_uncertainty(*vx)}, at {place}"
+    angle = f", θ = {fixed(theta, 0)}°" if math.isfinite(theta) else ""
+    return f"{with_uncertainty(*vx)}, at r/R = {fixed(polar.ratio[at], 2)}{angle}"
 
 
 def lowest(field: WakeField, among: NDArray[np.bool_]) -> tuple[int, Number] | None:

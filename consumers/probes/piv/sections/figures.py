@@ -13,7 +13,7 @@ from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 from wakesurvey.consumers.probes.piv.reduction import PivFindings
 from wakesurvey.consumers.report.plots.curves import COLOURS
-from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK, Plane, label_axes
+from wakesurvey.consumers.report.plots.plane import FAINT, FONT_PT, INK, Plane, label_axes, legend_on_top
 
 _WIDTH_IN = 7.0
 _MARKERS = "os^"
@@ -22,13 +22,9 @@ _MARKERS = "os^"
 def cuts_figure(reduced: PivFindings, axis: int) -> Figure:
     """Return the zones of the cuts that run along `axis`. Where two overlap, the line is darker."""
     given = reduced.campaign.particulars
-    lines = np.array(
-        [
-            cut.line(reduced.campaign.plane, np.array(cut.span()))[:, 1:] / given.propeller_radius
-            for cut in reduced.cuts.values()
-            if cut.axis == axis
-        ]
-    )
+    own = (cut for cut in reduced.cuts.values() if cut.axis == axis)
+    ends = [cut.line(reduced.campaign.plane, np.array(cut.span()))[:, 1:] for cut in own]
+    lines = np.array(ends) / given.propeller_radius
     plane = Plane(reduced.field, given.propeller_radius, given.hub_radius, True, float(np.abs(lines).max()))
     style = {"color": COLOURS[1], "linewidth": 2.2, "alpha": 0.45, "capstyle": "butt", "zorder": 4}
     plane.axes.add_collection(LineCollection(list(lines), **style))  # type: ignore[arg-type]
@@ -72,7 +68,7 @@ def convergence_figure(cuts: Mapping[str, Cut]) -> Figure:
         "that expected of a steady flow": Line2D([], [], color=INK, linewidth=0.7, dashes=(3, 2)),
         "95 % sampling interval": Line2D([], [], color=INK, linewidth=0.9),
     }
-    figure.legend(keys.values(), keys, loc="upper center", ncols=3, frameon=False, fontsize=FONT_PT - 1)
+    legend_on_top(figure, 3, handles=list(keys.values()), labels=list(keys))
     return figure
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.budget.errors import ERRORS, FAST, Seeding
+from wakesurvey.consumers.probes.ldv.beams import Beam
 from wakesurvey.consumers.probes.ldv.budget import plots
 from wakesurvey.consumers.probes.ldv.sections import conformity, instrument
 from wakesurvey.consumers.probes.ldv.sections.instrument import findings_of
@@ -58,7 +59,8 @@ class Report(ProbeReport[LdvProbe]):
         note = "The numbers are those of Fry's thirteen errors."
         yield budget_section(evidence, self.remarks(evidence), ERRORS, note)
         if evidence.is_worth_drawing:
-            figure = plots.total_error_figure(dict(zip(COMPONENTS, evidence.field.u95.T, strict=True)))
+            u95 = dict(zip(COMPONENTS, evidence.field.u95.T, strict=True))
+            figure = plots.shares_figure(u95, "95 % uncertainty")
             yield Section(TITLE, [Picture("Distribution of the total error over the points.", figure)])
 
     def remarks(self, evidence: Evidence) -> dict[str, str]:
@@ -73,7 +75,7 @@ class Report(ProbeReport[LdvProbe]):
             yield f"{lack}, so it is neither corrected nor included."
 
     def requirements(self, evidence: Evidence) -> list[Requirement]:
-        return conformity.ldv_conformity(evidence, self.probe)
+        return conformity.ldv_conformity(evidence)
 
     def plan_requirements(self, prepared: Preparation, has_transit: bool) -> list[Requirement]:
         return conformity.plan_conformity(prepared, has_transit)
@@ -87,7 +89,7 @@ class Report(ProbeReport[LdvProbe]):
 
 def _repeatability(differences: Mapping[str, Floats]) -> Picture:
     caption = "Distribution of the differences between visits to the reference point."
-    return Picture(caption, paired(plots.repeatability_figure(differences)))
+    return Picture(caption, paired(plots.shares_figure(differences, "difference from the mean", "repeats")))
 
 
 def _remarks(evidence: Evidence, probe: LdvProbe) -> dict[str, str]:
@@ -123,25 +125,21 @@ def _remarks(evidence: Evidence, probe: LdvProbe) -> dict[str, str]:
     if not evidence.reduced.has_gradients:
         said["volume length"] = NO_AREA
     elif not any(beam.volume_length for beam in beams):
-        said["volume length"] = (
-            "not assessed: give " + ("a rig with " * (not evidence.has_rig)) + "volume_length"
-        )
+        said["volume length"] = f"not assessed: give {'' if evidence.has_rig else 'a rig with '}volume_length"
     for cause, needs in _NEEDS.items():
-        short = [
-            beam
-            for beam in beams
-            if not all(getattr(beam.optics, key) for key in needs)
-            and not (
-                beam.response and (cause == "shift" or (cause == "noise" and beam.response.noise is not None))
-            )
-        ]
+        short = [beam for beam in beams if _cannot_assess(beam, cause)]
         if short and not evidence.has_rig:
             said[cause] = "not assessed: give optics, by import --probe"
         elif short:
             keys = listed(key for key in needs for beam in short if not getattr(beam.optics, key))
-            said[cause] = (
-                f"not assessed: give optics of {listed(beam.channel.name for beam in short)}: {keys}"
-            )
+            names = listed(beam.channel.name for beam in short)
+            said[cause] = f"not assessed: give optics of {names}: {keys}"
         if short and cause in FAST:
             said[cause] += "; it is within the fluctuation"
     return said
+
+
+def _cannot_assess(beam: Beam, cause: str) -> bool:
+    if beam.response and (cause == "shift" or (cause == "noise" and beam.response.noise is not None)):
+        return False  # Free-stream passes have measured it.
+    return not all(getattr(beam.optics, key) for key in _NEEDS[cause])

@@ -100,10 +100,9 @@ def file_facts(file: CampaignFile, reduced: Reduced[PivFindings]) -> ReportFacts
         *_system_rows(zones),
     ]
     name = f"{file.path.name}, with Unix line ends; not the files that it lists"
+    temperature = stated(reduced.particulars.water_temperature, "°C")
     return replace(
-        reduction_facts(
-            reduced, file.campaign.speed_u95, stated(reduced.particulars.water_temperature, "°C"), setup
-        ),
+        reduction_facts(reduced, file.campaign.speed_u95, temperature, setup),
         extent=_extent(zones, len(zones.cuts), len(file.campaign.stations)),
         basis=BASIS,
         conformity=piv_conformity(zones),
@@ -154,13 +153,12 @@ def _warnings(reduced: PivFindings, faults: list[str]) -> Iterator[str]:
         )
     for name, setup in reduced.campaign.setups.items():
         own = [cut for cut in reduced.cuts.values() if cut.setup == name]
-        if (
-            own
-            and np.median([np.nanmean(np.tensordot(c.turn[0, :2], c.statistics.values[:2], 1)) for c in own])
-            < 0
-        ):
+        if not own:
+            continue
+        vx = [np.nanmean(np.tensordot(cut.turn[0, :2], cut.statistics.values[:2], 1)) for cut in own]
+        if np.median(vx) < 0:
             yield f"In set-up {name} the flow runs upstream. Check its right and up, and the frames' order."
-        if own and setup.mask and not fates_of(reduced, name)["masked"]:
+        if setup.mask and not fates_of(reduced, name)["masked"]:
             yield f"In set-up {name} the mask covers no vector. Its corners are [right, down], in px."
         view = np.multiply(setup.size, setup.scale)
         if any((np.array([np.ptp(cut.x), np.ptp(cut.y)]) > _WIDEST_MAP * view).any() for cut in own):
@@ -168,20 +166,12 @@ def _warnings(reduced: PivFindings, faults: list[str]) -> Iterator[str]:
                 f"In set-up {name} the maps are larger than its view of {1000 * view[0]:.4g} × "
                 f"{1000 * view[1]:.4g} mm. Check their units, and its size and scale."
             )
-    yield from _without_intervals(reduced)
-
-
-def _without_intervals(reduced: PivFindings) -> Iterator[str]:
-    def zones(names: list[str]) -> str:
-        more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-        return (
-            f"{len(names)} of {counted(len(reduced.cuts), 'zone')} ({', '.join(names[:_MOST_NAMED])}{more})"
-        )
-
     if reduced.unshown:
         yield f"{no_interval(reduced)} Measure a calm zone of each kind of cut in several passes."
     if few := [cut.name for cut in reduced.cuts.values() if cut.statistics.maps < FEWEST_VECTORS]:
-        yield (f"There are under {FEWEST_VECTORS} maps in {zones(few)}. Their points have no uncertainty.")
+        more = f" and {len(few) - _MOST_NAMED} more" * (len(few) > _MOST_NAMED)
+        zones = f"{len(few)} of {counted(len(reduced.cuts), 'zone')} ({', '.join(few[:_MOST_NAMED])}{more})"
+        yield f"There are under {FEWEST_VECTORS} maps in {zones}. Their points have no uncertainty."
 
 
 def _left_out(faults: list[str]) -> Iterator[tuple[str, str]]:

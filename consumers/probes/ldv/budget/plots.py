@@ -151,21 +151,10 @@ def region_figure(
     return figure
 
 
-def fluctuation_figure(rms: Mapping[str, ArrayLike]) -> Figure:
-    """Return the distribution of the points' `rms` over the tow speed, for each named component."""
-    return _distribution(_in_percent(rms), "rms, % of the tow speed", "% of points")
-
-
-def repeatability_figure(differences: Mapping[str, ArrayLike]) -> Figure:
-    """Return the distribution of the repeats' `differences` from their point's mean, over the tow speed."""
-    return _distribution(
-        _in_percent(differences), "difference from the mean, % of the tow speed", "% of repeats"
-    )
-
-
-def total_error_figure(u95: Mapping[str, ArrayLike]) -> Figure:
-    """Return the distribution of the points' `u95` over the tow speed, for each named component."""
-    return _distribution(_in_percent(u95), "95 % uncertainty, % of the tow speed", "% of points")
+def shares_figure(shares: Mapping[str, ArrayLike], quantity: str, counted: str = "points") -> Figure:
+    """Return the distribution of a `quantity` over the tow speed, for each named component."""
+    percent = {name: 100 * np.abs(np.asarray(values, np.float64)) for name, values in shares.items()}
+    return _distribution(percent, f"{quantity}, % of the tow speed", f"% of {counted}")
 
 
 def fringe_count_figure(counts: Mapping[str, ArrayLike], fringes_timed: int | None = None) -> Figure:
@@ -181,15 +170,9 @@ def fringe_count_figure(counts: Mapping[str, ArrayLike], fringes_timed: int | No
     return figure
 
 
-def _in_percent(shares: Mapping[str, ArrayLike]) -> dict[str, Floats]:
-    return {name: 100 * np.abs(np.asarray(values, np.float64)) for name, values in shares.items()}
-
-
 def _distribution(series: Mapping[str, ArrayLike], across: str, up: str, whole: bool = False) -> Figure:
-    arrays = {name: np.asarray(values, np.float64) for name, values in series.items()}
-    arrays = {
-        name: values[np.isfinite(values)] for name, values in arrays.items() if np.isfinite(values).any()
-    }
+    finite = {name: np.extract(np.isfinite(values), values) for name, values in series.items()}
+    arrays = {name: values for name, values in finite.items() if values.size}
     if not arrays:
         return _empty(across, up)
     figure, axes = one_panel(across, up)

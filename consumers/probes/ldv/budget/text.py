@@ -82,10 +82,8 @@ def findings(setup: Setup, forecast: Forecast) -> list[str]:
     else:
         lines.append("Every cell can be measured.")
     if not (advice := forecast.advice):
-        return [
-            *lines,
-            "No setting on offer measures every velocity: narrow the ranges, or time fewer fringes.",
-        ]
+        lines.append("No setting on offer measures every velocity: narrow the ranges, or time fewer fringes.")
+        return lines
     advised = forecast.as_advised
     gain = f"; at worst {_percent(advised.total[advised.worst])} %" if advised.worst else ""
     return [

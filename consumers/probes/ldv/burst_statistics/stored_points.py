@@ -16,7 +16,7 @@ from wakesurvey.consumers.folder.verify import number_ranges
 from wakesurvey.consumers.probes.ldv.beams import Beam, beams_of
 from wakesurvey.consumers.probes.ldv.burst_statistics.sources import About, Source
 from wakesurvey.consumers.reduction.point import stream_direction
-from wakesurvey.consumers.reduction.segments import Segment, segments_of
+from wakesurvey.consumers.reduction.segments import Segment, mean_speed, segments_of
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, Samples
 
@@ -47,7 +47,7 @@ def _source(survey: Survey, probe: LdvProbe, point: int) -> Source:
         )
     datum = record.datums[segments[-1].window.opened.datum - 1]
     beams = beams_of(probe, part, record.calibrations, stream_direction(probe, datum)).values()
-    speed = float(np.average([each.speed for each in segments], weights=[each.seconds for each in segments]))
+    speed = mean_speed(segments)
     one_clock = len({beam.channel.topic for beam in beams}) == 1
     found = [_bursts(beam, segments, speed, one_clock) for beam in beams]
 
@@ -69,10 +69,7 @@ def _source(survey: Survey, probe: LdvProbe, point: int) -> Source:
 def _bursts(
     beam: Beam, segments: Sequence[Segment], speed: float, one_clock: bool
 ) -> tuple[Bursts, Estimate]:
-    """Return a beam's bursts and rate [Hz].
-
-    Each window is scaled to the mean `speed`, as in the reduction.
-    """
+    """Return a beam's bursts and rate [Hz]. Each window is scaled to `speed`, as in the reduction."""
     topic, field, sign = beam.channel
     name = "-" * (sign < 0) + beam.channel.name
     step = _PAUSE_WINDOWS * max(1.0, *(each.seconds for each in segments))
@@ -81,9 +78,8 @@ def _bursts(
         if len(rows := segment.samples[topic]) and (own := np.isfinite(rows[field])).any():
             blocks.append(rows[own])
             times.append(_seconds(rows, segment.start, one_clock)[own] + number * step)
-            velocities.append(
-                beam.gain * (beam.nominal(rows[field][own]) * speed / segment.speed - beam.offset)
-            )
+            scaled = beam.nominal(rows[field][own]) * speed / segment.speed
+            velocities.append(beam.gain * (scaled - beam.offset))
     if not blocks:
         return Bursts(name, *np.empty((4, 0))), UNKNOWN
     count, span = sum(map(len, times)), float(sum(map(np.ptp, times)))
@@ -94,10 +90,7 @@ def _bursts(
 
 
 def _seconds(rows: Samples, start: int, one_clock: bool) -> Floats:
-    """Return the bursts' times.
-
-    The processor's clock keeps intervals best, but only ours is common to two.
-    """
+    """Return the times. The processor's clock keeps intervals best, but only ours is common to two."""
     if one_clock and "device_time" in (rows.dtype.names or ()) and np.all(np.diff(rows["device_time"]) >= 0):
         return np.asarray((rows["device_time"] - rows["device_time"][0]) / NS)
     return np.asarray((rows["time"] - start) / NS)

@@ -16,7 +16,6 @@ from wakesurvey.consumers.report.survey.conformity import (
 )
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent, point_numbers
-from wakesurvey.daemon.domain.probes import LdvProbe
 
 NUMBER = "7.5-02-03-02.3"
 PROCEDURE = f"ITTC {NUMBER}, Nominal Wake Measurement by LDV Model Scale Experiments"
@@ -33,24 +32,21 @@ _MOST_TURBULENT = 3
 _NEGLIGIBLE_BIAS = 0.002
 
 
-def ldv_conformity(evidence: Evidence, probe: LdvProbe) -> list[Requirement]:
+def ldv_conformity(evidence: Evidence) -> list[Requirement]:
     given, plan = evidence.plan.particulars, evidence.plan
     # A plan may ask for more than the usual limit, but cannot pass by asking for less.
     limit, rate = min(plan.dwell.tolerance or _CONVERGED, _CONVERGED), _data_rate(evidence)
     rms_limit = min((plan.dwell.tolerance and plan.dwell.rms_tolerance) or limit, _CONVERGED)
     limits = f"± {100 * limit:g} %" + f" and ± {100 * rms_limit:g} %" * (rms_limit != limit)
-    names = dict.fromkeys(channel.name for channel in probe.all_channels)
-    frequency, fringe = (
-        conformity.calibrated(evidence, [f"optics.{name}.{role}" for name in names])
-        for role in ("frequency", "fringe")
-    )
+    circles = conformity.whole_circles(evidence, to_the_twelfth=True)
+    errors = conformity.uncertainty_found(evidence, _assumed(evidence))
     lines = [
         ("3.1.1", "Turbulence stimulators fitted", conformity.stimulators(evidence)),
         ("3.1.1", "Surfaces in the laser light painted flat black", _blackened(given.blackened)),
         ("3.1.2", f"Focal length of {_LEAST_FOCAL_RATIO} probe diameters or more", _focal(given.focal_ratio)),
         ("3.1.3", "Traverse accurate to 0.1 mm", _traverse(given.traverse_accuracy)),
-        ("3.1.4", "Processor's frequency calibrated", frequency),
-        ("3.1.4", "Fringe spacing calibrated", fringe),
+        ("3.1.4", "Processor's frequency calibrated", _calibrated(evidence, "frequency")),
+        ("3.1.4", "Fringe spacing calibrated", _calibrated(evidence, "fringe")),
         ("3.2.1", "Model locked in sinkage and trim", _locked(given.restraint)),
         ("3.2.2", f"Grid out to r/R = {_REACH}", _reach(evidence)),
         ("3.2.2", f"Typically more than {_USUAL_POINTS} points", _points(evidence)),
@@ -64,16 +60,8 @@ def ldv_conformity(evidence: Evidence, probe: LdvProbe) -> list[Requirement]:
             _convergence(evidence, limit, rms_limit),
         ),
         ("4.1", "Velocity bias corrected by weights", _weights(evidence)),
-        (
-            "4.3",
-            "12 harmonics of Vx, Vt and Vr at r/R = 0.2 to 1.0",
-            conformity.whole_circles(evidence, to_the_twelfth=True),
-        ),
-        (
-            "5",
-            "Errors of instrument, position and processing found",
-            conformity.uncertainty_found(evidence, _assumed(evidence)),
-        ),
+        ("4.3", "12 harmonics of Vx, Vt and Vr at r/R = 0.2 to 1.0", circles),
+        ("5", "Errors of instrument, position and processing found", errors),
     ]
     return conformity.requirements(NUMBER, lines)
 
@@ -81,12 +69,8 @@ def ldv_conformity(evidence: Evidence, probe: LdvProbe) -> list[Requirement]:
 def plan_conformity(prepared: Preparation, has_transit: bool) -> list[Requirement]:
     """Return the requirements that a plan settles, in the words of its keys."""
     plan, given, count = prepared.plan, prepared.plan.particulars, len(prepared.field.position)
-    names = [channel.name for channel in prepared.probe.all_channels]
-    frequency, fringe = (
-        conformity.calibrated(prepared, [f"optics.{name}.{role}" for name in names])
-        for role in ("frequency", "fringe")
-    )
     rate = min(plan.expected.data_rate, plan.expected.core_data_rate)
+    expected = f"the plan expects {rate:g}", rate >= _LEAST_RATE_HZ
     is_weighted = plan.weight != "none" if plan.weight else has_transit
     accuracy = f"a particulars.traverse_accuracy of {1000 * _TRAVERSE_ACCURACY_M:g} mm"
     lines = [
@@ -94,23 +78,24 @@ def plan_conformity(prepared: Preparation, has_transit: bool) -> list[Requiremen
         ("3.1.1", "particulars.blackened", _blackened(given.blackened)),
         ("3.1.2", f"a particulars.focal_ratio of {_LEAST_FOCAL_RATIO} or more", _focal(given.focal_ratio)),
         ("3.1.3", accuracy, _traverse(given.traverse_accuracy)),
-        ("3.1.4", "each channel's frequency record", frequency),
-        ("3.1.4", "each channel's fringe record", fringe),
+        ("3.1.4", "each channel's frequency record", _calibrated(prepared, "frequency")),
+        ("3.1.4", "each channel's fringe record", _calibrated(prepared, "fringe")),
         ("3.2.1", "a locked particulars.restraint", _locked(given.restraint)),
         ("3.2.2", f"a grid out to r/R = {_REACH}", _reach(prepared)),
         ("3.2.2", f"more than {_USUAL_POINTS} points", (f"the plan has {count}", count > _USUAL_POINTS)),
         ("3.2.3", "all three components", _planned_components(prepared)),
-        (
-            "3.2.4",
-            f"{_LEAST_RATE_HZ} samples a second",
-            (f"the plan expects {rate:g}", rate >= _LEAST_RATE_HZ),
-        ),
+        ("3.2.4", f"{_LEAST_RATE_HZ} samples a second", expected),
         ("3.2.5", "particulars.seeding", _seeded(given.seeding, ("", True))),
         ("4", "convergence to be shown where turbulence is highest", long_dwells(prepared, 1)),
         ("4.1", "weights against velocity bias", ("the bursts get none; set `weight`", is_weighted)),
         ("4.3", "12 harmonics at r/R = 0.2 to 1.0", conformity.whole_circles(prepared, to_the_twelfth=True)),
     ]
     return conformity.requirements(NUMBER, lines)
+
+
+def _calibrated(prepared: Preparation, role: str) -> Finding:
+    names = dict.fromkeys(channel.name for channel in prepared.probe.all_channels)
+    return conformity.calibrated(prepared, [f"optics.{name}.{role}" for name in names])
 
 
 def _planned_components(prepared: Preparation) -> Finding:
@@ -159,10 +144,8 @@ def _reach(prepared: Preparation) -> Finding:
     if not len(places):
         return NOTHING
     ratios = np.hypot(places[:, 1], places[:, 2]) / prepared.plan.particulars.propeller_radius
-    found, rim = (
-        f"the outermost point is at r/R = {ratios.max():.2f}",
-        places[ratios >= _REACH - _REACH_SLACK],
-    )
+    found = f"the outermost point is at r/R = {ratios.max():.2f}"
+    rim = places[ratios >= _REACH - _REACH_SLACK]
     if not len(rim):
         return found, False
     if (gap := conformity.widest_gap_deg(rim)) > _WIDEST_RIM_GAP_DEG:
@@ -209,10 +192,9 @@ def _data_rate(evidence: Evidence) -> Finding:
     if not by_point:
         return NOTHING
     found = f"lowest {min(by_point):,.0f} and median {np.median(by_point):,.0f} a second"
-    slow = sum(not rate >= _LEAST_RATE_HZ for rate in by_point)
-    return found + (
-        f"; too low in {slow} of {counted(len(by_point), 'measurement')}" if slow else ""
-    ), not slow
+    if slow := sum(not rate >= _LEAST_RATE_HZ for rate in by_point):
+        return f"{found}; too low in {slow} of {counted(len(by_point), 'measurement')}", False
+    return found, True
 
 
 def _convergence(evidence: Evidence, limit: float, rms_limit: float) -> Finding:
@@ -242,11 +224,8 @@ def _weights(evidence: Evidence) -> Finding:
     found = "; ".join(methods.values())
     biased = [point for point, result in evidence.reduced.results.items() if _stays_biased(result)]
     if biased and "none" not in methods:
-        why = (
-            "the bursts are too sparse for them"
-            if "arrival" in methods
-            else "they do not follow the velocity"
-        )
+        is_sparse = "arrival" in methods
+        why = "the bursts are too sparse for them" if is_sparse else "they do not follow the velocity"
         return f"{found}, but {why} at {counted(len(biased), 'point')}", False
     return found, "none" not in methods
 

@@ -62,9 +62,8 @@ def data_rates(evidence: Evidence, result: PointResult) -> dict[str, float]:
     rates = {}
     for name in (beam.channel.name for beam in findings_of(evidence).beams[result.point].values()):
         each = given.get(name, {"rate_hz": 0.0})
-        rates[name] = (
-            each["rate_hz"] if math.isfinite(each["rate_hz"]) else each["n"] / max(result.dwell, 1.0)
-        )
+        rate = each["rate_hz"]
+        rates[name] = rate if math.isfinite(rate) else each["n"] / max(result.dwell, 1.0)
     return rates
 
 
@@ -73,7 +72,7 @@ def instrument_section(evidence: Evidence, probe: LdvProbe) -> Section:
     parts = [each.part for each in evidence.reduced.results.values()]
     rows = [(name or "only", *_setup(each), str(parts.count(name))) for name, each in probe.parts.items()]
     caption = f"The set-ups. The probe's axes are those of the {probe.aligned_with}, turned by its tilt."
-    return Section("The LDV", [Table(caption, titles, rows), *_optics(evidence, probe), *_bursts(evidence)])
+    return Section("The LDV", [Table(caption, titles, rows), *_optics(evidence, probe), _bursts(evidence)])
 
 
 def _setup(setup: LdvSetup) -> tuple[str, ...]:
@@ -109,7 +108,7 @@ def _optics(evidence: Evidence, probe: LdvProbe) -> Iterator[str | Table]:
         yield f"{'The rig says' if evidence.has_rig else 'The imported files say'} nothing of the optics."
 
 
-def _bursts(evidence: Evidence) -> Iterator[Table]:
+def _bursts(evidence: Evidence) -> Table:
     found: dict[tuple[str, str], list[tuple[float, int, int]]] = {}
     for result in evidence.reduced.results.values():
         counts = {each["source"]: (each["n"], each["outliers"]) for each in result.channels}
@@ -120,16 +119,8 @@ def _bursts(evidence: Evidence) -> Iterator[Table]:
         rate, used, outliers = np.transpose(each)
         counts_and_rates = (used.sum(), used.min(), outliers.sum(), rate.min(), np.median(rate))
         rows.append((f"{name} ({part})" if part else name, *(f"{value:,.0f}" for value in counts_and_rates)))
-    titles = (
-        "channel",
-        "bursts used",
-        "fewest at a point",
-        "outliers",
-        "lowest rate, 1/s",
-        "median rate, 1/s",
-    )
-    if rows:
-        yield Table(f"The bursts. {_OUTLIERS[evidence.plan.outliers]}", titles, rows)
+    titles = "bursts used", "fewest at a point", "outliers", "lowest rate, 1/s", "median rate, 1/s"
+    return Table(f"The bursts. {_OUTLIERS[evidence.plan.outliers]}", ("channel", *titles), rows)
 
 
 def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
@@ -139,7 +130,7 @@ def signal_section(evidence: Evidence, probe: LdvProbe) -> Section:
     rms = dict(zip(COMPONENTS, evidence.field.rms.T, strict=True))
     parts: list[Block] = [
         *_over_contours(evidence, probe),
-        Picture("Distribution of the fluctuation over the points.", paired(plots.fluctuation_figure(rms))),
+        Picture("Distribution of the fluctuation over the points.", paired(plots.shares_figure(rms, "rms"))),
     ]
     if counts := fringe_counts(evidence):
         timed = {probe.optics[name].fringes_timed for name in counts}
@@ -158,9 +149,8 @@ def _over_contours(evidence: Evidence, probe: LdvProbe) -> Iterator[Picture]:
     alike: dict[tuple[str, int, bool], list[ChannelView]] = {}
     for view in findings_of(evidence).views:
         on_axis = bool(view.channel and view.channel.on_axis)
-        alike.setdefault((view.beam.channel.name, probe.parts[view.part].looks_along, on_axis), []).append(
-            view
-        )
+        key = view.beam.channel.name, probe.parts[view.part].looks_along, on_axis
+        alike.setdefault(key, []).append(view)
     for (name, _, _), views in alike.items():
         samples = float(np.median([view.samples for view in views]))
         figure = plots.measured_figure(

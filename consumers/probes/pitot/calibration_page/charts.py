@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -38,9 +39,9 @@ _LABEL_PLACES: tuple[tuple[tuple[int, int], dict[str, Any]], ...] = (
 class PressureSurface:
     """Each hole's pressure over q, drawn smoothly through the rows and nowhere outside them."""
 
-    def __init__(self, rows: Rows, outline: Outline) -> None:
+    def __init__(self, rows: Rows) -> None:
         known = rows.static != "unknown"
-        self.rows, self.outline = rows, outline
+        self.rows, self.outline = rows, Outline(rows.angles)
         self._surface = Surface(rows.angles, rows.coefficients - (0 if known else rows.coefficients[:, :1]))
 
     def __call__(self, angles: Floats) -> Floats:
@@ -106,10 +107,7 @@ def ratio_figure(surface: PressureSurface, coefficient: Callable[[Floats], Float
     values = values / values.flat[np.where(np.isfinite(values), np.hypot(yaw, pitch), np.inf).argmin()]
     filled = axes.contourf(yaw, pitch, values, levels=10, cmap=SLOW_IS_DARK)
     axes.contour(yaw, pitch, values, levels=filled.levels, colors=INK, linewidths=0.3)
-    bar = figure.colorbar(filled, ax=axes, shrink=0.85)
-    bar.set_label(title, size=FONT_PT)
-    bar.ax.tick_params(labelsize=FONT_PT)
-    _angle_axes(axes)
+    _dress_map(figure, axes, filled, title)
     return figure
 
 
@@ -128,11 +126,8 @@ def error_figure(reduction: Reduction, strays: Floats, speed: bool) -> Figure:
     )
     if len(strays):
         axes.plot(*strays[:_MOST_DOTS].T, "x", color=_RED, markersize=5, label="left out")
-    bar = figure.colorbar(dots, ax=axes, shrink=0.85)
-    bar.set_label("error of speed [%]" if speed else "error of direction [°]", size=FONT_PT)
-    bar.ax.tick_params(labelsize=FONT_PT)
+    _dress_map(figure, axes, dots, "error of speed [%]" if speed else "error of direction [°]")
     _legend(figure)
-    _angle_axes(axes)
     return figure
 
 
@@ -168,6 +163,9 @@ def _legend(figure: Figure) -> None:
     figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=FONT_PT - 1.5, columnspacing=1)
 
 
-def _angle_axes(axes: Axes) -> None:
+def _dress_map(figure: Figure, axes: Axes, shades: ScalarMappable, title: str) -> None:
+    bar = figure.colorbar(shades, ax=axes, shrink=0.85)
+    bar.set_label(title, size=FONT_PT)
+    bar.ax.tick_params(labelsize=FONT_PT)
     axes.set_aspect("equal")
     label_axes(axes, "yaw [°]", "pitch [°]")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.angles import Outline, is_grid
+from wakesurvey.consumers.analysis.pitot.angles import is_grid
 from wakesurvey.consumers.analysis.pitot.coefficients import k_and_l
 from wakesurvey.consumers.analysis.pitot.horizontal_vertical import HorizontalVerticalReduction
 from wakesurvey.consumers.analysis.pitot.methods import METHODS
@@ -61,12 +61,11 @@ def probe_figures(calibration: ProbeCalibration) -> dict[str, Figure]:
         "speed_error": charts.error_figure(reduction, strays, speed=True),
     }
     if isinstance(planes := fitted.get("horizontal-vertical"), HorizontalVerticalReduction):
-        figures |= {
-            name: charts.curves_figure(planes, axis) for axis, name in enumerate(("horizontal", "vertical"))
-        }
+        figures["horizontal"] = charts.curves_figure(planes, 0)
+        figures["vertical"] = charts.curves_figure(planes, 1)
     if not is_grid(rows.angles):
         return figures
-    surface = charts.PressureSurface(rows, Outline(rows.angles))
+    surface = charts.PressureSurface(rows)
     if not rows.three_differences:
         figures["velocity"] = charts.ratio_figure(surface, lambda each: each @ [4, -1, -1, -1, -1], "$M/M_0$")
         if rows.static != "unknown":

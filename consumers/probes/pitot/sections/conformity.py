@@ -44,13 +44,11 @@ Heads = Mapping[str, Head]
 def pitot_conformity(evidence: Evidence, probe: PitotProbe) -> list[Requirement]:
     heads = heads_of(evidence, probe)
     keys = [probe.key(part, "calibration") for part in probe.parts]
-    head_re, hole_re = (
-        _reynolds(evidence, probe, heads, key, lowest)
-        for key, lowest in (("head_diameter", reynolds.LOWEST_HEAD), ("hole_diameter", reynolds.LOWEST_HOLE))
-    )
-    assumed = ["the transducers"] * any(
-        probe.transducers_key(part) not in evidence.records for part in probe.parts
-    )
+    head_re = _reynolds(evidence, probe, heads, "head_diameter", reynolds.LOWEST_HEAD)
+    hole_re = _reynolds(evidence, probe, heads, "hole_diameter", reynolds.LOWEST_HOLE)
+    is_cited = all(probe.transducers_key(part) in evidence.records for part in probe.parts)
+    assumed = [] if is_cited else ["the transducers"]
+    circles = conformity.whole_circles(evidence, to_the_twelfth=False)
     lines = [
         ("3.1", "Turbulence stimulators fitted", conformity.stimulators(evidence)),
         ("3.2.2", f"Reynolds number of the head above {reynolds.LOWEST_HEAD:,}", head_re),
@@ -71,11 +69,7 @@ def pitot_conformity(evidence: Evidence, probe: PitotProbe) -> list[Requirement]
         ("4.5", f"A point every {_STEP_DEG}° or less, all round", _steps(evidence)),
         ("4.5", f"Typically {_DWELL_S} to 10 s at each point", _dwell(evidence)),
         ("4.5", f"{LONG_DWELL_S} s at a couple of points", _long_dwell(evidence)),
-        (
-            "4.6",
-            "Means and harmonics possible from hub to tip",
-            conformity.whole_circles(evidence, to_the_twelfth=False),
-        ),
+        ("4.6", "Means and harmonics possible from hub to tip", circles),
         ("5", "Bias and precision errors found", conformity.uncertainty_found(evidence, assumed)),
     ]
     return conformity.requirements(NUMBER, lines)
@@ -109,10 +103,8 @@ def _reynolds(evidence: Evidence, probe: PitotProbe, heads: Heads, key: str, low
     if number is None:
         return f"the rig gives no {key}", None
     slowest = np.nanmin(np.linalg.norm(evidence.field.velocity, axis=1))
-    return (
-        f"{number:,.0f} at the towing speed, and {number * slowest:,.0f} in the slowest flow",
-        number > lowest,
-    )
+    found = f"{number:,.0f} at the towing speed, and {number * slowest:,.0f} in the slowest flow"
+    return found, number > lowest
 
 
 def _capacity(evidence: Evidence, probe: PitotProbe) -> Finding:
@@ -168,12 +160,10 @@ def _calibration_speed(evidence: Evidence, probe: PitotProbe, heads: Heads) -> F
 
 
 def _method(heads: Heads) -> Finding:
+    if not heads:
+        return _UNCALIBRATED
     used = [head.reduction for head in heads.values()]
-    return (
-        (listed(each.title for each in used), all(each.in_procedure for each in used))
-        if used
-        else _UNCALIBRATED
-    )
+    return listed(each.title for each in used), all(each.in_procedure for each in used)
 
 
 def _steep_flow(evidence: Evidence, heads: Heads) -> Finding:
@@ -219,9 +209,8 @@ def _calibration_step(angles: Floats) -> float:
 
 def _within(evidence: Evidence) -> Finding:
     read = sum(bool(each.estimate.n) for each in evidence.reduced.results.values())
-    if refused := sum(
-        bool(each.estimate.n) and WITHHELD not in each.details for each in evidence.blank.values()
-    ):
+    blank = evidence.blank.values()
+    if refused := sum(bool(each.estimate.n) and WITHHELD not in each.details for each in blank):
         return f"{refused} of {counted(read, 'measurement')} outside it, reversed, or fitting no flow", False
     return (f"{read} of {counted(read, 'measurement')}", True) if read else NOTHING
 

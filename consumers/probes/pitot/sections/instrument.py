@@ -1,7 +1,6 @@
 """The report's sections on a five-hole probe or a rake: heads, plumbing, reduction and zeros."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -20,7 +19,7 @@ from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.layout.model import Block, Picture, Section, Table
 from wakesurvey.consumers.report.plots import curves
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation
-from wakesurvey.consumers.report.wording import counted, listed, point_numbers, stated, when
+from wakesurvey.consumers.report.wording import counted, grouped, listed, point_numbers, stated, when
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.probes import PitotProbe
 
@@ -30,6 +29,8 @@ _PLUMBING = {
     "three": "three differences: port less starboard, bottom less top, centre less static",
 }
 _LEVELS = {"carriage": "at a fixed level", "traverse": "rise and sink with the traverse"}
+_SET_ASIDE = "What rested on that proof was set aside."
+_VOUCHED = "The operator vouched for the tubes, so the intervals hold the discrepancy."
 _FEWEST_ZEROS_DRAWN = 6
 _MOST_REFUSALS = 200
 
@@ -74,13 +75,10 @@ def instrument_section(evidence: Evidence, probe: PitotProbe) -> Section:
             rows.append([part, *place, head.outward, wiring])
         else:
             pairs.append((f"Channels of {listed(probe.taps_of(part))}", wiring))
-    tables = [
-        Table("The probe and its tubes, as the rig states them.", (), [each for each in pairs if each[1]])
-    ]
-    if rows:
-        titles = ("head", "radius, mm", "r/R", "arm, °", "outward hole", "channels")
-        tables.append(Table("The rake's heads.", titles, rows))
-    return Section("The rake" if rows else "The five-hole probe", tables)
+    given = Table("The probe and its tubes, as the rig states them.", (), [each for each in pairs if each[1]])
+    titles = ("head", "radius, mm", "r/R", "arm, °", "outward hole", "channels")
+    heads = Table("The rake's heads.", titles, rows)
+    return Section("The rake" if rows else "The five-hole probe", [given, heads])
 
 
 def reduction_section(evidence: Evidence, probe: PitotProbe) -> Section:
@@ -103,7 +101,7 @@ def reduction_section(evidence: Evidence, probe: PitotProbe) -> Section:
         for part, head in heads.items()
         if (rows := head.calibration.stray_rows)
     ]
-    return Section("Reduction of the pressures", [text, table, *strays, *_refusals(evidence)])
+    return Section("Reduction of the pressures", [text, table, *strays, _refusals(evidence)])
 
 
 def refusal(result: PointResult) -> str:
@@ -117,19 +115,17 @@ def refusal(result: PointResult) -> str:
     return "the flow was outside the probe's calibration, or reversed"
 
 
-def _refusals(evidence: Evidence) -> Iterator[Table]:
+def _refusals(evidence: Evidence) -> Table:
     record, rows = evidence.record, []
     for point, result in list(evidence.blank.items())[:_MOST_REFUSALS]:
         _, y, z = result.position
         ratio = math.hypot(y, z) / record.plan.particulars.propeller_radius
         place = fixed(ratio, 3), fixed(round(math.degrees(math.atan2(y, z)), 1) % 360, 1)
         rows.append((point_numbers(record, [point]), result.part or "only", *place, refusal(result)))
-    if rows:
-        some = f" These are the first {len(rows)} of {len(evidence.blank)}." * (
-            len(rows) < len(evidence.blank)
-        )
-        caption = f"Points that have no velocity. Nothing is extrapolated.{some}"
-        yield Table(caption, ("point", "head", "r/R", "θ, °", "why"), rows)
+    caption = "Points that have no velocity. Nothing is extrapolated."
+    if len(rows) < len(evidence.blank):
+        caption += f" These are the first {len(rows)} of {len(evidence.blank)}."
+    return Table(caption, ("point", "head", "r/R", "θ, °", "why"), rows)
 
 
 def zero_section(evidence: Evidence, probe: PitotProbe) -> Section:
@@ -172,19 +168,12 @@ def proof_section(evidence: Evidence, probe: PitotProbe) -> Section:
     )
     titles = "head", "free stream read, %", "best total head, %", "visits", "points withheld"
     failures = [
-        f"{each.reason}. "
-        + (
-            "What rested on that proof was set aside."
-            if each.number in record.rejected_windows
-            else "The operator vouched for the tubes, so the intervals hold the discrepancy."
-        )
+        f"{each.reason}. {_SET_ASIDE if each.number in record.rejected_windows else _VOUCHED}"
         for each in record.amendments
         if isinstance(each, events.Reject) and each.is_of_proof
     ]
-    doubted: dict[int, list[int]] = {}
-    for point, result in reduced.results.items():
-        if DOUBTED in result.details:
-            doubted.setdefault(result.details[DOUBTED], []).append(point)
+    details = {point: result.details for point, result in reduced.results.items()}
+    doubted = grouped((each[DOUBTED], point) for point, each in details.items() if DOUBTED in each)
     failures += [
         f"The visit in window {window} has been set aside, but it differed from the others. A leak that was "
         f"then mended would look the same, so the intervals of {counted(len(points), 'point')} hold the "

@@ -141,18 +141,10 @@ def _bias_table(reduced: PivFindings, name: str) -> Table | None:
         *zip("xyz", "mmm", place[0].round(5), bias.position, strict=True),
     ]
     shares = linear_shares(*terms) if total(*terms) else np.full(len(terms), np.nan)
-    rows = [
-        [
-            title,
-            unit,
-            *map(_significant, (size, limit, theta)),
-            fixed(1000 * abs(float(term)), 4),
-            fixed(share, 1),
-        ]
-        for (title, unit, size, limit), theta, term, share in zip(
-            variables, thetas, terms, shares, strict=True
-        )
-    ]
+    rows = []
+    for (title, unit, size, limit), theta, term, share in zip(variables, thetas, terms, shares, strict=True):
+        given = map(_significant, (size, limit, theta))
+        rows.append([title, unit, *given, fixed(1000 * abs(float(term)), 4), fixed(share, 1)])
     rows.append(["Vx/U", "", _significant(vx), "", "", fixed(1000 * float(total(*terms)), 4), ""])
     return Table(
         f"The bias limit of Vx/U in set-up {name}, at one place of zone {cut.name}. θ is the "

@@ -39,10 +39,8 @@ def piv_conformity(reduced: PivFindings) -> list[Requirement]:
             _repeats,
         ),
     )
-    return requirements(
-        "",
-        ((clause, wanted, check(reduced) if reduced.cuts else NOTHING) for clause, wanted, check in checks),
-    )
+    lines = ((part, wanted, check(reduced) if reduced.cuts else NOTHING) for part, wanted, check in checks)
+    return requirements("", lines)
 
 
 def _both_kinds(reduced: PivFindings) -> Finding:
@@ -71,10 +69,8 @@ def _displacements(reduced: PivFindings) -> Finding:
     campaign, largest = reduced.campaign, []
     for cut in reduced.cuts.values():
         if has_images(campaign, cut.setup):
-            used, mean = (
-                campaign.setups[cut.setup].correlator,
-                cut.statistics.values[:2] / cut.scale.per_pixel,
-            )
+            used = campaign.setups[cut.setup].correlator
+            mean = cut.statistics.values[:2] / cut.scale.per_pixel
             shift = float(np.nanmax(np.abs(mean - np.reshape(used.offset, (2, 1, 1)))))
             first = used.window * min(used.passes, 2)
             largest.append((shift / first, shift, first))
@@ -141,16 +137,13 @@ def _repeats(reduced: PivFindings) -> Finding:
     cuts = list(reduced.cuts.values())
     groups = repeats_of(cuts)
     repeated = {cut for group in groups for cut in group}
-    usual = np.median(
-        [cut.statistics.maps for cut in [each for each in cuts if each not in repeated] or cuts]
-    )
+    single = [cut for cut in cuts if cut not in repeated]
+    usual = np.median([cut.statistics.maps for cut in single or cuts])
     whole = [[cut for cut in group if cut.statistics.maps >= _LEAST_REPEAT * usual] for group in groups]
     if not (enough := [group for group in whole if len(group) >= _REPEATS]):
         most = max(map(len, whole), default=0)
-        return (
-            f"one zone was measured {most} times" if most > 1 else "no zone was measured anew in full",
-            False,
-        )
+        found = f"one zone was measured {most} times" if most > 1 else "no zone was measured anew in full"
+        return found, False
     if lacking := {cut.axis for cut in cuts} - {group[0].axis for group in enough}:
         return f"no {KINDS[lacking.pop()]} zone was measured anew in {_REPEATS} passes", False
     held = min(held_by_limits(group) for group in enough)

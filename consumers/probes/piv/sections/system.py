@@ -83,10 +83,8 @@ def _described(setup: Setup, from_images: bool) -> Iterator[tuple[str, str]]:
         yield "Vectors", "from another program's files, with its flags"
     yield "Median test through time", "yes" if setup.through_time else "no"
     yield "Masks", counted(len(setup.mask), "polygon") if setup.mask else "none"
-    yield (
-        "A vector's bias limit",
-        f"{setup.displacement_u95:g} px, with a gradient of {setup.bias_gradient:g}",
-    )
+    limit = f"{setup.displacement_u95:g} px, with a gradient of {setup.bias_gradient:g}"
+    yield "A vector's bias limit", limit
     yield "A vector's random error", f"{setup.random_error:g} px rms"
 
 

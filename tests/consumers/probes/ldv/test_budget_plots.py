@@ -31,7 +31,7 @@ def test_velocities_that_a_channel_cannot_measure_are_marked():
 
 
 def test_a_distribution_counts_every_finite_value_in_percent():
-    axes = drawn(plots.repeatability_figure({"vx": [-0.0011, 0.0011, 0.0011, 0.0049, np.nan], "vy": []}))
+    axes = drawn(plots.shares_figure({"vx": [-0.0011, 0.0011, 0.0011, 0.0049, np.nan], "vy": []}, "rms"))
     bars = [(bar.get_x(), bar.get_height()) for bar in axes.patches if bar.get_height()]
     assert bars == [(pytest.approx(0.1, abs=0.05), 75), (pytest.approx(0.45, abs=0.05), 25)]
 
@@ -46,6 +46,6 @@ def test_nothing_measured_is_said_so():
     nothing = np.full((2, 3), np.nan)
     for figure in (
         plots.measured_figure(None, nothing, nothing, 2, 100),
-        plots.fluctuation_figure({"vx": nothing[0]}),
+        plots.shares_figure({"vx": nothing[0]}, "rms"),
     ):
         assert drawn(figure).texts[0].get_text() == "Not measured"

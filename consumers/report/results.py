@@ -104,8 +104,9 @@ def write_side_by_side(
         faults += verdict.faults + choices.faults
         warnings += [f"{survey.folder}: {each}" for each in _warnings(condition, verdict.faults)]
     # A survey's revisions are those of its own report.
-    issued = [{"name": str(flags.get("revision")), "date": date.today(), "events": 0}] * ("revision" in flags)
-    settings = Settings.model_validate(dict(chosen[0].settings) | {"revisions": issued})
+    issued = {"name": str(flags.get("revision")), "date": date.today(), "events": 0}
+    revisions = [issued] if "revision" in flags else []
+    settings = Settings.model_validate(dict(chosen[0].settings) | {"revisions": revisions})
     page = render_conditions(conditions, replace(chosen[0], settings=settings))
     blocked = replace_files(out.parent, {out.name: lambda path: path.write_text(page, encoding="utf-8")})
     return {

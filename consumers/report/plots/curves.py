@@ -1,4 +1,4 @@
-"""Line plots: the wake against angle, radius and harmonic order, and drifts against the daemon's time [ns]."""
+"""Line plots of the wake against angle, radius and order, and of drifts against the daemon's time [ns]."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -90,17 +90,14 @@ class Plane:
         Figures that are given the same values as `among` have the same scale.
         """
         known = self.placed & np.isfinite(values)
-        if not known.any():
-            self.say("Not measured")
-            return
-        levels = self._levels(values[known] if among is None else among, colours)
-        surface = Surface.through(self.places, values, farthest=np.inf)
+        surface = Surface.through(self.places, values, farthest=np.inf) if known.any() else None
         line = np.linspace(-self._extent, self._extent, round(_CELLS_PER_IN * (self._side + 2)))
         cells = np.stack(np.meshgrid(line, line), axis=-1)
         measured = np.zeros(cells.shape[:2], bool) if surface is None else _is_measured(surface, cells)
         if surface is None or not measured.any():
             self.dots(values, title, colours, among)
             return
+        levels = self._levels(values[known] if among is None else among, colours)
         # A little more than was measured is worked out, and then cut back to a clean edge.
         drawn = binary_dilation(measured, np.ones((3, 3), bool), iterations=2)
         heights = np.full(measured.shape, np.nan)
@@ -130,7 +127,7 @@ class Plane:
         """Draw a coloured dot at each point that has a value."""
         known = self.placed & np.isfinite(values)
         if not known.any():
-            self.say("Not measured")
+            self.axes.text(0, 0.6, "Not measured", ha="center", va="center", fontsize=FONT_PT + 1, color=INK)
             return
         levels = self._levels(values[known] if among is None else among, colours)
         y, z = self.places[known].T
@@ -163,10 +160,6 @@ class Plane:
         font, above = {"size": FONT_PT}, 1 + 0.11 / self._side
         self.axes.quiverkey(arrows, 0.06, above, key, f"{key:g} U", labelpos="E", fontproperties=font)
         return True
-
-    def say(self, text: str) -> None:
-        """Write a remark in the disc, in place of a plot."""
-        self.axes.text(0, 0.6, text, ha="center", va="center", fontsize=FONT_PT + 1, color=INK)
 
     def _mark_mirrored(self, side: float) -> None:
         corner, align = 0.96 * self._extent, "right" if side > 0 else "left"
@@ -216,8 +209,8 @@ def label_axes(axes: Axes, across: str, up: str) -> None:
 
 def legend_above(axes: Axes, size: float, **options: Any) -> None:
     """Put the legend in one row above the frame, where it hides nothing."""
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0, "borderaxespad": 0.4}
-    axes.legend(ncols=4, frameon=False, fontsize=size, **place, **options)
+    options |= {"bbox_to_anchor": (0, 1), "borderpad": 0, "borderaxespad": 0.4}
+    axes.legend(loc="lower left", ncols=4, frameon=False, fontsize=size, **options)
 
 
 def legend_on_top(figure: Figure, columns: int, **options: Any) -> None:

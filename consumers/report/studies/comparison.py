@@ -42,7 +42,7 @@ def comparison_section(series: Sequence[Comparison]) -> Section:
 
 
 def _blocks(series: Sequence[Comparison], last: Comparison) -> Blocks:
-    yield from (text.verdict_line(last), text.summary(last), text.SENSE, text.errors(last), *_notes(series))
+    yield from [text.verdict_line(last), text.summary(last), text.SENSE, text.errors(last), *_notes(series)]
     yield from _maps(last)
     if np.isfinite(np.subtract(*(each.value for each in last.circles.profiles))).any():
         yield Picture("Vx/U round the circles, with 95 % bands.", figures.profiles_figure(last))
@@ -57,8 +57,10 @@ def _blocks(series: Sequence[Comparison], last: Comparison) -> Blocks:
     if len(series) > 1:
         yield from _iterations(series)
     if _needs_work(last):
+        yield _SCREENS
         caption = "Add resistance (+), remove it (−), keep it (white), or unclear (?)."
-        yield from (_SCREENS, Picture(caption, figures.resistance_map(last)), text.by_patch(series))
+        yield Picture(caption, figures.resistance_map(last))
+        yield text.by_patch(series)
     yield from _METHOD
 
 

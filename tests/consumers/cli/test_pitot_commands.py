@@ -10,7 +10,7 @@ from wakesurvey.consumers.bench.pitot import measure
 from wakesurvey.consumers.calibration.five_hole import fit_probe
 from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.probes.pitot import calibration_table
-from wakesurvey.consumers.probes.pitot.calibration_page.page import CAPTIONS, PAGE_TITLE, probe_figures
+from wakesurvey.consumers.probes.pitot.calibration_page.page import PAGE_TITLE, probe_figures
 
 HOLES = "p_centre,p_top,p_bottom,p_port,p_starboard"
 
@@ -53,7 +53,7 @@ def test_fit_writes_the_file_and_its_plots(folder):
         0.012 / 1.1386e-6, rel=1e-3
     )
     page = (folder / "cal.html").read_text(encoding="utf-8")
-    assert page.count("<img") == len(CAPTIONS)
+    assert page.count("<img") == 8
     assert "<i>" not in page
 
 
@@ -69,7 +69,9 @@ def test_a_cross_has_only_its_own_charts():
     yaw, pitch, readings, _ = sweep()
     cross = (yaw == 0) | (pitch == 0)
     calibration = fit_probe(yaw[cross], pitch[cross], readings[cross], 2000, method="horizontal-vertical")
-    assert list(probe_figures(calibration)) == ["angle_error", "speed_error", "horizontal", "vertical"]
+    subjects = "error of the direction", "error of the speed", "horizontal curves", "vertical curves"
+    for subject, (caption, _) in zip(subjects, probe_figures(calibration), strict=True):
+        assert subject in caption
 
 
 def test_reduce_gives_a_row_for_each_row(calibrated):

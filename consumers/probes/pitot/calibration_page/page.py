@@ -1,6 +1,6 @@
 """The page that shows five-hole probes' calibrations: charts, valid range, errors and rows left out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -40,46 +40,37 @@ HEAD_TITLES = (
     "leave-out rms, deg",
     "leave-out rms, % of speed",
 )
-CAPTIONS = {
-    "angle_error": "Leave-out error of the direction, and the valid range",
-    "speed_error": "Leave-out error of the speed",
-    "horizontal": "Horizontal-vertical method: the horizontal curves, at zero pitch",
-    "vertical": "Horizontal-vertical method: the vertical curves, at zero yaw",
-    "velocity": "Omni-directional method: the velocity coefficient M, over its value on the axis",
-    "static": "Omni-directional method: the static pressure coefficient P, over its value on the axis",
-    "angles": f"Omni-directional method: the angle coefficients K and L, up to ±{_LARGEST_K}",
-    "modified": "Modified omni-directional method: the correlation factors, which jump across each axis",
-}
 
 
-def probe_figures(calibration: ProbeCalibration) -> dict[str, Figure]:
-    """Return those of the figures in `CAPTIONS` that the calibration's rows allow."""
+def probe_figures(calibration: ProbeCalibration) -> Iterator[tuple[str, Figure]]:
+    """Yield the charts that the calibration's rows allow, each with its caption."""
     reduction, rows, fitted = calibration.reduction(), calibration.rows, _fitted(calibration)
     strays = calibration.readings[list(calibration.stray_rows), :2]
-    figures = {
-        "angle_error": charts.error_figure(reduction, strays, speed=False),
-        "speed_error": charts.error_figure(reduction, strays, speed=True),
-    }
+    direction, speed = (charts.error_figure(reduction, strays, speed=each) for each in (False, True))
+    yield "Leave-out error of the direction, and the valid range", direction
+    yield "Leave-out error of the speed", speed
     if isinstance(planes := fitted.get("horizontal-vertical"), HorizontalVerticalReduction):
-        figures["horizontal"] = charts.curves_figure(planes, 0)
-        figures["vertical"] = charts.curves_figure(planes, 1)
+        method = "Horizontal-vertical method"
+        yield f"{method}: the horizontal curves, at zero pitch", charts.curves_figure(planes, 0)
+        yield f"{method}: the vertical curves, at zero yaw", charts.curves_figure(planes, 1)
     if not is_grid(rows.angles):
-        return figures
+        return
     surface = charts.PressureSurface(rows)
     if not rows.three_differences:
-        figures["velocity"] = charts.ratio_figure(surface, lambda each: each @ [4, -1, -1, -1, -1], "$M/M_0$")
+        method = "Omni-directional method"
+        velocity = charts.ratio_figure(surface, lambda each: each @ [4, -1, -1, -1, -1], "$M/M_0$")
+        yield f"{method}: the velocity coefficient M, over its value on the axis", velocity
         if rows.static != "unknown":
-            figures["static"] = charts.ratio_figure(surface, lambda each: each[:, 0], "$P/P_0$")
-        figures["angles"] = charts.net_figure(surface, _l_and_k, "$L$", "$K$")
+            static = charts.ratio_figure(surface, lambda each: each[:, 0], "$P/P_0$")
+            yield f"{method}: the static pressure coefficient P, over its value on the axis", static
+        angles = charts.net_figure(surface, _l_and_k, "$L$", "$K$")
+        yield f"{method}: the angle coefficients K and L, up to ±{_LARGEST_K}", angles
     if isinstance(modified := fitted.get("modified"), ModifiedReduction):
-        figures["modified"] = charts.net_figure(
-            surface,
-            lambda each: modified.factors(each @ DIFFERENCES.T)[:, :2],
-            "$C_{yaw}$",
-            "$C_{pitch}$",
-            jumps=True,
+        labels = "$C_{yaw}$", "$C_{pitch}$"
+        net = charts.net_figure(
+            surface, lambda each: modified.factors(each @ DIFFERENCES.T)[:, :2], *labels, jumps=True
         )
-    return figures
+        yield "Modified omni-directional method: the correlation factors, which jump across each axis", net
 
 
 def probe_facts(calibration: ProbeCalibration) -> list[tuple[str, str]]:
@@ -164,8 +155,8 @@ def _probe(calibration: ProbeCalibration) -> Blocks:
     rows = [_method_row(each, calibration.method) for each in _fitted(calibration).values()]
     yield Table("Each method's leave-out error.", titles, rows)
     yield f"{_LEAVE_OUT} Positive yaw is flow towards starboard, and positive pitch is flow upwards."
-    for key, figure in probe_figures(calibration).items():
-        yield Picture(f"{CAPTIONS[key]}.", figure, is_half=True)
+    for caption, figure in probe_figures(calibration):
+        yield Picture(f"{caption}.", figure, is_half=True)
     yield Table("Rows that are left out.", _STRAY_TITLES, _strays(calibration), False)
 
 

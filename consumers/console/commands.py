@@ -2,23 +2,30 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated
 
-from pydantic import Field, StringConstraints, ValidationError
+import filelock
+from pydantic import Base64Bytes, Field, StringConstraints, ValidationError
 
-from wakesurvey.consumers.console import surveys
 from wakesurvey.consumers.console.consumer import Console
 from wakesurvey.consumers.console.control_lease import Seat, Seats
+from wakesurvey.consumers.folder.files import folder_lock
+from wakesurvey.consumers.operations import surveys
 from wakesurvey.consumers.operations.suggestions import suggest_points
-from wakesurvey.consumers.operations.surveys import CHECKING_S, amend
+from wakesurvey.consumers.operations.surveys import CHECKING_S
 from wakesurvey.daemon.bus import BusError, Client
-from wakesurvey.daemon.domain.models import Model, explain, explained
+from wakesurvey.daemon.domain.events import PassKind, Point, SurveyId
+from wakesurvey.daemon.domain.models import Line, Model, Position, explain, explained
+from wakesurvey.daemon.domain.plan import Plan
+from wakesurvey.daemon.domain.plan_text import plan_from_text
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.devices.files.text import decode
 
+PlanWarnings = Callable[[Plan, Sequence[Point]], list[str]]
 FRESH_S = 3.0
 _USUAL_S = 6.0
 _SUGGESTIONS = 10
@@ -35,6 +42,111 @@ Connect = Callable[[str, str | None, float], Client]
 """Gives a client of the daemon for an author and a seat, with a timeout [s]."""
 
 
+class PlanFile(Model):
+    file: Line
+    """The file's name, which is never opened."""
+    contents: Base64Bytes
+
+    def plan(self) -> Plan:
+        return plan_from_text(decode(self.contents, self.file), self.file)
+
+
+class _Answered(Model):
+    confirmed: bool = False
+    """The operator has said yes to the question with which the daemon refused this."""
+
+    async def send(self, client: Client, request: surveys.Request) -> Map:
+        return await client.request(
+            request.command, **request.arguments, attended=True, confirmed=self.confirmed
+        )
+
+
+class Run(PlanFile, _Answered):
+    name: Line = ""
+    first_pass: PassKind = "survey"
+
+
+class Condition(_Answered):
+    particulars: Map
+    same_datum: bool = False
+    first_pass: PassKind = "survey"
+
+
+class Resume(_Answered):
+    survey: SurveyId
+    """The survey that the page was showing."""
+    reopen: bool = False
+    new_datum: bool = False
+
+
+class Amend(Model):
+    survey: SurveyId
+    amendment: Map
+
+
+async def _preview(client: Client, asked: PlanFile, warnings: PlanWarnings) -> Map:
+    plan = await asyncio.to_thread(asked.plan)
+    found = await client.request("preview", plan=await asyncio.to_thread(plan.model_dump, mode="json"))
+    return await asyncio.to_thread(_previewed, plan, found, warnings)
+
+
+def _previewed(plan: Plan, found: Map, warnings: PlanWarnings) -> Map:
+    points = [Point.model_validate(each, extra="ignore") for each in found["points"]]
+    # Each head of a rake, and each set-up of an LDV, has a path of its own.
+    paths: dict[str | None, list[Position]] = {}
+    for point in points:
+        paths.setdefault(point.part, []).append(point.position)
+    return {
+        **found,
+        "points": len(points),
+        "paths": list(paths.values()),
+        "purpose": plan.purpose,
+        "particulars": plan.particulars.model_dump(),
+        "warnings": warnings(plan, points) if points else [],
+    }
+
+
+async def _run(client: Client, asked: Run) -> Map:
+    plan = await asyncio.to_thread(asked.plan)
+    name = surveys.survey_name(asked.name or PurePath(asked.file).stem)
+    return await asked.send(client, await asyncio.to_thread(surveys.run, name, plan, asked.first_pass))
+
+
+async def _run_condition(client: Client, first: Record, asked: Condition) -> Map:
+    request = await asyncio.to_thread(
+        surveys.condition,
+        first,
+        asked.particulars,
+        asked.first_pass,
+        await client.request("status"),
+        is_aligned=asked.same_datum,
+        how_to_align=": align first, or say that nothing has moved",
+    )
+    return await asked.send(client, request)
+
+
+async def _resume(client: Client, record: Record, root: Path, asked: Resume) -> Map:
+    if asked.survey != record.opened.survey:
+        raise ValueError(f"{asked.survey} is no longer the daemon's survey, so nothing was done")
+    if not asked.reopen:
+        return await asked.send(client, surveys.resume())
+    if record.closed is None:
+        raise ValueError(f"{asked.survey} has been reopened already, so nothing was done")
+    return await asked.send(client, await asyncio.to_thread(_reopen, root / asked.survey, asked.new_datum))
+
+
+def _reopen(folder: Path, new_datum: bool) -> surveys.Request:
+    if not folder.is_dir():
+        raise ValueError(
+            "the survey's folder is not on the console's machine; use `wakesurvey resume FOLDER`"
+        )
+    try:
+        with folder_lock(folder):
+            return surveys.reopen(folder, new_datum)
+    except filelock.Timeout:
+        raise ValueError("the survey's folder is still being written; try again in a moment") from None
+
+
 class _Command(Model):
     id: int
     command: Annotated[str, StringConstraints(max_length=64)]
@@ -46,9 +158,7 @@ class _Command(Model):
 class Desk:
     """Where every page's commands are admitted and carried out."""
 
-    def __init__(
-        self, console: Console, connect: Connect, root: Path, warnings: surveys.PlanWarnings
-    ) -> None:
+    def __init__(self, console: Console, connect: Connect, root: Path, warnings: PlanWarnings) -> None:
         self.console, self.seats, self.root = console, Seats(), root
         self._connect, self._warnings = connect, warnings
         self._stopped = 0.0
@@ -124,22 +234,22 @@ class Desk:
             case "home" | "align":
                 return await client.request(command, **arguments | {"attended": True})
             case "preview":
-                return await surveys.preview(client, surveys.PlanFile(**arguments), self._warnings)
+                return await _preview(client, PlanFile(**arguments), self._warnings)
             case "run":
-                return await surveys.run(client, surveys.Run(**arguments))
+                return await _run(client, Run(**arguments))
             case "condition":
-                return await surveys.run_condition(client, self._record(), surveys.Condition(**arguments))
+                return await _run_condition(client, self._record(), Condition(**arguments))
             case "suggest":
                 record, finals = self._record(), await self.console.finals()
                 found = await asyncio.to_thread(suggest_points, record, finals, _SUGGESTIONS)
                 return {"suggestions": [{"position": each.position, "text": each.text} for each in found]}
             case "resume":
-                return await surveys.resume(client, self._record(), self.root, surveys.Resume(**arguments))
+                return await _resume(client, self._record(), self.root, Resume(**arguments))
             case "amend":
                 has_key = bool(self.seats.lease and self.seats.lease["key"])
                 signature = author.rpartition(" (console)")[0] if has_key else ""
-                asked = surveys.Amend(**arguments)
-                command, arguments = amend(asked.survey, asked.amendment, signature)
+                asked = Amend(**arguments)
+                command, arguments = surveys.amend(asked.survey, asked.amendment, signature)
         return await client.request(command, **arguments)
 
     def _record(self) -> Record:

@@ -5,10 +5,9 @@ import numpy as np
 from wakesurvey.consumers.alerts.check import Board, Check, dotted
 from wakesurvey.consumers.alerts.probe_checks import ProbeChecks
 from wakesurvey.consumers.alerts.reference import MeansOf, Reference
-from wakesurvey.consumers.probes.pitot.alerts.heads import Heads
+from wakesurvey.consumers.probes.pitot.alerts.heads import Heads, Tightness
 from wakesurvey.consumers.probes.pitot.alerts.holes import REPAIR, Holes, has_fault, hole_name
 from wakesurvey.consumers.probes.pitot.alerts.reynolds import Reynolds
-from wakesurvey.consumers.probes.pitot.alerts.tightness import Tightness
 from wakesurvey.consumers.probes.pitot.alerts.zeros import ZeroChanges
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from support import shared
 from support.records import LDV, PITOT, Bus, S, began, done, opened, window
 from wakesurvey.consumers.alerts.watch import Watch
-from wakesurvey.consumers.probes.ldv.alerts import signals
+from wakesurvey.consumers.probes.ldv.alerts.bursts import top_edge
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.fold import fold_all
@@ -141,7 +141,7 @@ def test_a_wakes_edge_a_propeller_and_a_coarse_processor_are_no_faults():
 def test_real_bursts_have_no_edge(name):
     for channel in read_bursts(shared(f"data/ldv/{name}.txt")).channels:
         ordered = np.sort(channel.velocity)
-        assert signals.top_edge(ordered) is signals.top_edge(-ordered[::-1]) is None
+        assert top_edge(ordered) is top_edge(-ordered[::-1]) is None
 
 
 @pytest.mark.parametrize(

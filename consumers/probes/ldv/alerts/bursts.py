@@ -3,14 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.alerts.probe_checks import part_of
+from wakesurvey.consumers.alerts.saturation import piled_at_top
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.weights import FEWEST_PER_TIME_SCALE, memory
-from wakesurvey.consumers.probes.ldv.alerts import signals
 from wakesurvey.consumers.probes.ldv.alerts.buffer import bursts_in, stream_of
 from wakesurvey.consumers.probes.ldv.alerts.noise import FEWEST_BURSTS, Noise, velocity
 from wakesurvey.consumers.probes.ldv.beams import signed_spacing
@@ -25,6 +26,18 @@ _RATE_OVER_S = 3.0
 _RATE_CLEARS_AT = 1.2
 _LEAST_BIAS = 0.002
 """The bias, over the speed, below which the choice of weights does not matter."""
+_SIGMAS_PER_QUARTILES = 1 / 1.349
+_ONE_PERCENT_SIGMAS = 2.326
+_EDGE_RANKS = (1, 15, 150)
+_CLIFF = 0.25
+"""The limit on the outer gap between those ranks over the inner: 0.1 at a cut, 0.7 in a normal tail."""
+
+
+class Edge(NamedTuple):
+    value: float
+    within: float
+    """How near another window's edge must be, to be the same."""
+    piled: bool
 
 
 class Bursts(Check):
@@ -36,7 +49,7 @@ class Bursts(Check):
         self._noise = Noise(board, probe)
         self._part, self._seconds = "", 0.0
         self._counts: Counter[str | Channel] = Counter()
-        self._edges: dict[tuple[str, int], signals.Edge | None] = {}
+        self._edges: dict[tuple[str, int], Edge | None] = {}
 
     def remember(self, record: Record, result: PointStatistics) -> None:
         self._noise.remember(record, result)
@@ -94,7 +107,7 @@ class Bursts(Check):
     def _judge_clipping(self, channel: Channel, values: Floats, where: str) -> None:
         given, message, ordered = self._probe.optics_of(channel), None, np.sort(values)
         for side, rising in ((1, ordered), (-1, -ordered[::-1])):
-            edge, last = signals.top_edge(rising), self._edges.get((channel.name, side))
+            edge, last = top_edge(rising), self._edges.get((channel.name, side))
             self._edges[channel.name, side] = edge
             # Flow can give one histogram a sharp side. A filter gives the next the same one.
             if edge and last and abs(edge.value - last.value) <= max(edge.within, last.within):
@@ -104,7 +117,7 @@ class Bursts(Check):
         if f"fringes:{channel.name}" in self._board:
             message = None  # Too few fringes cut a histogram too, and that alert says what to do.
         if given.fringe_spacing and _knows_shift(given, values):
-            low, high = signals.reach(_frequency(given, values))
+            low, high = reach(_frequency(given, values))
             spans = f"The signal of {channel.name} spans {low / 1e6:.3f} to {high / 1e6:.3f} MHz {where}"
             if given.low_pass and high > given.low_pass:
                 message = f"{spans}, past its low-pass filter at {given.low_pass / 1e6:g} MHz"
@@ -118,7 +131,7 @@ class Bursts(Check):
         given, message = self._probe.optics_of(channel), None
         if not (given.fringe_spacing and _knows_shift(given, values)):
             return
-        low = signals.reach(_frequency(given, values))[0]
+        low = reach(_frequency(given, values))[0]
         if low <= 0:
             message = (
                 f"The signal of {channel.name} reaches zero frequency {where}, with a shift of "
@@ -155,3 +168,23 @@ def _frequency(given: Optics, velocities: Floats) -> Floats:
 def _knows_shift(given: Optics, velocities: Floats) -> bool:
     """Say whether the rig's shift is credible. Negative velocities show one that it has left out."""
     return bool(given.shift) or given.gives == "frequency" or bool(velocities.min() >= 0)
+
+
+def reach(values: Floats) -> tuple[float, float]:
+    """Return where 1 % of a normal histogram with these quartiles lies beyond, below and above."""
+    low, middle, high = np.percentile(values, [25, 50, 75])
+    spread = _ONE_PERCENT_SIGMAS * _SIGMAS_PER_QUARTILES * (high - low)
+    return float(middle - spread), float(middle + spread)
+
+
+def top_edge(ordered: Floats) -> Edge | None:
+    """Return the top of rising values, if they pile up there or end at a cliff."""
+    if piled_at_top(ordered):
+        return Edge(float(ordered[-1]), 1e-3 * float(ordered[-1] - ordered[0]), True)
+    if len(ordered) < 2 * _EDGE_RANKS[-1]:
+        return None
+    outer, middle, inner = (float(ordered[-1 - rank]) for rank in _EDGE_RANKS)
+    is_fine = len(np.unique(ordered[-_EDGE_RANKS[-1] :])) >= _EDGE_RANKS[1]
+    if is_fine and outer - middle < _CLIFF * (middle - inner):
+        return Edge(outer, (middle - inner) / 20, False)
+    return None

@@ -8,9 +8,9 @@ import numpy as np
 from wakesurvey.consumers.alerts.check import Board
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.optics import velocity_from_frequency
+from wakesurvey.consumers.analysis.ldv.outliers import outliers
 from wakesurvey.consumers.calibration.cited import cited
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration
-from wakesurvey.consumers.probes.ldv.alerts import signals
 from wakesurvey.consumers.probes.ldv.beams import signed_spacing
 from wakesurvey.daemon.domain.models import Channel
 from wakesurvey.daemon.domain.probes.ldv import LdvProbe, Optics
@@ -24,6 +24,8 @@ _LEAST_NOISE, _MOST_NOISE = 0.01, 0.1
 _SCATTER_PER_DEFICIT = 0.3
 """The scatter allowed per unit of wake deficit, since shear and eddies in the volume look like noise."""
 _MOST_SPIKES = 0.02
+_FEWEST_PAIRS = 20
+_SIGMAS_PER_MEDIAN_STEP = 1.4826 / math.sqrt(2)
 
 
 class Noise:
@@ -50,7 +52,7 @@ class Noise:
         flow = 1.0 if record.plan.purpose == "free-stream" else speed / record.plan.particulars.speed
         deficit = max(1 - max(flow, self._streamwise.get(record.points[point].row or point, 0.0)), 0.0)
         for channel, (values, before) in pairs.items():
-            spikes = signals.spike_share(values, before)
+            spikes = spike_share(values, before)
             message = (
                 f"{spikes * 100:.1f} % of the bursts of {channel.name} are lone outliers at point {point}"
             )
@@ -58,7 +60,7 @@ class Noise:
                 'Look for reflections and bubbles, and lower the gain. outliers = "robust" sets them aside.'
             )
             self._board.weigh(f"spikes:{channel.name}", message if spikes > _MOST_SPIKES else None, advice)
-            noise = signals.white_noise(values - before, kept[channel]["gap"])
+            noise = white_noise(values - before, kept[channel]["gap"])
             if math.isfinite(noise):
                 self._judge_noise(record, point, channel, noise, deficit)
 
@@ -88,3 +90,28 @@ def velocity(given: Optics, readings: Floats) -> Floats:
     if given.gives == "velocity":
         return readings
     return velocity_from_frequency(readings, abs(given.shift), signed_spacing(given))
+
+
+def white_noise(steps: Floats, gaps: Floats) -> float:
+    """Return the rms that is not flow, from the steps between successive bursts `gaps` [s] apart.
+
+    The flow cannot change between bursts that all but coincide. NaN if too few do.
+    """
+    order = np.argsort(gaps)[: np.count_nonzero(np.isfinite(gaps))]
+    tenth = len(order) // 10
+    if tenth < _FEWEST_PAIRS:
+        return math.nan
+    near, far = order[:tenth], order[3 * tenth : 6 * tenth]
+    share = gaps[near].mean() / gaps[far].mean() if gaps[far].mean() > 0 else 1.0
+    if share > 1 / 3:
+        return math.nan  # evenly sampled
+    close, apart = ((_SIGMAS_PER_MEDIAN_STEP * np.median(np.abs(steps[each]))) ** 2 for each in (near, far))
+    # The flow's part grows at most in proportion to the gap.
+    return math.sqrt(max(close - max(apart - close, 0) * share / (1 - share), 0))
+
+
+def spike_share(values: Floats, before: Floats) -> float:
+    """Return the share of bursts that are outliers on their own. A wake's edge gives them in runs."""
+    marked = outliers(np.concatenate([values, before]), "robust").reshape(2, -1)
+    alone, pairs = np.mean(marked[0] & ~marked[1]), np.mean(marked[0] & marked[1])
+    return float(alone) if alone > pairs else 0.0

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -169,6 +170,12 @@ def test_a_point_of_a_survey(rows, tmp_path, monkeypatch):
     ):
         with pytest.raises(ValueError, match=cause):
             stats(*words)
+
+
+@pytest.mark.parametrize("name", ["pitot", "piv-maps"])
+def test_a_survey_of_another_kind_has_no_bursts(name):
+    with pytest.raises(ValueError, match="is not an LDV survey"):
+        stats(Path(__file__).parents[2] / "released/surveys" / name, "--point", 1)
 
 
 def test_real_files_give_their_reference_figures():

@@ -29,7 +29,7 @@ def point_sources(folder: Path, points: Sequence[int]) -> Iterator[Source]:
     survey = open_survey(folder)
     record, probe = survey.record, survey.record.opened.probe
     if not isinstance(probe, LdvProbe):
-        raise ValueError(f"{folder}: is a Pitot survey, which has no bursts")
+        raise ValueError(f"{folder}: is not an LDV survey, so it has no bursts")
     if not points or not record.points.keys() >= set(points):
         raise ValueError(f"{folder}: is a survey; give --point, from 1 to {len(record.points)}")
     for point in points:

@@ -62,8 +62,7 @@ def analyse(
     from wakesurvey.consumers.analysis.wake import analysis
     from wakesurvey.consumers.analysis.wake.peak import judge_peak
     from wakesurvey.consumers.analysis.wake.repeats import mean_of_repeats
-    from wakesurvey.consumers.report.wake.analysis_json import analysis_json
-    from wakesurvey.consumers.report.wake.analysis_text import analysis_lines
+    from wakesurvey.consumers.report.wake.analysis_text import analysis_json, analysis_lines
 
     convention, step_deg = angle_convention("--to-angles", to_angles), _degrees("--step", step)
     circles = [quantity("--ratios", part, {}) for part in ratios.split(",")] if ratios else analysis.RATIOS

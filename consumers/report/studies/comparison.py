@@ -42,7 +42,11 @@ def comparison_section(series: Sequence[Comparison]) -> Section:
 
 
 def _blocks(series: Sequence[Comparison], last: Comparison) -> Blocks:
-    yield from [text.verdict_line(last), text.summary(last), text.SENSE, text.errors(last), *_notes(series)]
+    yield text.verdict_line(last)
+    yield text.summary(last)
+    yield text.SENSE
+    yield text.errors(last)
+    yield from _notes(series)
     yield from _maps(last)
     if np.isfinite(np.subtract(*(each.value for each in last.circles.profiles))).any():
         yield Picture("Vx/U round the circles, with 95 % bands.", figures.profiles_figure(last))

@@ -16,8 +16,6 @@ from wakesurvey.daemon.bus.wire import unpack
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import Position
-from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SURVEY, Map
 from wakesurvey.daemon.forecaster import Forecaster
@@ -25,10 +23,9 @@ from wakesurvey.daemon.journal.database import Journal
 from wakesurvey.daemon.journal.outbox import Outbox
 from wakesurvey.daemon.motion.commands import UNTURNED, Motion
 from wakesurvey.daemon.motion.drive import ROTARY, TRAVERSE, Drive
-from wakesurvey.daemon.rig.changes import drive_changes
-from wakesurvey.daemon.rig.datum_validity import DatumValidity
+from wakesurvey.daemon.rig.changes import DatumValidity, drive_changes
 from wakesurvey.daemon.rig.file import Rig
-from wakesurvey.daemon.safety.swept_volume import Sweep, sweep_for
+from wakesurvey.daemon.safety.swept_volume import Sweep
 from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
@@ -160,14 +157,9 @@ class Conductor:
                 hub_radius = self.datum_validity.hub_radius
         key = datum, probe, plan, hub_radius
         if self._placed is None or self._placed[0] != key:
-            self._placed = key, self.sweep_for(datum, probe, plan, hub_radius)
+            probes, motors = [probe] if probe else self.rig.file.probes.values(), self.instruments.rotary_axes
+            self._placed = key, Sweep(self._unplaced, datum, probes, motors, plan, hub_radius)
         return self._placed[1]
-
-    def sweep_for(
-        self, datum: Datum | None, probe: Probe | None, plan: Plan | None, hub_radius: float | None = None
-    ) -> Sweep:
-        probes = [probe] if probe else self.rig.file.probes.values()
-        return sweep_for(self._unplaced, datum, probes, self.instruments.rotary_axes, plan, hub_radius)
 
     async def check_plan(
         self,
@@ -180,7 +172,8 @@ class Conductor:
         probe = opened.probe
         probe.check_datum(datum)
         mounted = [each for each in points if probe.is_mounted(each.part, datum)]
-        await asyncio.to_thread(self.sweep_for(datum, probe, opened.plan).check_plan, start, mounted)
+        sweep = Sweep(self._unplaced, datum, [probe], self.instruments.rotary_axes, opened.plan)
+        await asyncio.to_thread(sweep.check_plan, start, mounted)
 
     def require_free_traverse(self) -> None:
         """Raise ValueError unless a request may command the drives now."""

@@ -26,8 +26,13 @@ from wakesurvey.daemon.control.keyring import Keyring, drop_revoked
 from wakesurvey.daemon.control.server import RequestServer
 from wakesurvey.daemon.health import Health
 from wakesurvey.daemon.journal.database import Journal
-from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
-from wakesurvey.daemon.journal.folder import MarkFile, has_open_survey, open_journal
+from wakesurvey.daemon.journal.folder import (
+    MarkFile,
+    daemon_lock,
+    has_open_survey,
+    open_journal,
+    refuse_network_share,
+)
 from wakesurvey.daemon.journal.outbox import Outbox
 from wakesurvey.daemon.journal.pruning import Pruning
 from wakesurvey.daemon.journal.timeline import starting_clock

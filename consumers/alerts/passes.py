@@ -11,7 +11,7 @@ from wakesurvey.consumers.alerts.verdict import PassFacts, done_in, verdict_on, 
 from wakesurvey.consumers.reduction.buffer import KeepEven, ThinnedSegment
 from wakesurvey.consumers.reduction.pass_speed import pass_speed, steady_spans
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.alert_rules import RULES
+from wakesurvey.daemon.domain.alert import RULES
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.statistics import PointStatistics
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples

@@ -18,7 +18,7 @@ import structlog
 import zmq
 
 from wakesurvey.daemon.bus import Client
-from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.bus.client import new_event_loop
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.daemon.service import serve
 from wakesurvey.devices.stream import Block, Column, Stream

@@ -15,7 +15,7 @@ import typer
 from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, quantity
 from wakesurvey.daemon.bus import BlockingClient, Client
-from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.bus.client import new_event_loop
 from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.units import SPEED

@@ -10,7 +10,7 @@ from wakesurvey.daemon.domain.models import read_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.plan_text import plan_from_text
 from wakesurvey.daemon.domain.probes import Probe
-from wakesurvey.daemon.launch.stack import reachable
+from wakesurvey.daemon.launch.children import reachable
 from wakesurvey.daemon.rig.file import Rig, load_rig
 from wakesurvey.devices.files.tables import read_table
 from wakesurvey.devices.files.text import read_text

@@ -21,9 +21,9 @@ from wakesurvey.consumers.demo.processes import running_demo
 from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.topics import Map
+from wakesurvey.daemon.launch.children import unless_stopped
 from wakesurvey.daemon.launch.output import restore_output
 from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped
-from wakesurvey.daemon.launch.stack import unless_stopped
 from wakesurvey.devices.sim.physics.carriage import Carriage
 from wakesurvey.devices.sim.physics.flow import Flow
 from wakesurvey.devices.sim.physics.particles import SHEETS, Particles

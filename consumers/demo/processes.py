@@ -12,8 +12,7 @@ import tomli_w
 from wakesurvey.consumers.demo.attendant import as_tasks
 from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.daemon.launch.children import Child
-from wakesurvey.daemon.launch.stack import Stack, running_stack
+from wakesurvey.daemon.launch.children import Child, Stack, running_stack
 from wakesurvey.devices.sim.settings import TankSettings
 
 _MOST_FAILURES = 5

@@ -14,7 +14,7 @@ from wakesurvey.daemon.domain.drift import requeuing
 from wakesurvey.daemon.domain.events import Point, dump_event
 from wakesurvey.daemon.domain.models import parse_toml
 from wakesurvey.daemon.domain.topics import Map
-from wakesurvey.daemon.safety.swept_volume import sweep_for
+from wakesurvey.daemon.safety.swept_volume import Sweep
 from wakesurvey.daemon.safety.volumes import NO_TRAVEL, MotionConfig
 from wakesurvey.daemon.safety.workspace import Workspace
 
@@ -56,5 +56,5 @@ def _check_added(survey: Survey, points: Sequence[Point]) -> None:
     motion = parse_toml(record.opened.rig, survey.folder / "rig.toml").get("motion", {})
     limits = MotionConfig(limits=motion.get("limits", NO_TRAVEL), rotary=motion.get("rotary", {}))
     probe, datum = record.opened.probe, record.datums[-1]
-    sweep = sweep_for(Workspace(limits), datum, [probe], record.opened.rotary, record.plan)
+    sweep = Sweep(Workspace(limits), datum, [probe], record.opened.rotary, record.plan)
     sweep.check_plan(None, [each for each in points if probe.is_mounted(each.part, datum)])

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from wakesurvey.daemon.alerts.settings import AlertConfig, RuleConfig
-from wakesurvey.daemon.domain.alert import Alert, rule_of
-from wakesurvey.daemon.domain.alert_rules import RULES, Rule
+from wakesurvey.daemon.domain.alert import RULES, Alert, Rule, rule_of
 from wakesurvey.daemon.domain.topics import NS, Map
 
 MOST_ALERTS = 200

@@ -7,8 +7,7 @@ from typing import Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from wakesurvey.daemon.domain.alert import Severity, rule_of
-from wakesurvey.daemon.domain.alert_rules import RULES, Rule
+from wakesurvey.daemon.domain.alert import RULES, Rule, Severity, rule_of
 from wakesurvey.daemon.domain.models import Duration, Fraction, Length, Line, Model
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.config import RigPath

@@ -3,8 +3,7 @@
 Importing this is cheap: numpy loads with the first block of samples, and pydantic not at all.
 """
 
-from wakesurvey.daemon.bus.blocking import BlockingClient
-from wakesurvey.daemon.bus.client import Client
+from wakesurvey.daemon.bus.client import BlockingClient, Client
 from wakesurvey.daemon.bus.errors import BusError, CursorLost, DaemonUnreachable, RequestRefused
 from wakesurvey.daemon.bus.wire import Cursor, Message
 

@@ -4,8 +4,10 @@ Such a journal is never written again. Its numbers may have been used already, a
 and the datum may be stale. It is set aside, where subscribers can still read what is sound in it.
 """
 
+import ctypes
 import json
 import os
+import sys
 import zlib
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -13,6 +15,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+import filelock
 import structlog
 
 from wakesurvey.daemon.bus.wire import unpack
@@ -26,6 +29,19 @@ ROLLED_BACK = "lacks messages that it had published: it was put back from a copy
 _MARK_FORMAT, _MARK_BYTES = 1, 256
 
 log = structlog.get_logger()
+_NETWORK_TYPES = (
+    "nfs",
+    "cifs",
+    "smb",
+    "afs",
+    "ceph",
+    "9p",
+    "fuse.sshfs",
+    "fuse.glusterfs",
+    "fuse.rclone",
+    "davfs",
+)
+_WINDOWS_DRIVE_REMOTE = 4
 
 
 class Mark(NamedTuple):
@@ -120,3 +136,29 @@ def _set_aside(path: Path) -> Path:
         with suppress(FileNotFoundError):
             (path.parent / name).replace(folder / name)
     return folder / NAME
+
+
+def daemon_lock(folder: Path) -> filelock.BaseFileLock:
+    """Return the lock that a daemon holds on its folder. Taking it meanwhile raises `filelock.Timeout`."""
+    return filelock.FileLock(folder / "daemon.lock", timeout=0)
+
+
+def refuse_network_share(folder: Path, mounts: Path = Path("/proc/mounts")) -> None:
+    """Raise ValueError for a network share, which lacks the shared memory that SQLite's WAL mode needs."""
+    folder = folder.resolve()
+    if sys.platform == "win32":
+        remote = ctypes.windll.kernel32.GetDriveTypeW(folder.anchor) == _WINDOWS_DRIVE_REMOTE
+    else:
+        remote = _file_system(folder, mounts).startswith(_NETWORK_TYPES)
+    if remote:
+        raise ValueError(
+            f"{folder} is on a network share, where the journal is not safe; set service.data to a local disk"
+        )
+
+
+def _file_system(folder: Path, mounts: Path) -> str:
+    if not mounts.exists():
+        return ""
+    entries = (line.split() for line in mounts.read_text(errors="replace").splitlines())
+    kinds = {Path(entry[1].replace("\\040", " ")): entry[2] for entry in entries if len(entry) > 2}
+    return next((kinds[place] for place in (folder, *folder.parents) if place in kinds), "")

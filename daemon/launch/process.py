@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import structlog
 
-from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.bus.client import new_event_loop
 from wakesurvey.daemon.launch.output import unblock_output
 
 SUPERVISED = "WAKESURVEY_SUPERVISED"

@@ -13,13 +13,12 @@ import structlog
 from wakesurvey.daemon.domain.models import Angles
 from wakesurvey.daemon.domain.topics import DEVICE, Map
 from wakesurvey.daemon.motion.drive import Drive
-from wakesurvey.daemon.motion.homing import Homing
+from wakesurvey.daemon.motion.homing import Homing, check_turn_home, check_way_home
 from wakesurvey.daemon.motion.last_known import Region
-from wakesurvey.daemon.motion.way_home import Marks, check_turn_home, check_way_home, may_turn
 from wakesurvey.daemon.safety.detours import moved
 from wakesurvey.daemon.safety.swept_volume import Sweep
 from wakesurvey.daemon.safety.volumes import MotionConfig
-from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace, objection
 from wakesurvey.devices.errors import DeviceError, Refused
 from wakesurvey.devices.traverse import Position
 
@@ -132,11 +131,8 @@ class Motion:
 
     async def objection_to_homing(self, sweep: Sweep) -> str:
         """Return what speaks against homing from where the drives were last known to be; else empty."""
-        try:
-            await asyncio.to_thread(self._check_unhomed_ways, sweep)
-        except UnsafeMove as error:
-            return f"from where the probe was last known to be, {error}"
-        return ""
+        danger = await asyncio.to_thread(objection, self._check_unhomed_ways, sweep)
+        return danger and f"from where the probe was last known to be, {danger}"
 
     @property
     def missing_switch(self) -> str:
@@ -153,7 +149,7 @@ class Motion:
         # The way to the park cannot be checked against volumes that are not placed.
         park = None if sweep.needs_datum else self.config.park
         try:
-            await asyncio.to_thread(check_way_home, workspace, Region.around(park or here), self._marks(0))
+            await asyncio.to_thread(check_way_home, workspace, Region.around(park or here), self.homings[0])
         except UnsafeMove as error:
             raise UnsafeMove(
                 f"{error}: move clear first, or change motion.park or motion.home_order"
@@ -167,8 +163,9 @@ class Motion:
         assert self.rotary
         await self.rotary.at_rest()
         start = None if is_blind and not self.rotary.is_homed else self.rotary.last_known.region
-        await asyncio.to_thread(check_turn_home, sweep, self.traverse.position, start, self._marks(1))
-        self.homings[1].is_clear = partial(may_turn, sweep, self.traverse.position)
+        await asyncio.to_thread(check_turn_home, sweep, self.traverse.position, start, self.homings[1])
+        check = partial(sweep.check_turn, self.traverse.position, is_homing=True)
+        self.homings[1].is_clear = lambda turn: not objection(check, *turn)
 
     async def home(self, sweep: Sweep, is_blind: bool) -> None:
         """Home the drives, after `clear_way_home`. The traverse goes first: a rake turns where it ends."""
@@ -189,17 +186,13 @@ class Motion:
             turn = turn.reaching(0, -math.pi).reaching(0, math.pi)
         return sweep.between(*turn)
 
-    def _marks(self, drive: int) -> Marks:
-        homing = self.homings[drive]
-        return [(axis, homing.marks(axis)) for axis in homing.drive.home_order]
-
     def _check_unhomed_ways(self, sweep: Sweep) -> None:
         traverse, rotary = self.traverse, self.rotary
         start = traverse.last_known.region or traverse.last_known.former
         if start and not traverse.is_homed:
-            check_way_home(self._workspace(sweep), start, self._marks(0))
+            check_way_home(self._workspace(sweep), start, self.homings[0])
         if rotary and not rotary.is_homed and (turn := rotary.last_known.region):
-            check_turn_home(sweep, traverse.driver.home, turn, self._marks(1))
+            check_turn_home(sweep, traverse.driver.home, turn, self.homings[1])
 
     def _check_unhomed_jog(self, sweep: Sweep, region: Region, start: Position, target: Position) -> None:
         """Refuse only a jog that would start a danger, since a jog is how an operator gets clear."""

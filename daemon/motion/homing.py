@@ -1,6 +1,7 @@
-"""One drive's searches for its home switches: homing, and the edges that a position check compares."""
+"""Homing: the check of its way, the searches for switches, and the edges that a position check compares."""
 
 import asyncio
+import math
 import random
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
@@ -9,8 +10,10 @@ from wakesurvey.daemon.motion.drive import Drive
 from wakesurvey.daemon.motion.home_switch import Edge, Search, blind_search, find_edge, search_from, shortened
 from wakesurvey.daemon.motion.last_known import Region
 from wakesurvey.daemon.safety.detours import moved
+from wakesurvey.daemon.safety.swept_volume import Sweep
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 from wakesurvey.devices.errors import Refused
-from wakesurvey.devices.traverse import BoundedSearch, EdgeFinder, Reading
+from wakesurvey.devices.traverse import AXES, BoundedSearch, EdgeFinder, Position, Reading
 
 _SEARCH_S = 600.0
 
@@ -199,3 +202,29 @@ class Homing:
 
     def _note_missing(self, name: str) -> None:
         self._outbox.note(f"{self._mechanism.note}_missing_switch", name)
+
+
+def check_way_home(workspace: Workspace, start: Region, homing: Homing) -> None:
+    """Raise `UnsafeMove` if homing could come near a volume. It may be slow: call it off the event loop."""
+    marks = [(axis, homing.marks(axis)) for axis in homing.drive.home_order]
+    legs, here = [], start
+    for axis, (home, *edge) in marks:
+        legs += [(axis, here.reaching(axis, mark)) for mark in (home, *edge)]
+        here = here.at(axis, home)
+    # A position check seeks each switch twice: on its way, and again from home.
+    legs += [(axis, here.reaching(axis, mark)) for axis, (_, *edge) in marks for mark in edge]
+    for axis, leg in legs:
+        if volume := workspace.volume_in_the_way(*leg):
+            raise UnsafeMove(f"homing {AXES[axis]} would pass through or near keep-out volume {volume!r}")
+
+
+def check_turn_home(sweep: Sweep, place: Position, start: Region | None, homing: Homing) -> None:
+    """Raise `UnsafeMove` unless the rotary axes may seek their switches here.
+
+    A roll's switch may lie either way round. Yaw and pitch are left out if nothing is known of them.
+    """
+    turn = start or Region.around((0.0, 0.0, 0.0))
+    for axis in homing.drive.home_order:
+        for mark in homing.marks(axis):
+            turn = turn.reaching(axis, mark)
+    sweep.check_turn(place, *turn.reaching(0, -math.pi).reaching(0, math.pi), is_homing=True)

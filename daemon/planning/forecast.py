@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from statistics import median_high
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +20,8 @@ from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS, Map
 from wakesurvey.daemon.planning import observed_pace
 from wakesurvey.daemon.planning.expected_dwell import expected_dwells, flow_assumed
-from wakesurvey.daemon.planning.pass_count import Job, Pace, count_passes
 from wakesurvey.daemon.survey.prompts import axes_by_hand
-from wakesurvey.daemon.survey.schedule import steady_seconds
+from wakesurvey.daemon.survey.schedule import USEFUL_S, steady_seconds
 from wakesurvey.daemon.survey.state import ZERO_EVERY_S, Settings, settling_seconds
 from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import Travel
@@ -73,6 +74,18 @@ class _Basis:
     cycle_is: str
 
 
+class Job(NamedTuple):
+    """One station, as far as its cost in time goes."""
+
+    first: int
+    """The index of the station's first point."""
+    move: float
+    """The time from the window before to its own [s]."""
+    begins_pass: bool
+    may_wait: bool
+    """Whether it is a visit to the reference point, whose move is made in a return run."""
+
+
 def forecast_plan(plan: Plan, points: Sequence[Point], equipment: Equipment) -> Forecast:
     """Return the forecast before any towing, from the plan's `[expected]` and the rig's `[towing]`."""
     return _from_plan(plan, points, equipment, _jobs(plan, points, equipment, _READINGS_S))
@@ -104,8 +117,9 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
     equipment = Equipment(
         opened.probe, opened.facility, settings.towing, settings.travel, opened.rotary, is_recorded
     )
+    basis = _basis(plan, equipment.towing)
     if not (points := record.pending):
-        return _forecast(plan, equipment, [], [np.zeros(0)] * 3, _basis(plan, equipment.towing))
+        return _forecast(plan, equipment, [], [np.zeros(0)] * 3, basis)
     seen, trust = observed_pace.neighbours_dwell(record, points)
     spent = 0.0 if is_recorded else observed_pace.dwell_so_far(record, points, now)
     least, longest = np.transpose([plan.dwell.limits(point.check) for point in points])
@@ -117,11 +131,9 @@ def forecast_rest(record: Record, settings: Settings, now: int) -> Forecast:
             trust * seen * (1 + sign * _NEIGHBOUR_SPREAD) + (1 - trust) * expected, least, longest
         )
         dwells.append(np.maximum(whole - spent, np.minimum(whole, 1.0)))
-    basis = _basis(plan, equipment.towing)
     if any(each.steady_seconds and each.end for each in record.passes):
-        basis = replace(
-            basis, steady=steady_seconds(record, equipment.towing) or basis.steady, steady_is="seen"
-        )
+        steady = steady_seconds(record, equipment.towing) or basis.steady
+        basis = replace(basis, steady=steady, steady_is="seen")
     if cycle := observed_pace.cycle_seconds(record):
         basis = replace(basis, cycle=cycle, cycle_is="seen")
     delay = observed_pace.delay_seconds(record, equipment.travel)
@@ -147,10 +159,8 @@ def _from_plan(plan: Plan, points: Sequence[Point], equipment: Equipment, jobs: 
 
 def _basis(plan: Plan, towing: Towing) -> _Basis:
     speed = plan.particulars.speed
-    steady, wait = (
-        towing.steady_length / speed if towing.steady_length else _STEADY_S,
-        towing.calm_wait(speed),
-    )
+    steady = towing.steady_length / speed if towing.steady_length else _STEADY_S
+    wait = towing.calm_wait(speed)
     # The carriage returns while the water calms, at best as fast as it came.
     run = steady + _RAMPS_S
     return _Basis(
@@ -188,10 +198,7 @@ def _forecast(
     """Return the forecast with its range. `dwells` are each point's: as foreseen, at best and at worst."""
     # A rake waits for its slowest head.
     firsts = [job.first for job in jobs]
-    by_station: list[list[float]] = [
-        np.maximum.reduceat(each, firsts).tolist() if jobs else [] for each in dwells
-    ]
-    usual, *others = by_station
+    usual, *others = (np.maximum.reduceat(each, firsts).tolist() if jobs else [] for each in dwells)
     if equipment.facility != "towed":
         moving = sum(job.move for job in jobs)
         seconds, least, most = (
@@ -201,7 +208,7 @@ def _forecast(
     lost = max(equipment.probe.settling_s - plan.steady.lead_in, 0) + _READINGS_S
 
     def passes_of(needs: Sequence[float], longer: float = 1.0) -> int:
-        return count_passes(jobs, needs, Pace(longer * basis.steady - lost, left, equipment.is_recorded))
+        return _count_passes(jobs, needs, longer * basis.steady - lost, left, equipment.is_recorded)
 
     def seconds_of(count: float) -> float:
         return until_next + (count - 1) * basis.cycle + basis.steady + _RAMPS_S if count else left
@@ -247,3 +254,22 @@ def _assumptions(plan: Plan, points: Sequence[Point], equipment: Equipment, basi
     yield "no breaks, no rejected passes" + ", no time for mounting set-ups" * (
         bool(equipment.probe.mountings) and len({point.part for point in points}) > 1
     )
+
+
+def _count_passes(
+    jobs: Sequence[Job], dwells: Sequence[float], steady: float, left: float, in_one_piece: bool
+) -> int:
+    """Return how many passes must still be begun, as the state machine would fill them.
+
+    A pass gives `steady` [s] of measuring, and the one under way has `left`.
+    """
+    steady, passes = max(steady, USEFUL_S), 0
+    usual = median_high(job.move for job in jobs) if jobs else 0.0
+    for job, dwell in zip(jobs, dwells, strict=True):
+        # A visit that waits for the return leaves an ordinary move in its place.
+        left -= min(job.move, usual) if job.may_wait else job.move
+        if job.begins_pass or left < (dwell if in_one_piece else USEFUL_S):
+            passes, left = passes + 1, steady
+        more = 0 if in_one_piece else max(math.ceil((dwell - left) / steady), 0)
+        passes, left = passes + more, left + more * steady - dwell
+    return passes

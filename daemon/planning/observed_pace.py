@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median
+from statistics import median, median_low
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ def dwell_so_far(record: Record, points: Sequence[Point], now: int) -> Floats:
 def cycle_seconds(record: Record) -> float | None:
     """Return the median time from one pass's start to the next's, which lunch or a night does not mislead."""
     gaps = [(b.start - a.start) / NS for a, b in pairwise(record.passes[-_RECENT_PASSES:])]
-    return sorted(gaps)[(len(gaps) - 1) // 2] if gaps else None
+    return median_low(gaps) if gaps else None
 
 
 def delay_seconds(record: Record, travel: Travel) -> float | None:

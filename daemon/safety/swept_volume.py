@@ -10,10 +10,10 @@ from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.models import ROTARY_AXES, Angles, Position
 from wakesurvey.daemon.domain.plan import CalibrationGrid, Plan
-from wakesurvey.daemon.domain.probes.base import Arm, Probe
+from wakesurvey.daemon.domain.probes.base import Probe
 from wakesurvey.daemon.safety import turning
 from wakesurvey.daemon.safety.volumes import Box
-from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace, as_array
+from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace, as_array, objection
 
 _ROUNDING = 1e-9
 _LEAST_SHAFT = 0.001
@@ -21,8 +21,9 @@ _LEAST_SHAFT = 0.001
 
 
 class Sweep:
-    """A probe's workspace under a datum. Its methods may be slow: call them off the event loop.
+    """The workspace under a datum of all the `probes` together, and of every set-up that may be mounted.
 
+    Its methods may be slow: call them off the event loop.
     `plan` is that of the open survey, or else of the last. `hub_radius` guards the shaft whatever it is.
     """
 
@@ -30,16 +31,20 @@ class Sweep:
         self,
         unplaced: Workspace,
         datum: Datum | None,
-        body: Iterable[Box],
-        heads: Sequence[Arm],
+        probes: Collection[Probe],
         motors: Sequence[str],
-        plan: Plan | None,
-        hub_radius: float | None,
+        plan: Plan | None = None,
+        hub_radius: float | None = None,
     ) -> None:
-        self._hub_radius = hub_radius
-        self._unplaced, self._heads, self._motors, self._plan = unplaced, heads, motors, plan
+        self._unplaced, self._motors, self._plan, self._hub_radius = unplaced, motors, plan, hub_radius
         self.has_datum, self._datum = datum is not None, datum or Datum(origin=(0.0, 0.0, 0.0))
-        self._body, self._fixed = as_array(body), as_array(unplaced.config.fixed_body)
+        self._heads = [head for probe in probes for head in probe.arms]
+        config, aligned = unplaced.config, self._datum.setup
+        boxes: list[Box] = []
+        for probe in probes:
+            for setup in [aligned] if aligned and aligned in probe.mountings else probe.mountings or [""]:
+                boxes += config.bodies.get(setup, config.body)
+        self._body, self._fixed = as_array(dict.fromkeys(boxes)), as_array(config.fixed_body)
 
     @property
     def needs_datum(self) -> bool:
@@ -118,10 +123,8 @@ class Sweep:
                 stands.append((point.id, stand))
             if point.angles:
                 angles.append(point.angles)
-                try:
-                    self._check_limits(angles_about(self._motors, point.angles))
-                except UnsafeMove as error:
-                    raise UnsafeMove(f"point {point.id}: {error}") from None
+                if problem := objection(self._check_limits, angles_about(self._motors, point.angles)):
+                    raise UnsafeMove(f"point {point.id}: {problem}")
         every = np.array(angles or [(0.0, 0.0, 0.0)])
         self.between(tuple(every.min(axis=0)), tuple(every.max(axis=0))).check_plan(start, stands)
 
@@ -157,25 +160,6 @@ class Sweep:
                 raise UnsafeMove(
                     f"a {axis} of {degrees:.6g}° is outside motion.rotary.{axis}_deg, {low:g}° to {high:g}°"
                 )
-
-
-def sweep_for(
-    unplaced: Workspace,
-    datum: Datum | None,
-    probes: Collection[Probe],
-    motors: Sequence[str],
-    plan: Plan | None = None,
-    hub_radius: float | None = None,
-) -> Sweep:
-    """Return the sweep of all the `probes` together, and of every set-up that may be mounted."""
-    heads = [head for probe in probes for head in probe.arms]
-    config, aligned = unplaced.config, datum.setup if datum else None
-    boxes: list[Box] = []
-    for probe in probes:
-        setups = list(probe.mountings)
-        for setup in [aligned] if aligned and aligned in setups else setups or [""]:
-            boxes += config.bodies.get(setup, config.body)
-    return Sweep(unplaced, datum, dict.fromkeys(boxes), heads, motors, plan, hub_radius)
 
 
 def angles_about(axes: Sequence[str], angles: Angles) -> Angles:

@@ -8,16 +8,15 @@ refuses more, never less. A workspace does not change, so threads may share one.
 import copy
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wakesurvey.daemon.safety import detours
-from wakesurvey.daemon.safety.collision import ROUNDING, Floats, Solid
+from wakesurvey.daemon.safety.collision import ROUNDING, Floats, Obstacle, Solid
 from wakesurvey.daemon.safety.meshes import triangles_of
-from wakesurvey.daemon.safety.obstacles import Obstacle
 from wakesurvey.daemon.safety.volumes import Box, CylinderVolume, MotionConfig
 from wakesurvey.devices.traverse import AXES, Position
 
@@ -33,6 +32,15 @@ _SHAFT_SLACK = 0.001
 
 class UnsafeMove(ValueError):
     """A position or a move is refused. The message names the limit or the volume."""
+
+
+def objection(check: Callable[..., object], *arguments: object) -> str:
+    """Return the message of the `UnsafeMove` that a check raises; empty if it passes."""
+    try:
+        check(*arguments)
+    except UnsafeMove as error:
+        return str(error)
+    return ""
 
 
 class Workspace:
@@ -139,31 +147,26 @@ class Workspace:
         failures, unreachable = [], 0
         here = None if start is None else _finite(start)
         for point, position in points:
-            try:
-                self.check_point(position)
-            except UnsafeMove as error:
-                failures.append(f"point {point}: {error}")
+            if problem := objection(self.check_point, position):
+                failures.append(f"point {point}: {problem}")
                 continue
             # A search that fails is slow, and after a few the answer is plain.
             if here is not None and unreachable < FAILURES_LISTED:
-                try:
-                    self._route_to_safe(here, _finite(position))
-                except UnsafeMove as error:
-                    failures.append(f"point {point}: {error}")
-                    unreachable += 1
+                problem = objection(self._route_to_safe, here, _finite(position))
+            if problem:
+                failures.append(f"point {point}: {problem}")
+                unreachable += 1
             here = _finite(position)
         if failures:
             count = f"{'at least ' if unreachable == FAILURES_LISTED else ''}{len(failures)}"
-            lines = [
-                f"{count} of {len(points)} points cannot be reached safely:",
-                *failures[:FAILURES_LISTED],
-            ]
+            heading = f"{count} of {len(points)} points cannot be reached safely:"
+            lines = [heading, *failures[:FAILURES_LISTED]]
             if len(failures) > FAILURES_LISTED:
                 lines.append(f"and {len(failures) - FAILURES_LISTED} more")
             raise UnsafeMove("\n  ".join(lines))
 
     def _route_to_safe(self, start: Position, target: Position) -> list[Position]:
-        if self._allows(start, target):
+        if not objection(self.check_leg, start, target):
             return [target]
         *way_out, start = [start, *self._way_out(start)]
         try:
@@ -237,11 +240,11 @@ class Workspace:
         for obstacle in self._obstacles(start, start):
             self._starting_gap(obstacle, start)
         legs = [start]
-        while problem := self._problem(legs[-1]):
+        while problem := objection(self.check_point, legs[-1]):
             best = None
             for end in self._steps_out(legs[-1]):
-                if self._allows(legs[-1], end):
-                    if not self._problem(end):
+                if not objection(self.check_leg, legs[-1], end):
+                    if not objection(self.check_point, end):
                         return [*legs[1:], end]
                     best = best or end
             if best is None or len(legs) > _ESCAPE_LEGS:
@@ -269,20 +272,6 @@ class Workspace:
                 "known to be safe: check the datum and the volume"
             )
         return gap
-
-    def _allows(self, start: Position, target: Position) -> bool:
-        try:
-            self.check_leg(start, target)
-        except UnsafeMove:
-            return False
-        return True
-
-    def _problem(self, position: Position) -> str | None:
-        try:
-            self.check_point(position)
-        except UnsafeMove as error:
-            return str(error)
-        return None
 
     def _in_the_way(self, start: Position, end: Position) -> Obstacle | None:
         """Return an obstacle to the leg. The shaft comes last, since the rig's own names say more."""

@@ -15,7 +15,6 @@ from wakesurvey.daemon.safety.detours import farthest_axis
 from wakesurvey.daemon.safety.swept_volume import angles_about
 from wakesurvey.daemon.survey import inputs, proofs
 from wakesurvey.daemon.survey.failures import follow_samples
-from wakesurvey.daemon.survey.pairs import keeps_losing, note_pairs, rejections
 from wakesurvey.daemon.survey.passes import follow_speed, forget_speed
 from wakesurvey.daemon.survey.prompts import prompt_before_measuring, prompt_before_moving
 from wakesurvey.daemon.survey.runs import recall_last_run
@@ -26,7 +25,10 @@ from wakesurvey.daemon.survey.windows import (
     close_window,
     confirmed_to,
     has_speed,
+    keeps_losing,
+    note_pairs,
     open_window,
+    rejections,
     void_unsealed,
 )
 

@@ -33,8 +33,8 @@ def up(rig: RigArgument) -> None:
     import structlog
 
     from wakesurvey.consumers.commissioning.loading import checked_rig
+    from wakesurvey.daemon.launch.children import running_stack, unless_stopped
     from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
-    from wakesurvey.daemon.launch.stack import running_stack, unless_stopped
 
     configure_logging("up")
     with_console = checked_rig(rig).file.console is not None
@@ -108,8 +108,8 @@ def consume(
     from wakesurvey.consumers.runner import run_consumer
     from wakesurvey.daemon.bus import Client
     from wakesurvey.daemon.bus.wire import DEFAULT_ADDRESS
+    from wakesurvey.daemon.launch.children import unless_stopped
     from wakesurvey.daemon.launch.process import configure_logging, notify, run_until_stopped
-    from wakesurvey.daemon.launch.stack import unless_stopped
 
     configure_logging(name)
     loaded = None
@@ -186,8 +186,8 @@ def sim(
     """
     from wakesurvey.consumers.commissioning.rig_to_tank import apply_setting, settings_for
     from wakesurvey.daemon.domain.models import explained
+    from wakesurvey.daemon.launch.children import unless_stopped
     from wakesurvey.daemon.launch.process import configure_logging, run_until_stopped
-    from wakesurvey.daemon.launch.stack import unless_stopped
     from wakesurvey.devices.sim.settings import TankSettings
     from wakesurvey.devices.sim.tank import Tank
 

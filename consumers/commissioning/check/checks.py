@@ -26,11 +26,11 @@ from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.forecaster import equipment_of
-from wakesurvey.daemon.journal.disk import daemon_lock, refuse_network_share
+from wakesurvey.daemon.journal.folder import daemon_lock, refuse_network_share
 from wakesurvey.daemon.planning.forecast import forecast_plan, prices
 from wakesurvey.daemon.planning.preflight import choose_probe, probe_named
 from wakesurvey.daemon.rig.file import Instruments, Rig, RigFile
-from wakesurvey.daemon.safety.swept_volume import sweep_for
+from wakesurvey.daemon.safety.swept_volume import Sweep
 from wakesurvey.daemon.safety.workspace import Workspace
 from wakesurvey.devices.carriage import SpeedLimited
 from wakesurvey.devices.clock import Clock
@@ -136,7 +136,7 @@ def _check_path(
     datum: Datum | None,
 ) -> str:
     """Return what was found clear of what, or raise ValueError."""
-    sweep, config = sweep_for(workspace, datum, [probe], motors, plan), workspace.config
+    sweep, config = Sweep(workspace, datum, [probe], motors, plan), workspace.config
     mounted = [each for each in points if datum and probe.is_mounted(each.part, datum)]
     if datum:
         probe.check_datum(datum)

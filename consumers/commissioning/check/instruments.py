@@ -12,7 +12,7 @@ import numpy as np
 from wakesurvey.consumers.commissioning.check.readings import Finding, Heard, judge_drive, judge_samples
 from wakesurvey.consumers.commissioning.wording import unforeseen
 from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
-from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.bus.client import new_event_loop
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION
 from wakesurvey.daemon.rig.file import Device, Instruments, Rig
 from wakesurvey.devices import wire_log

@@ -25,10 +25,10 @@ from wakesurvey.consumers.commissioning.first_connection.speed import confirm_sp
 from wakesurvey.consumers.commissioning.first_connection.verdicts import Verdict
 from wakesurvey.consumers.commissioning.wording import unforeseen
 from wakesurvey.consumers.operations.planning import planning_for
-from wakesurvey.daemon.bus.blocking import new_event_loop
+from wakesurvey.daemon.bus.client import new_event_loop
 from wakesurvey.daemon.bus.wire import split_address
 from wakesurvey.daemon.domain.topics import ANGLES, POSITION, SPEED
-from wakesurvey.daemon.journal.disk import daemon_lock
+from wakesurvey.daemon.journal.folder import daemon_lock
 from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.errors import DeviceError

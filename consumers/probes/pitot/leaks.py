@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.daemon.domain.calmest_place import calm_bearing, calmness, is_calm
+from wakesurvey.daemon.domain.grids.places import calm_bearing, calmness, is_calm
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.domain.record import Record
 

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from wakesurvey.consumers.probes.pitot.leaks import MOST_SPEED_ERROR, Level, Levels, Sighting
-from wakesurvey.daemon.domain.calmest_place import is_calm
+from wakesurvey.daemon.domain.grids.places import is_calm
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.domain.record import Record
 

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from wakesurvey.daemon.domain.calmest_place import calmness
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.grids.levels import angle_levels
 from wakesurvey.daemon.domain.grids.ordering import Station, marked, revisiting, swept, with_checks
-from wakesurvey.daemon.domain.grids.places import check_count, multiples
+from wakesurvey.daemon.domain.grids.places import calmness, check_count, multiples
 from wakesurvey.daemon.domain.models import Angles, Channel, Duration, Length, Line, Model, Name, Position
 from wakesurvey.daemon.domain.plan import CalibrationGrid, CutsGrid, FreeStreamGrid, Plan, RakeGrid
 from wakesurvey.daemon.domain.probes.base import MOVING_WATER, Arm, Probe, Source

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from wakesurvey.daemon.domain.calmest_place import calmness
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.grids.ordering import Station, levels_of, marked, revisiting, toured
+from wakesurvey.daemon.domain.grids.places import calmness
 from wakesurvey.daemon.domain.models import Channel, Duration, Length, Model, Name, Position
 from wakesurvey.daemon.domain.plan import MAX_POINTS, CutsGrid, ListedGrid, Plan
 from wakesurvey.daemon.domain.probes.base import Probe, Source

@@ -22,7 +22,7 @@ from wakesurvey.consumers.commissioning.first_connection.verdicts import exit_co
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.journal.database import Journal
-from wakesurvey.daemon.journal.disk import daemon_lock
+from wakesurvey.daemon.journal.folder import daemon_lock
 from wakesurvey.daemon.launch.children import COMMAND
 from wakesurvey.devices.errors import LinkLost, Refused
 from wakesurvey.devices.traverse import galil_link

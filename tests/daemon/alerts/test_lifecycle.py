@@ -11,8 +11,7 @@ from support.records import S
 from wakesurvey.consumers.alerts.watch import Watch
 from wakesurvey.daemon.alerts.lifecycle import Lifecycle
 from wakesurvey.daemon.alerts.settings import AlertConfig
-from wakesurvey.daemon.domain.alert import Alert, folded
-from wakesurvey.daemon.domain.alert_rules import RULES
+from wakesurvey.daemon.domain.alert import RULES, Alert, folded
 from wakesurvey.daemon.domain.models import explain
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from support import until
 from wakesurvey.daemon.journal.database import Journal
-from wakesurvey.daemon.journal.disk import refuse_network_share
+from wakesurvey.daemon.journal.folder import refuse_network_share
 from wakesurvey.daemon.journal.outbox import Outbox
 from wakesurvey.daemon.journal.stamping import Stamper
 from wakesurvey.devices.clock import Clock

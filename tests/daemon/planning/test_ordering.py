@@ -10,7 +10,7 @@ from support.records import RAKE, SETUPS, grid, opened
 from support.towing_tank import CARTESIAN, POLAR, survey
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
 from wakesurvey.consumers.report.plan.warnings import planned_field
-from wakesurvey.daemon.domain.grids.tours import tour
+from wakesurvey.daemon.domain.grids.ordering import tour
 from wakesurvey.devices.sim.settings import TankSettings
 from wakesurvey.devices.sim.wake import true_wake
 

@@ -11,7 +11,7 @@ from wakesurvey.daemon.domain.amendments import draft_amendment
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.fold import fold
 from wakesurvey.daemon.domain.probes import AnyProbe
-from wakesurvey.daemon.safety.swept_volume import sweep_for
+from wakesurvey.daemon.safety.swept_volume import Sweep
 from wakesurvey.daemon.safety.volumes import MotionConfig
 from wakesurvey.daemon.safety.workspace import UnsafeMove, Workspace
 
@@ -25,7 +25,7 @@ def theta(point):
 def sweep(probe, setup=None, motors=("roll",), **motion):
     config = MotionConfig(limits=dict.fromkeys("xyz", (-1, 1)), **motion)
     datum = Datum(origin=CENTRE, setup=setup)
-    return sweep_for(Workspace(config), datum, [TypeAdapter(AnyProbe).validate_python(probe)], motors)
+    return Sweep(Workspace(config), datum, [TypeAdapter(AnyProbe).validate_python(probe)], motors)
 
 
 def box(low, high):

@@ -22,7 +22,7 @@ from wakesurvey.consumers.probes.pitot.proofs import (
 )
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.alert import listed
-from wakesurvey.daemon.domain.calmest_place import is_calm
+from wakesurvey.daemon.domain.grids.places import is_calm
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.statistics import PointStatistics
 

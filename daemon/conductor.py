@@ -12,14 +12,13 @@ from wakesurvey.daemon.acquisition.slow_channels import longest_pause_s
 from wakesurvey.daemon.acquisition.speed_gaps import SpeedGaps
 from wakesurvey.daemon.acquisition.supervision import MOST_LAGS, Inlet
 from wakesurvey.daemon.acquisition.water import Water
-from wakesurvey.daemon.bus.wire import unpack
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SURVEY, Map
 from wakesurvey.daemon.forecaster import Forecaster
-from wakesurvey.daemon.journal.database import Journal
+from wakesurvey.daemon.journal.folder import last_survey
 from wakesurvey.daemon.journal.outbox import Outbox
 from wakesurvey.daemon.motion.commands import UNTURNED, Motion
 from wakesurvey.daemon.motion.drive import ROTARY, TRAVERSE, Drive
@@ -35,7 +34,7 @@ from wakesurvey.daemon.survey.state import Run, Settings, restored
 from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.daemon.survey.travel import travel_of
 from wakesurvey.devices.clock import Clock
-from wakesurvey.devices.stream import Prompter, Recorder
+from wakesurvey.devices.stream import Recorder
 
 _SEAL_SILENCES = 5
 # At a high rate an ordinary scheduling delay would otherwise count as a gap in the readings.
@@ -79,7 +78,8 @@ class Conductor:
         )
         self.forecaster = Forecaster()
         self._samples_at_opening = 0
-        self.state = restored(settings, _latest_history(outbox.journal))
+        history = [events.parse_event(event) for event in last_survey(outbox.journal)]
+        self.state = restored(settings, reversed(history))
         self._recall_carriage()
         self._flow_watch = FlowWatch(lambda: self.state, clock.now, self.tell)
         for probe in rig.file.probes.values():
@@ -96,11 +96,6 @@ class Conductor:
         self._unplaced = Workspace(rig.file.motion)
         self._placed: tuple[tuple[object, ...], Sweep] | None = None
         self._recording: list[Recorder] = []
-        self._prompters = {
-            topic: source
-            for topic, source in self.instruments.sources.items()
-            if isinstance(source, Prompter)
-        }
 
     def _recall_carriage(self) -> None:
         if last_run := self.outbox.notes.get("last_run"):
@@ -192,11 +187,6 @@ class Conductor:
         if self.state.survey is None:
             raise ValueError("no survey is open")
         return self.state.survey
-
-    @property
-    def prompts(self) -> dict[str, str]:
-        """What each instrument needs the operator to do now, by topic."""
-        return {topic: source.prompt for topic, source in self._prompters.items()}
 
     def tell(self, given: inputs.Input, dumped: Map | None = None) -> None:
         """Give the machine an input. `dumped` is a reopening's published form, too large to make here."""
@@ -297,13 +287,3 @@ class Conductor:
         angles = UNTURNED if self.state.record and self.state.record.opened.rotary else None
         if park or angles:
             self.motion.start("park", lambda: self.motion.move(self.sweep, park, angles), lambda _: None)
-
-
-def _latest_history(journal: Journal) -> Sequence[events.Event]:
-    """Return the events from the last survey's opening on."""
-    history = []
-    for payload in journal.newest_first(SURVEY):
-        history.append(events.parse_event(unpack(payload)))
-        if isinstance(history[-1], events.Opened | events.Reopened):
-            break
-    return history[::-1]

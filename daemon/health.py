@@ -12,6 +12,7 @@ from wakesurvey.daemon.domain.topics import ALERTS, CONSUMERS, NS, STATISTICS, S
 from wakesurvey.daemon.journal.folder import EARLIER
 from wakesurvey.daemon.survey import still_water
 from wakesurvey.devices.clock import TOLERANCE
+from wakesurvey.devices.stream import Prompter
 
 CONSUMER_SILENCE_S = 5.0
 _START_GRACE_S = 20.0
@@ -50,18 +51,15 @@ class Health:
         self._consumers = {name: _Consumer(time.monotonic() + _START_GRACE_S, {}) for name in known}
         self._stored_at = time.monotonic()
         self._set_back = set_back
+        sources = conductor.instruments.sources.items()
+        self._prompters = [(topic, source) for topic, source in sources if isinstance(source, Prompter)]
         self.free_bytes = 0
         self.measure_disk()
         # A lab's own consumers are missed only once they have been seen by this start of the daemon.
         for key in self.alerting.holding():
-            if key.startswith("prompt:") or (
-                rule_of(key) == "consumer" and key.partition(":")[2] not in ours
-            ):
+            is_foreign = rule_of(key) == "consumer" and key.partition(":")[2] not in ours
+            if is_foreign or key.startswith("prompt:"):
                 self._set(key, "")
-
-    @property
-    def alerts(self) -> dict[str, Map]:
-        return self.alerting.standing()
 
     @property
     def verdict(self) -> Map | None:
@@ -113,8 +111,8 @@ class Health:
             return f"storage: {error}"
         if time.monotonic() - self._stored_at > UNSTORED_S:
             return f"storage has stored nothing for {UNSTORED_S / 60:g} minutes: start it, or read its log"
-        storage = self._consumers.get(STORAGE)
-        detail = storage.detail if storage and time.monotonic() < storage.due else {}
+        storage = self._consumers[STORAGE]
+        detail = storage.detail if time.monotonic() < storage.due else {}
         free = min(self.free_bytes, detail.get("free_bytes", self.free_bytes))
         if free < self._service.disk_stop_gb * 1e9:
             return f"only {free / 1e9:.2f} GB of disk is free, less than service.disk_stop_gb"
@@ -219,8 +217,8 @@ class Health:
 
     def show_prompts(self) -> None:
         """Raise the instruments' prompts. It runs more often than `review`, as a delay costs the pass."""
-        for topic, prompt in self._conductor.prompts.items():
-            key = f"prompt:{topic}"
+        for topic, source in self._prompters:
+            key, prompt = f"prompt:{topic}", source.prompt
             if (held := self.alerting.holding().get(key)) and held.message != prompt[:2000]:
                 self._set(key, "")
             self._set(key, prompt, "The survey is waiting for it.", "warning")

@@ -21,25 +21,22 @@ from wakesurvey.daemon.bus.keyfile import KeyFile
 from wakesurvey.daemon.bus.wire import HEARTBEAT_S, split_address
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control.dispatch import Dispatcher
-from wakesurvey.daemon.control.guards import LARGEST_REQUEST
 from wakesurvey.daemon.control.keyring import Keyring, drop_revoked
-from wakesurvey.daemon.control.server import RequestServer
+from wakesurvey.daemon.control.server import LARGEST_REQUEST, RequestServer
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.daemon.health import Health
-from wakesurvey.daemon.journal.database import Journal
 from wakesurvey.daemon.journal.folder import (
     MarkFile,
     daemon_lock,
-    has_open_survey,
     open_journal,
     refuse_network_share,
+    starting_clock,
 )
 from wakesurvey.daemon.journal.outbox import Outbox
 from wakesurvey.daemon.journal.pruning import Pruning
-from wakesurvey.daemon.journal.timeline import starting_clock
 from wakesurvey.daemon.rig.file import Rig
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.devices import wire_log
-from wakesurvey.devices.clock import Clock
 
 _TICK_S = 0.02
 _PRUNE_EVERY_S = 2.0
@@ -72,10 +69,8 @@ async def serve(
     It starts afresh, as if restarted, to replace a faulty journal or to bring its timeline to the PC's clock.
     """
     service = rig.file.service
-    try:
+    with prefixed(rig.path):
         url = webhook_url(rig.file.alerts)
-    except ValueError as error:
-        raise ValueError(f"{rig.path}: {error}") from None
     with ExitStack() as stack:
         _claim(service.data, stack)
         marks = stack.enter_context(closing(MarkFile(service.data)))
@@ -114,7 +109,7 @@ async def _serve_once(
     service, router, publisher = rig.file.service, lasting.router, lasting.publisher
     with ExitStack() as stack:
         journal = stack.enter_context(closing(open_journal(service.data, lasting.marks, fault)))
-        last_time, clock = _clock_for(rig, journal, lasting.marks)
+        last_time, clock = starting_clock(rig.rate, journal, lasting.marks)
         sender: zmq.Socket[bytes] = zmq.Socket.shadow(publisher.underlying)
         outbox = stack.enter_context(closing(Outbox(journal, sender, clock, lasting.marks)))
         _keep_apart(outbox, rig)
@@ -152,13 +147,6 @@ async def _serve_once(
         ready(_endpoint(router))
         await _run(jobs, conductor, dispatcher, stopping)
         return outbox.fault
-
-
-def _clock_for(rig: Rig, journal: Journal, marks: MarkFile) -> tuple[int, Clock]:
-    """Return the last time that was journalled, and the clock to go on with."""
-    mark = marks.read()
-    last_time = max((head.time for head in journal.heads().values()), default=mark.time)
-    return last_time, starting_clock(rig.rate, last_time, mark.lead, has_open_survey(journal))
 
 
 async def _until_start_is_due(health: Health) -> None:

@@ -39,7 +39,7 @@ def status(conductor: Conductor, health: Health) -> Map:
         },
         "water_temperature": conductor.water.status() if conductor.water else None,
         "consumers": health.consumers(),
-        "alerts": list(health.alerts.values()),
+        "alerts": list(health.alerting.standing().values()),
         "journal": {
             "id": outbox.journal.id,
             "index": outbox.index,

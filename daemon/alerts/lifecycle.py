@@ -4,7 +4,7 @@ The daemon's checks and the consumers' only report conditions. The rig's rules a
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -173,7 +173,8 @@ class Lifecycle:
         condition.update(raised_at=condition.alert.observed or now, flapping=condition.calm > 0)
         self._tell(condition, now, is_news=True)
         if condition.settings.pause:
-            condition.has_paused = any(each.has_paused for each in self._of_rule(key)) or (
+            alike = (each for other, each in self._conditions.items() if rule_of(other) == rule_of(key))
+            condition.has_paused = any(each.has_paused for each in alike) or (
                 condition.may_pause and self._pause(f"{condition.alert.message} (the rule {rule_of(key)})")
             )
 
@@ -192,9 +193,6 @@ class Lifecycle:
     def _tell(self, condition: _Condition, now: int, is_news: bool) -> None:
         self._publish(Change(self.standing()[condition.alert.key], condition.receipt, is_news))
         condition.told, condition.receipt = (now, condition.alert.message), None
-
-    def _of_rule(self, key: str) -> Iterable[_Condition]:
-        return (each for other, each in self._conditions.items() if rule_of(other) == rule_of(key))
 
 
 def _leader(key: str, leaders: dict[str, str]) -> str | None:

@@ -1,6 +1,6 @@
 """Messages as they cross the bus. docs/protocol.md describes the same for other languages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -16,14 +16,8 @@ HEARTBEAT_S = 0.5
 Buffer = bytes | memoryview
 Fields = Sequence[Sequence[str]]
 
-
-def pack(value: object) -> bytes:
-    packed: bytes = msgpack.packb(value)
-    return packed
-
-
-def unpack(data: Buffer) -> Any:
-    return msgpack.unpackb(data)
+pack: Callable[[object], bytes] = msgpack.packb
+unpack: Callable[[Buffer], Any] = msgpack.unpackb
 
 
 def topic_frame(topic: str) -> bytes:

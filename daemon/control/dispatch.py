@@ -1,6 +1,8 @@
 """Takes a parsed request to its result: rights, tokens, arguments, acting once, and the audit trail."""
 
 import asyncio
+import secrets
+import time
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -17,12 +19,10 @@ from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
 from wakesurvey.daemon.control.amending import amend
 from wakesurvey.daemon.control.feeds import Feeds
-from wakesurvey.daemon.control.guards import Tokens
 from wakesurvey.daemon.control.large import bad_arguments, packs_within, validated
 from wakesurvey.daemon.control.lease import Caller, Lease
 from wakesurvey.daemon.control.moving import Moving
 from wakesurvey.daemon.control.position_check import PositionChecks
-from wakesurvey.daemon.control.preview import Previews
 from wakesurvey.daemon.control.running import Running
 from wakesurvey.daemon.domain.topics import CONTROL, Map
 from wakesurvey.daemon.health import Health
@@ -30,6 +30,7 @@ from wakesurvey.daemon.status import status
 from wakesurvey.devices.errors import DeviceError
 
 MAY_BE_LARGE = frozenset({"run", "resume", "amend", "preview"})
+TOKEN_LIFE_S = 5.0
 _ENVELOPE = ("command", "id", "token", "author", "seat")
 _OVERTAKEN = "a stop overtook this request; nothing was done"
 _OUSTED = "control was taken over while this request was in hand"
@@ -44,6 +45,28 @@ class _Command:
     """Called with the arguments and the caller's name; or the `Caller`, if it `minds_the_lease`."""
     needs: Literal["nothing", "operator", "control"]
     minds_the_lease: bool = False
+
+
+class Tokens:
+    """Proof that a request was written moments ago, for this start of the daemon."""
+
+    def __init__(self) -> None:
+        self._start = secrets.token_hex(6)
+
+    def issue(self) -> str:
+        return f"{self._start}-{int(time.monotonic() * 1000)}"
+
+    def check(self, token: object) -> None:
+        start, _, issued = str(token)[:64].partition("-")
+        if not (
+            start == self._start
+            and issued.isdecimal()
+            and 0 <= time.monotonic() - int(issued) / 1000 <= TOKEN_LIFE_S
+        ):
+            raise RequestRefused(
+                "stale_token",
+                f"this needs a token of the last {TOKEN_LIFE_S:g} s from this daemon; nothing was done",
+            )
 
 
 class Dispatcher:
@@ -70,7 +93,7 @@ class Dispatcher:
             "hello": _Command(arguments.Nothing, self._hello, "nothing"),
             "status": _Command(arguments.Nothing, self._status, "nothing"),
             "replay": _Command(arguments.Replay, self.feeds.replay, "nothing"),
-            "preview": _Command(arguments.Preview, Previews(conductor, running).preview, "nothing"),
+            "preview": _Command(arguments.Preview, running.preview, "nothing"),
             "submit": _Command(arguments.Submit, self.feeds.submit, "operator"),
             "check_in": _Command(arguments.CheckIn, self.feeds.check_in, "operator"),
             "ack": _Command(arguments.Ack, self._ack, "operator"),

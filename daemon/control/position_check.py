@@ -1,6 +1,5 @@
 """The position check: measure each axis's drift, record it, and only then home again, which erases it."""
 
-import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -9,7 +8,6 @@ from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.drift import POSITION_CHECK, Drift, signature
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import DEVICE, POSITION, Map
-from wakesurvey.daemon.motion.drive import Drive
 from wakesurvey.devices.traverse import AXES
 
 _MOST_SURVEYS = 100
@@ -71,7 +69,7 @@ class PositionChecks:
                     await motion.clear_turn_home(sweep, is_blind)
                 for axis in drive.home_order:
                     found = await homing.drift(axis, is_blind)
-                    drifts[drive.mechanism.axes[axis]] = Drift(*found, self._limit(drive))
+                    drifts[drive.mechanism.axes[axis]] = Drift(*found, homing.drift_limit)
         except BaseException:
             # With nothing found wrong there is nothing to lose: the counts stand, for the next check.
             if not all(drift.is_within for drift in drifts.values()):
@@ -87,7 +85,7 @@ class PositionChecks:
         before = [homing.edges for homing in homings]
         await self._motion.home(self._conductor.sweep, is_blind)
         for homing, earlier in zip(homings, before, strict=True):
-            now, limit = homing.edges, self._limit(homing.drive)
+            now, limit = homing.edges, homing.drift_limit
             unmoved = {
                 a: edge for a, edge in earlier.items() if a in now and abs(now[a].less(edge)[0]) <= limit
             }
@@ -151,14 +149,6 @@ class PositionChecks:
     def _begin_afresh(self) -> None:
         self._outbox.note("counting_since", self._conductor.clock.now())
         self._outbox.note("unchecked_surveys", [])
-
-    def _limit(self, drive: Drive) -> float:
-        config = self._motion.config
-        return (
-            math.radians(config.rotary.drift_limit_deg)
-            if drive is self._motion.rotary
-            else config.drift_limit
-        )
 
     def _note_datum(self, state: _Datum) -> None:
         self._outbox.note("datum_check", state)

@@ -1,4 +1,4 @@
-"""The requests that open, steer and close a survey."""
+"""The requests that preview, open, steer and close a survey."""
 
 import asyncio
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 
+from wakesurvey.daemon.bus.errors import RequestRefused
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments, questions
 from wakesurvey.daemon.control.large import in_turns
@@ -14,13 +15,18 @@ from wakesurvey.daemon.control.takeover import NO_DATUM, Takeover, take_over
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.fold import checked_record
+from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.topics import NS, SPEED, Map
+from wakesurvey.daemon.forecaster import equipment_of
 from wakesurvey.daemon.health import Health
-from wakesurvey.daemon.planning.preflight import choose_probe
+from wakesurvey.daemon.planning.forecast import forecast_plan, prices
+from wakesurvey.daemon.planning.preflight import choose_probe, probe_named
 from wakesurvey.daemon.rig.changes import require_same_rig
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.prompts import mounting_wanted
+
+_MOST_PREVIEWS = 4
 
 
 class Running:
@@ -30,6 +36,7 @@ class Running:
         self._conductor, self._motion = conductor, conductor.motion
         self._health, self._checks = health, checks
         self._now = conductor.clock.now
+        self._preview_turn, self._previews = asyncio.Lock(), 0
         self._software = f"wakesurvey {version('wakesurvey')}"
 
     async def run(self, asked: arguments.Run, who: str) -> Map:
@@ -84,6 +91,41 @@ class Running:
         )
         await self._check_ready(opened, points, datum)
         return opened
+
+    async def preview(self, asked: arguments.Preview, who: str) -> Map:
+        """Return a plan's points, its forecast, and why `run` would refuse it. Nothing changes.
+
+        Previews are made one at a time, since anyone may ask and a large grid takes seconds.
+        """
+        if self._previews >= _MOST_PREVIEWS:
+            raise RequestRefused("busy", f"{_MOST_PREVIEWS} other previews are being made; ask again")
+        self._previews += 1
+        try:
+            async with self._preview_turn:
+                run = arguments.Run(name="preview", plan=asked.plan)
+                try:
+                    points, problem = (await self.opening(run, who)).points, ""
+                except (ValueError, OSError) as error:
+                    points, problem = (), str(error)
+                return await asyncio.to_thread(self._previewed, asked.plan, points, problem)
+        finally:
+            self._previews -= 1
+
+    def _previewed(self, plan: Plan, points: Sequence[events.Point], problem: str) -> Map:
+        rig = self._conductor.rig.file
+        try:
+            probe = rig.probes[probe_named(plan, rig.probes)]
+            points = points or grid_points(plan, probe)
+        except ValueError as error:
+            return {"points": [], "order": [], "forecast": None, "prices": [], "problem": str(error)}
+        equipment = equipment_of(rig, self._conductor.instruments, probe)
+        return {
+            "points": [point.model_dump(mode="json") for point in points],
+            "order": [point.id for point in points],
+            "forecast": forecast_plan(plan, points, equipment).published(),
+            "prices": prices(plan, points, equipment),
+            "problem": problem,
+        }
 
     async def pause(self, _: arguments.Nothing, who: str) -> Map:
         self._conductor.open_survey()

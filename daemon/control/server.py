@@ -1,8 +1,12 @@
-"""The ROUTER socket's loop. It never waits for an answer, so `stop` overtakes everything."""
+"""The ROUTER socket's loop, and the limits on a request. It waits for no answer, so `stop` overtakes all."""
 
 import asyncio
+import math
+import time
+from collections import OrderedDict
 from contextlib import suppress
 
+import msgpack
 import structlog
 import zmq
 import zmq.asyncio
@@ -10,13 +14,6 @@ import zmq.asyncio
 from wakesurvey.daemon.bus.errors import RequestRefused
 from wakesurvey.daemon.bus.wire import pack
 from wakesurvey.daemon.control.dispatch import MAY_BE_LARGE, Dispatcher
-from wakesurvey.daemon.control.guards import (
-    LARGEST_REQUEST,
-    REQUESTS_PER_S,
-    SMALL_REQUEST,
-    RateLimit,
-    parse_request,
-)
 from wakesurvey.daemon.control.keyring import Keyring, Member
 from wakesurvey.daemon.control.large import pack_in_pieces
 from wakesurvey.daemon.control.lease import Caller
@@ -28,6 +25,13 @@ _MOST_ENVELOPE_FRAMES = 4
 _STOP_BYTES = 1024
 
 log = structlog.get_logger()
+LARGEST_REQUEST = 8 << 20
+SMALL_REQUEST = 64 << 10
+DEEPEST = 12
+MOST_ITEMS = 100_000
+MOST_CONTAINERS = 200_000
+REQUESTS_PER_S = 500
+_MOST_PEERS = 1024
 
 
 class RequestServer:
@@ -119,3 +123,61 @@ class RequestServer:
 def _text(request: Map, key: str) -> str | None:
     value = request.get(key)
     return value[:100] if isinstance(value, str) and value else None
+
+
+def parse_request(body: bytes) -> Map:
+    """Return the request as plain JSON-like values, or refuse it."""
+    containers = 0
+
+    def count(container: object) -> object:
+        nonlocal containers
+        containers += 1
+        if containers > MOST_CONTAINERS:
+            raise RequestRefused("too_large", f"a request may hold {MOST_CONTAINERS:,} lists and maps")
+        return container
+
+    try:
+        request = msgpack.unpackb(
+            body, max_array_len=MOST_ITEMS, max_map_len=1000, list_hook=count, object_hook=count
+        )
+    except (ValueError, msgpack.UnpackException) as error:
+        raise RequestRefused("malformed", f"not msgpack within the limits: {error!r:.100}") from None
+    if not isinstance(request, dict):
+        raise RequestRefused("malformed", "a request is a msgpack map")
+    _check_values(request, DEEPEST)
+    for key in ("command", "id"):
+        if not isinstance(request.get(key), str) or not 0 < len(request[key]) <= 64:
+            raise RequestRefused("malformed", f"a request needs `{key}`, a string of 1 to 64 characters")
+    return request
+
+
+def _check_values(value: object, depth: int) -> None:
+    if type(value) is dict or type(value) is list:
+        if depth == 0:
+            raise RequestRefused("malformed", f"a request may be nested {DEEPEST} deep")
+        if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+            raise RequestRefused("malformed", "the keys of a map must be strings")
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_values(item, depth - 1)
+    elif not (
+        value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    ):
+        raise RequestRefused(
+            "malformed", "a request may hold only maps, lists, strings, finite numbers and nil"
+        )
+
+
+class RateLimit:
+    """A token bucket for each peer, which holds one second's worth of requests."""
+
+    def __init__(self) -> None:
+        self._buckets: OrderedDict[object, tuple[float, float]] = OrderedDict()
+
+    def allows(self, peer: object) -> bool:
+        now = time.monotonic()
+        level, then = self._buckets.pop(peer, (REQUESTS_PER_S, now))
+        level = min(REQUESTS_PER_S, level + (now - then) * REQUESTS_PER_S)
+        self._buckets[peer] = (level - 1 if level >= 1 else level, now)
+        if len(self._buckets) > _MOST_PEERS:
+            self._buckets.popitem(last=False)
+        return level >= 1

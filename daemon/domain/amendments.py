@@ -1,10 +1,10 @@
 """Turns what an operator asked for into an amendment, for the daemon and for a folder alike."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 from wakesurvey.daemon.domain import events
+from wakesurvey.daemon.domain.drift import signature
 from wakesurvey.daemon.domain.fold import fold
 from wakesurvey.daemon.domain.models import Model, Position, explained
 from wakesurvey.daemon.domain.plan import MAX_POINTS
@@ -24,15 +24,13 @@ def draft_amendment(record: Record, asked: Mapping[str, Any], author: str, time:
     `asked` is the event without its id, time and author. `add` gives bare positions, and a
     correction of the datum or the steady cut gives only the values that change.
     """
-    signed = {"id": os.urandom(8).hex(), "author": author, "time": time}
     with explained("the amendment"):
-        event = events.parse_strictly(_completed(record, dict(asked)) | signed)
+        event = events.parse_strictly(_completed(record, dict(asked)) | signature(author, time))
     if not isinstance(event, events.Amended):
         raise ValueError(f"{event.type} is not an amendment")
     check_amendment(record, event)
-    if isinstance(event, events.Reject | events.Restore | events.Skip) and not _changes_anything(
-        record, event
-    ):
+    sets_aside = isinstance(event, events.Reject | events.Restore | events.Skip)
+    if sets_aside and _set_aside(fold(record, event) or record) == _set_aside(record):
         raise ValueError(f"there is nothing to {event.type} there")
     return event
 
@@ -61,11 +59,8 @@ def require_key(probe: Probe, key: str) -> None:
         raise ValueError(f"this survey's probe has no {key} file to correct; --as takes {', '.join(keys)}")
 
 
-def _changes_anything(record: Record, event: events.Amendment) -> bool:
-    def set_aside(each: Record) -> tuple[set[int], ...]:
-        return set(each.skipped), set(each.rejected_passes), set(each.rejected_windows)
-
-    return set_aside(fold(record, event) or record) != set_aside(record)
+def _set_aside(record: Record) -> tuple[set[int], ...]:
+    return set(record.skipped), set(record.rejected_passes), set(record.rejected_windows)
 
 
 def _completed(record: Record, asked: Map) -> Map:

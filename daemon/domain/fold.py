@@ -210,10 +210,8 @@ def _points_named(record: Record, event: events.Reject | events.Restore) -> set[
         windows = [each for each in record.windows if each.opened.pass_id == event.number]
     else:
         windows = [record.window(number) for number in _windows_named(record, event)]
-    return {
-        *(point for each in windows for point in each.points),
-        *[event.number] * (event.target == "point"),
-    }
+    points = {point for each in windows for point in each.points}
+    return points | {event.number} if event.target == "point" else points
 
 
 def _windows_named(record: Record, event: events.Reject | events.Restore) -> tuple[int, ...]:

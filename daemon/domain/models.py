@@ -1,4 +1,4 @@
-"""What the validated types share, and their errors in the words of the file that was read."""
+"""What the validated types share, the TOML that they are read from, and their errors in that file's words."""
 
 import difflib
 import re
@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError
 
-from wakesurvey.daemon.domain.toml_limits import excess
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.files.text import decode
 from wakesurvey.devices.units import DURATION, FRACTION, LENGTH, SPEED, parse_quantity
@@ -19,6 +18,21 @@ MAX_TOML_BYTES = 1 << 20
 _BACKSLASHES = "a path with backslashes goes in single quotes, as in 'C:\\data\\points.csv'"
 _PATH_KEY = re.compile(r"(\w+_)?(files?|folder|path|dir|certificate)|frame_[ab]|pairs|maps")
 _MOST_ERRORS = 10
+MOST_KEY_PARTS = 16
+MOST_TABLES = 50_000
+LONGEST_WORD = 1000
+
+# A string that is never closed runs to the end, so that no text is scanned twice.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.?|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]++|\\[^\n]?)*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*+",
+    re.DOTALL,
+)
+_RUN = re.compile(r"([^\n=,\[\]{}]*+)(.?)", re.DOTALL)
+"""A key or a value, and the mark that ends it."""
 
 
 class Model(BaseModel):
@@ -75,7 +89,7 @@ def read_toml(path: Path) -> tuple[Map, str]:
 
 def parse_toml(text: str, path: object, by_hand: bool = True) -> Map:
     """Return the tables; errors name `path`. Text written `by_hand` is checked for mistyped paths."""
-    if beyond := excess(text):
+    if beyond := _excess(text):
         raise ValueError(f"{path}, line {beyond[0]}: {beyond[1]}")
     try:
         tables = tomllib.loads(text)
@@ -119,6 +133,15 @@ def _escaped_path(tables: Map) -> str | None:
         ):
             return key
     return None
+
+
+@contextmanager
+def prefixed(source: object) -> Iterator[None]:
+    """Put `source` before the message of any ValueError in the block."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
 
 
 @contextmanager
@@ -205,3 +228,33 @@ def _line_of(path: Sequence[str | int], text: str) -> int | None:
         if on_path and not elsewhere and len(here) > best_depth:
             best, best_depth = number, len(here)
     return best
+
+
+def _excess(text: str) -> tuple[int, str] | None:
+    """Return the first line that passes a limit, and how.
+
+    TOML that is small on disk could cost minutes or gigabytes. `tomllib` keeps every prefix of a dotted key,
+    so its cost goes as the square of the key's length. It also spends about a kilobyte on each table, and a
+    hundred bytes on each digit of a number.
+    """
+    bare = _STRING_OR_COMMENT.sub(_placeholder, text)
+    line, depth, tables, is_value = 1, 0, 0, False
+    for found in _RUN.finditer(bare):
+        run, mark = found.groups()
+        dots = run.count(".")
+        if dots >= MOST_KEY_PARTS:
+            return line, f"a key may have {MOST_KEY_PARTS} dotted parts, not {dots + 1:,}"
+        if len(run) > LONGEST_WORD and len(run.strip()) > LONGEST_WORD:
+            return line, f"a key or a number may have {LONGEST_WORD:,} characters"
+        is_heading = mark == "]" and not is_value and bool(run)
+        tables += (dots if is_heading or mark == "=" else 0) + (is_heading or mark == "{")
+        if tables > MOST_TABLES:
+            return line, f"a file may have {MOST_TABLES:,} tables, counting each part of a dotted key"
+        depth += (mark in ("[", "{")) - (mark in ("]", "}"))
+        is_value = mark == "=" or (is_value and (mark != "\n" or depth > 0))
+        line += mark == "\n"
+    return None
+
+
+def _placeholder(found: re.Match[str]) -> str:
+    return "_" * (not found[0].startswith("#")) + "\n" * found[0].count("\n")

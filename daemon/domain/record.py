@@ -130,6 +130,9 @@ class Record:
         act = self.amendments[self.rejected_by[window] - 1] if window in self.rejected_windows else None
         return act if isinstance(act, events.Reject) and act.is_of_proof else None
 
+    def serves(self, run: Pass) -> bool:
+        return run.kind == self.plan.purpose and run.id not in self.rejected_passes
+
     def counts(self, window: Window) -> bool:
         return window.valid and self.rejection(window) is None
 

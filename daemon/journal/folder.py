@@ -1,14 +1,16 @@
-"""Opens the journal of a data folder, and replaces one that is damaged or has gone back in time.
+"""A daemon's data folder: its disk, its lock, and the opening of its journal and timeline.
 
-Such a journal is never written again. Its numbers may have been used already, and its notes of the homing
-and the datum may be stale. It is set aside, where subscribers can still read what is sound in it.
+A journal that is damaged or has gone back in time is never written again. Its numbers may have been used,
+and its notes of the homing and the datum may be stale. It is set aside, where what is sound can be read.
 """
 
 import ctypes
 import json
 import os
 import sys
+import time
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
@@ -19,13 +21,15 @@ import filelock
 import structlog
 
 from wakesurvey.daemon.bus.wire import unpack
-from wakesurvey.daemon.domain.topics import SURVEY, Map
+from wakesurvey.daemon.domain.topics import NS, SURVEY, Map
 from wakesurvey.daemon.journal.database import Journal, JournalDamaged
+from wakesurvey.devices.clock import TOLERANCE, Clock
 
 NAME = "journal.sqlite"
 EARLIER = "earlier_journal"
 """The note of the journal that this one replaced: its `id`, `index`, `starts`, `path` and `fault`."""
 ROLLED_BACK = "lacks messages that it had published: it was put back from a copy, or lost its -wal file"
+_OPENINGS = {"opened", "reopened"}
 _MARK_FORMAT, _MARK_BYTES = 1, 256
 
 log = structlog.get_logger()
@@ -42,6 +46,7 @@ _NETWORK_TYPES = (
     "davfs",
 )
 _WINDOWS_DRIVE_REMOTE = 4
+_DOUBTFUL_PAUSE = 30 * 86400 * NS
 
 
 class Mark(NamedTuple):
@@ -116,15 +121,18 @@ def open_journal(folder: Path, marks: MarkFile, fault: str = "") -> Journal:
     return journal
 
 
+def last_survey(journal: Journal) -> Iterator[Map]:
+    """Yield the last survey's events, back to its opening. It may raise `JournalDamaged`."""
+    for event in map(unpack, journal.newest_first(SURVEY)):
+        yield event
+        if event["type"] in _OPENINGS:
+            return
+
+
 def has_open_survey(journal: Journal) -> bool:
-    """Say whether a survey is open. It reads all that a start needs, so it may raise `JournalDamaged`."""
-    is_closed = False
-    for payload in journal.newest_first(SURVEY):
-        kind = unpack(payload)["type"]
-        if kind in ("opened", "reopened"):
-            return not is_closed
-        is_closed |= kind == "closed"
-    return False
+    """Say whether a survey is open. It reads all that a start needs."""
+    kinds = {event["type"] for event in last_survey(journal)}
+    return bool(kinds & _OPENINGS) and "closed" not in kinds
 
 
 def _set_aside(path: Path) -> Path:
@@ -162,3 +170,25 @@ def _file_system(folder: Path, mounts: Path) -> str:
     entries = (line.split() for line in mounts.read_text(errors="replace").splitlines())
     kinds = {Path(entry[1].replace("\\040", " ")): entry[2] for entry in entries if len(entry) > 2}
     return next((kinds[place] for place in (folder, *folder.parents) if place in kinds), "")
+
+
+def starting_clock(rate: float, journal: Journal, marks: MarkFile) -> tuple[int, Clock]:
+    """Return the last time that was journalled, and the clock to go on with.
+
+    It is at the PC's time, unless that would disorder an open survey. That time may be wrong, or have been.
+    """
+    mark = marks.read()
+    last_time = max((head.time for head in journal.heads().values()), default=mark.time)
+    is_open = has_open_survey(journal)
+    wall = time.time_ns()
+    ahead = max(last_time - wall, 0)
+    lead = min(max(mark.lead, 0), ahead) if mark.lead is not None else ahead if rate != 1 else 0
+    due = wall + lead
+    if not is_open:
+        start = due if last_time - due > TOLERANCE else max(due, last_time + 1)
+    elif due - last_time > _DOUBTFUL_PAUSE:
+        # A survey's times never go back, so it takes such a date only if it is resumed under it.
+        start = last_time + 1
+    else:
+        start = max(due, last_time + 1)
+    return last_time, Clock(rate, start, lead)

@@ -1,4 +1,4 @@
-"""Child processes that are restarted when they die, and that always end with their parent."""
+"""The daemon and its consumers as children, which are restarted when they die and end with their parent."""
 
 import asyncio
 import json
@@ -8,10 +8,10 @@ import subprocess
 import sys
 import time
 from collections.abc import AsyncIterator, Awaitable, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import structlog
@@ -52,8 +52,7 @@ class Child:
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
             apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-        errors: IO[bytes] | None = self.log_file.open("ab") if self.log_file else None
-        try:
+        with self.log_file.open("ab") if self.log_file else nullcontext() as errors:
             self.process = subprocess.Popen(
                 [*COMMAND, *self.arguments],
                 stdin=subprocess.PIPE,
@@ -62,9 +61,6 @@ class Child:
                 env=environment,
                 **apart,
             )
-        finally:
-            if errors:
-                errors.close()
 
     async def announcement(self) -> Any:
         """Return the line of JSON that a daemon or simulator prints once it is listening.

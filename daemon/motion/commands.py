@@ -39,9 +39,11 @@ class Motion:
         self.config, self.traverse, self.rotary = config, traverse, rotary
         self.drives = [traverse, *filter(None, [rotary])]
         spare = max(config.clearance / 2, 4 * config.tolerance)
-        self.homings = [Homing(traverse, config.limits.spans, _SEARCH_MARGIN + config.clearance, spare)]
+        margin = _SEARCH_MARGIN + config.clearance
+        self.homings = [Homing(traverse, config.limits.spans, margin, spare, config.drift_limit)]
         if rotary:
-            self.homings.append(Homing(rotary, config.rotary.spans, _ROTARY_SEARCH_MARGIN, _ROTARY_SPARE))
+            spans, drift_limit = config.rotary.spans, math.radians(config.rotary.drift_limit_deg)
+            self.homings.append(Homing(rotary, spans, _ROTARY_SEARCH_MARGIN, _ROTARY_SPARE, drift_limit))
         self.last_action: Map = {}
         self._action: asyncio.Task[None] | None = None
         self._stop_reason = ""

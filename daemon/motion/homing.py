@@ -25,9 +25,15 @@ class Homing:
     """
 
     def __init__(
-        self, drive: Drive, limits: Sequence[tuple[float, float]], margin: float, spare: float
+        self,
+        drive: Drive,
+        limits: Sequence[tuple[float, float]],
+        margin: float,
+        spare: float,
+        drift_limit: float,
     ) -> None:
         self.drive, self._limits, self._margin, self._spare = drive, limits, margin, spare
+        self.drift_limit = drift_limit
         self.is_clear: Callable[[Region], bool] = lambda _: True
         """The test of a search's way, which is set before each homing or check. It may be slow."""
         self._mechanism, self._outbox = drive.mechanism, drive.inlet.outbox

@@ -197,8 +197,8 @@ def _forecast(
 ) -> Forecast:
     """Return the forecast with its range. `dwells` are each point's: as foreseen, at best and at worst."""
     # A rake waits for its slowest head.
-    firsts = [job.first for job in jobs]
-    usual, *others = (np.maximum.reduceat(each, firsts).tolist() if jobs else [] for each in dwells)
+    firsts = np.array([job.first for job in jobs], np.intp)
+    usual, *others = (np.maximum.reduceat(each, firsts).tolist() for each in dwells)
     if equipment.facility != "towed":
         moving = sum(job.move for job in jobs)
         seconds, least, most = (

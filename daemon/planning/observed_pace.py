@@ -65,6 +65,6 @@ def delay_seconds(record: Record, travel: Travel) -> float | None:
 def steady_left(record: Record, steady: float, now: int) -> float:
     """Return what the pass under way should still give [s], if a pass gives `steady`."""
     current = record.open_pass
-    if not current or current.kind != record.plan.purpose or current.id in record.rejected_passes:
+    if not (current and record.serves(current) and record.running):
         return 0.0
-    return max(steady - (now - (current.steady_from or now)) / NS, 0) if record.running else 0.0
+    return max(steady - (now - (current.steady_from or now)) / NS, 0)

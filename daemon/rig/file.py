@@ -21,6 +21,7 @@ from wakesurvey.daemon.domain.models import (
     Name,
     explain,
     explained,
+    prefixed,
     read_toml,
 )
 from wakesurvey.daemon.domain.probes import AnyProbe, Probe
@@ -39,6 +40,7 @@ from wakesurvey.devices.traverse.fixed import FixedTraverse
 
 MOST_RECORD_BYTES = 4 << 20
 """The limit of a probe's records. They are in the survey's first event, which `resume` must carry."""
+_MADE_BY = {"calibration": ("calibration", "free_stream"), "free-stream": ("free_stream",)}
 
 
 def _address(address: str) -> str:
@@ -117,11 +119,8 @@ class RigFile(Model):
     @model_validator(mode="before")
     @classmethod
     def _a_rake_needs_no_traverse(cls, tables: Any) -> Any:
-        if (
-            isinstance(tables, dict)
-            and "traverse" not in tables
-            and isinstance(motion := tables.get("motion", {}), dict)
-        ):
+        lacks_one = isinstance(tables, dict) and "traverse" not in tables
+        if lacks_one and isinstance(motion := tables.get("motion", {}), dict):
             return {**tables, "motion": {"limits": NO_TRAVEL, **motion}}
         return tables
 
@@ -188,9 +187,7 @@ class Rig:
 
     def records(self, probe: Probe, purpose: str = "survey") -> dict[str, Path]:
         """Return the files that a probe cites, by key, but for those that a plan of this purpose makes."""
-        unused = {"calibration": ("calibration", "free_stream"), "free-stream": ("free_stream",)}.get(
-            purpose, ()
-        )
+        unused = _MADE_BY.get(purpose, ())
         return {
             key: self.path.parent / name
             for key, name in probe.cited().items()
@@ -215,44 +212,33 @@ class Rig:
         """Make the drivers, which opens no socket, and check that each probe's channels exist."""
         built: dict[str, Any] = {}
         for topic, device in self.devices.items():
-            try:
+            with prefixed(f"{self.path}: {device.table}"):
                 built[topic] = device.driver(device.config, clock)
-            except ValueError as error:
-                raise ValueError(f"{self.path}: {device.table}: {error}") from None
         traverse, rotary = built.pop(POSITION, None) or FixedTraverse(), built.pop(ANGLES, None)
         if isinstance(traverse, LimitAware):
             traverse.take_limits(self.file.motion.limits.spans)
-        instruments = Instruments(traverse, rotary, built, *self._slow_channels(built))
-        for name, probe in self.file.probes.items():
-            for channel in probe.all_channels:
-                topic, field, _ = channel
-                if topic not in built:
-                    raise ValueError(f"{self.path}: probes.{name}: there is no table [{topic}]")
-                columns = {column.name: column.unit for column in instruments.sources[topic].stream.columns}
-                if field not in columns:
-                    raise ValueError(
-                        f"{self.path}: probes.{name}: {topic} has no channel {field!r}, "
-                        f"only {', '.join(columns)}"
-                    )
-                try:
-                    probe.check_channel(channel, columns[field])
-                except ValueError as error:
-                    raise ValueError(f"{self.path}: probes.{name}: {error}") from None
-        return instruments
-
-    def _slow_channels(
-        self, sources: Mapping[str, SampleSource]
-    ) -> tuple[tuple[SlowChannel, ...], SlowChannel | None]:
-        water = self.file.water_temperature
-        try:
+        with prefixed(self.path):
             slow = {
                 topic: slow_channel(topic, self.devices[topic].config, source.stream)
-                for topic, source in sources.items()
+                for topic, source in built.items()
                 if is_slow(topic)
             }
-            return tuple(slow.values()), thermometer(water, slow, sources) if water else None
-        except ValueError as error:
-            raise ValueError(f"{self.path}: {error}") from None
+            water = thermometer(named, slow, built) if (named := self.file.water_temperature) else None
+        for name, probe in self.file.probes.items():
+            with prefixed(f"{self.path}: probes.{name}"):
+                _check_channels(probe, built)
+        return Instruments(traverse, rotary, built, tuple(slow.values()), water)
+
+
+def _check_channels(probe: Probe, sources: Mapping[str, SampleSource]) -> None:
+    for channel in probe.all_channels:
+        topic, field, _ = channel
+        if topic not in sources:
+            raise ValueError(f"there is no table [{topic}]")
+        columns = {column.name: column.unit for column in sources[topic].stream.columns}
+        if field not in columns:
+            raise ValueError(f"{topic} has no channel {field!r}, only {', '.join(columns)}")
+        probe.check_channel(channel, columns[field])
 
 
 def is_loopback(host: str) -> bool:

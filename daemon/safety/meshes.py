@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.daemon.safety.collision import Floats
 from wakesurvey.daemon.safety.volumes import BoxVolume, CylinderVolume, StlVolume, Volume
 from wakesurvey.devices.files.text import decode
@@ -28,10 +29,8 @@ def triangles_of(volume: Volume) -> Floats:
         return _box(volume)
     if isinstance(volume, CylinderVolume):
         return _cylinder(volume)
-    try:
+    with prefixed(f"keep-out volume {volume.name!r}: {volume.file}"):
         return _stl(volume)
-    except ValueError as error:
-        raise ValueError(f"keep-out volume {volume.name!r}: {volume.file}: {error}") from error
 
 
 def _prism(bottom: Floats, top: Floats) -> Floats:

@@ -1,6 +1,8 @@
-"""A point that fails goes to the back of the queue. After a few tries it is skipped, with the reason.
+"""What follows a failure, of a point or of a proof.
 
-When point after point fails the fault is the instrument's, and the survey must pause instead.
+A point that fails goes to the back of the queue. After a few tries it is skipped, with the reason. When point
+after point fails the fault is the instrument's, and the survey must pause instead.
+After a failed proof its points queue again, between two sound visits.
 """
 
 from collections.abc import Iterator
@@ -8,25 +10,28 @@ from collections.abc import Iterator
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.plan import MAX_POINTS
 from wakesurvey.daemon.domain.record import Record, Window
-from wakesurvey.daemon.domain.topics import NS
-from wakesurvey.daemon.survey import inputs
-from wakesurvey.daemon.survey.inputs import ProofFailed
+from wakesurvey.daemon.survey.inputs import ProofFailed, Tick
 from wakesurvey.daemon.survey.state import Turn
-from wakesurvey.daemon.survey.windows import close_window, lacks_pairs, seal_windows
+from wakesurvey.daemon.survey.windows import (
+    AUTHOR,
+    close_window,
+    dark_after,
+    lacks_pairs,
+    own_rejection,
+    seal_windows,
+)
 
 MOST_TRIES = 3
 _MOST_IN_A_ROW = 5
-_DARK_S = 5.0
-_AUTHOR = "wakesurvey"
 
 
-def follow_samples(turn: Turn, tick: inputs.Tick) -> str:
+def follow_samples(turn: Turn, tick: Tick) -> str:
     """Seal the windows whose samples have all come, and fail those with none. Return any reason to pause."""
     failed = len(turn.record.failed_windows)
     seal_windows(turn, tick.watermarks)
     if (window := turn.record.open_window) and _is_dark(turn, window, tick):
         close_window(turn, events.NO_BURSTS, valid=False)
-    elif window and lacks_pairs(turn.state, window, _known_to(turn.record, tick)):
+    elif window and lacks_pairs(turn, window, _known_to(turn.record, tick)):
         close_window(turn, events.NO_PAIRS, valid=False)
     trouble = ""
     for window in map(turn.record.window, turn.record.failed_windows[failed:]):
@@ -47,14 +52,14 @@ def _run_of_failures(record: Record, last: Window) -> str:
     return f"{count} points in a row failed, the last because {last.reason}"
 
 
-def _is_dark(turn: Turn, window: Window, tick: inputs.Tick) -> bool:
+def _is_dark(turn: Turn, window: Window, tick: Tick) -> bool:
     record = turn.record
     if not tick.is_empty or not record.opened.probe.gives_bursts or turn.state.lateness(record):
         return False
-    return _known_to(record, tick) - window.start >= min(_DARK_S, record.plan.dwell.longest / 2) * NS
+    return _known_to(record, tick) - window.start >= dark_after(record)
 
 
-def _known_to(record: Record, tick: inputs.Tick) -> int:
+def _known_to(record: Record, tick: Tick) -> int:
     return min(tick.watermarks.get(topic, 0) for topic in record.opened.topics)
 
 
@@ -64,12 +69,12 @@ def _give_up_if_due(turn: Turn, window: Window) -> None:
         if tries >= MOST_TRIES and turn.record.is_pending(point):
             reason = f"it failed {tries} times, the last because {window.reason}"
             name = f"failed-{point}-{window.id}"
-            turn.emit(events.Skip(time=turn.time, id=name, author="wakesurvey", reason=reason, point=point))
+            turn.emit(events.Skip(time=turn.time, id=name, author=AUTHOR, reason=reason, point=point))
     if (current := turn.record.open_window) and not all(map(turn.record.is_pending, current.points)):
         close_window(turn, "amended")
 
 
-def is_news(record: Record, failed: ProofFailed) -> bool:
+def is_new_proof_failure(record: Record, failed: ProofFailed) -> bool:
     """Say whether to act on a failure: not if its window was ever set aside, even if restored since."""
     if not (0 < failed.since <= failed.window <= len(record.windows)):
         return False
@@ -77,21 +82,11 @@ def is_news(record: Record, failed: ProofFailed) -> bool:
     return bool(window.points) and record.counts(window) and window.id not in record.rejected_by
 
 
-def rejection(record: Record, failed: ProofFailed) -> events.Reject:
+def proof_rejection(record: Record, failed: ProofFailed) -> events.Reject:
     """Return the rejection of all that rests on the proof, and of what was measured since it failed."""
     later = (each for each in record.windows[failed.since - 1 :] if each.points and record.counts(each))
-    return events.Reject(
-        time=failed.time,
-        id=events.proof_id(failed.window),
-        author=_AUTHOR,
-        reason=failed.finding,
-        target="window",
-        number=failed.window,
-        also=(
-            *_set_aside_just_before(record, failed),
-            *(each.id for each in later if each.id != failed.window),
-        ),
-    )
+    also = (*_set_aside_just_before(record, failed), *(each.id for each in later if each.id != failed.window))
+    return own_rejection(failed.time, events.proof_id(failed.window), failed.finding, failed.window, also)
 
 
 def _set_aside_just_before(record: Record, failed: ProofFailed) -> list[int]:
@@ -119,7 +114,7 @@ def visit_first(record: Record, failed: ProofFailed) -> Iterator[events.Add]:
         yield events.Add(
             time=failed.time,
             id=f"visit-{failed.window}",
-            author=_AUTHOR,
+            author=AUTHOR,
             reason="a visit to the reference point, to prove the repair",
             points=tuple(
                 each.model_copy(update={"id": number, "row": each.row or each.id})

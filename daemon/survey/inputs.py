@@ -9,36 +9,36 @@ from wakesurvey.daemon.domain.record import Record
 
 
 @dataclass(frozen=True)
-class SpeedRead:
+class _Timed:
+    time: int
+
+
+@dataclass(frozen=True)
+class SpeedRead(_Timed):
     """The reference speed at some moment between `asked` and `time`."""
 
-    time: int
     asked: int
     speed: float
 
 
 @dataclass(frozen=True)
-class FlowRead:
+class FlowRead(_Timed):
     """What the probe saw from `start` to `end`. A level that changes by over 1 is moving water."""
 
-    time: int
     start: int
     end: int
     level: float
 
 
 @dataclass(frozen=True)
-class AtStart:
+class AtStart(_Timed):
     """The operator's statement that the carriage stands at the start."""
-
-    time: int
 
 
 @dataclass(frozen=True)
-class TraverseRead:
+class TraverseRead(_Timed):
     """The traverse's position at some moment between `asked` and `time`."""
 
-    time: int
     asked: int
     position: Position
     moving: bool
@@ -52,64 +52,56 @@ class RotaryRead(TraverseRead):
 
 
 @dataclass(frozen=True)
-class MoveEnded:
-    time: int
+class MoveEnded(_Timed):
     failure: str = ""
 
 
 @dataclass(frozen=True)
-class DeviceUp:
-    time: int
+class DeviceUp(_Timed):
     topic: str
 
 
 @dataclass(frozen=True)
-class DeviceDown:
-    time: int
+class DeviceDown(_Timed):
     topic: str
     reason: str
 
 
 @dataclass(frozen=True)
-class Tick:
-    time: int
+class Tick(_Timed):
     watermarks: Mapping[str, int]
     is_empty: bool = False
     """Whether the probe has given no sample since the last window opened."""
 
 
 @dataclass(frozen=True)
-class Converged:
+class Converged(_Timed):
     """The statistics consumer's finding that the samples of `windows` up to `until` are enough."""
 
-    time: int
     windows: tuple[int, ...]
     until: int
 
 
 @dataclass(frozen=True)
-class PairsCame:
-    time: int
+class PairsCame(_Timed):
     topic: str
     spans: tuple[tuple[int, int], ...]
     """The earliest and the latest time at which each pair may have been taken."""
 
 
 @dataclass(frozen=True)
-class FileLost:
+class FileLost(_Timed):
     """Storage's report that a camera's file could not be brought into the survey folder."""
 
-    time: int
     topic: str
     span: tuple[int, int]
     reason: str
 
 
 @dataclass(frozen=True)
-class ProofFailed:
+class ProofFailed(_Timed):
     """The alerts' report that the probe failed a proof in `window`, on which all from `since` rest."""
 
-    time: int
     since: int
     window: int
     finding: str
@@ -117,28 +109,24 @@ class ProofFailed:
 
 
 @dataclass(frozen=True)
-class Interrupted:
+class Interrupted(_Timed):
     """The daemon has restarted, or has taken over a survey that another left unfinished."""
 
-    time: int
     since: int
     reason: str
 
 
 @dataclass(frozen=True)
-class Reopening:
+class Reopening(_Timed):
     """`Reopened`, with the record that its history folds to. That takes seconds, so it is done beforehand."""
 
-    time: int
     event: events.Reopened
     record: Record
 
 
 @dataclass(frozen=True)
-class Close:
+class Close(_Timed):
     """The order to end the survey, finished or not, once its windows are sealed."""
-
-    time: int
 
 
 Order = (

@@ -13,24 +13,14 @@ from wakesurvey.daemon.domain.record import Window
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED
 from wakesurvey.daemon.safety.detours import farthest_axis
 from wakesurvey.daemon.safety.swept_volume import angles_about
-from wakesurvey.daemon.survey import inputs, proofs
-from wakesurvey.daemon.survey.failures import follow_samples
+from wakesurvey.daemon.survey import failures, inputs, windows
 from wakesurvey.daemon.survey.passes import follow_speed, forget_speed
 from wakesurvey.daemon.survey.prompts import prompt_before_measuring, prompt_before_moving
 from wakesurvey.daemon.survey.runs import recall_last_run
 from wakesurvey.daemon.survey.schedule import choose_point, is_too_late, planned_way
 from wakesurvey.daemon.survey.state import Flow, State, Turn, sealing_topics, settling_seconds, zero_is_due
 from wakesurvey.daemon.survey.still_water import follow_flow, resume_watch
-from wakesurvey.daemon.survey.windows import (
-    close_window,
-    confirmed_to,
-    has_speed,
-    keeps_losing,
-    note_pairs,
-    open_window,
-    rejections,
-    void_unsealed,
-)
+from wakesurvey.daemon.survey.windows import close_window, open_window, void_unsealed
 
 _LAST_SAMPLES = 3 * NS
 """The wait after a pass, for the carriage to creep to rest and for what is on the wire to arrive."""
@@ -61,7 +51,7 @@ def _take(turn: Turn, given: inputs.Input) -> None:
             _follow_drive(turn, given, state.traverse)
             state.traverse = given
         case inputs.Tick():
-            if state.survey and (trouble := follow_samples(turn, given)):
+            if state.survey and (trouble := failures.follow_samples(turn, given)):
                 _pause(turn, trouble)
         case inputs.MoveEnded():
             move, state.move, state.still_since = state.move, None, turn.time
@@ -80,17 +70,17 @@ def _take(turn: Turn, given: inputs.Input) -> None:
                 if last.end is not None and last.points and all(map(turn.record.is_pending, last.points)):
                     _finish_points(turn, last, last.end)
         case inputs.PairsCame():
-            note_pairs(turn, given)
+            windows.note_pairs(turn, given)
         case inputs.FileLost():
-            for rejection in rejections(state.survey, given) if state.survey else ():
+            for rejection in windows.rejections(state.survey, given) if state.survey else ():
                 _obey(turn, rejection)
-                if keeps_losing(turn.record, rejection):
+                if windows.keeps_losing(turn.record, rejection):
                     _pause(turn, f"one point keeps losing its files: {given.reason}")
         case inputs.ProofFailed():
-            if state.survey and proofs.is_news(state.survey, given):
+            if state.survey and failures.is_new_proof_failure(state.survey, given):
                 _pause(turn, f"{given.finding}. {given.advice.removesuffix('.')}")
-                turn.emit(proofs.rejection(turn.record, given))
-                for visit in proofs.visit_first(turn.record, given):
+                turn.emit(failures.proof_rejection(turn.record, given))
+                for visit in failures.visit_first(turn.record, given):
                     turn.emit(visit)
         case inputs.Interrupted():
             if state.survey:
@@ -130,10 +120,9 @@ def _obey(turn: Turn, order: inputs.Order) -> None:
         case events.Hole() if state.survey and order.topic in sealing_topics(state.survey):
             void_unsealed(turn, order.reason)
     turn.emit(order)
-    if (record := state.survey) and (window := record.open_window):
-        is_wanted = record.counts(window) and all(map(record.is_pending, window.points))
-        if not is_wanted:
-            close_window(turn, "amended")
+    window = state.open_window
+    if window and not (turn.record.counts(window) and all(map(turn.record.is_pending, window.points))):
+        close_window(turn, "amended")
 
 
 def _begin_survey(state: State) -> None:
@@ -169,8 +158,7 @@ def _lose_device(turn: Turn, lost: inputs.DeviceDown) -> None:
 
 
 def _follow_drive(turn: Turn, reading: inputs.TraverseRead, last: inputs.TraverseRead | None) -> None:
-    state = turn.state
-    window = state.survey.open_window if state.survey else None
+    state, window = turn.state, turn.state.open_window
     trouble = reading.trouble or _strayed(state, window, reading)
     # During a move the mover watches for trouble, and can say more about it.
     if trouble and not state.move:
@@ -223,23 +211,21 @@ def _is_finished(turn: Turn) -> bool:
 
 
 def _finish_window(turn: Turn, window: Window) -> None:
-    state, record = turn.state, turn.record
-    end = confirmed_to(state, window)
-    if not has_speed(state, end):
+    end = windows.confirmed_to(turn, window)
+    if not windows.has_speed(turn.state, end):
         return
-    if not window.points:
-        if end - window.start >= record.plan.zero.duration * NS:
-            close_window(turn, "zero taken")
-        return
-    _finish_points(turn, window, end)
+    if window.points:
+        _finish_points(turn, window, end)
+    elif end - window.start >= turn.record.plan.zero.duration * NS:
+        close_window(turn, "zero taken")
 
 
 def _finish_points(turn: Turn, window: Window, end: int) -> None:
     state, record = turn.state, turn.record
     if not record.counts(window):
         return
-    windows = {each: record.windows_of(each) for each in window.points}
-    earlier = min(sum(each.duration for each in own) for own in windows.values()) - window.duration
+    by_point = {each: record.windows_of(each) for each in window.points}
+    earlier = min(sum(each.duration for each in own) for own in by_point.values()) - window.duration
     least, longest = record.plan.dwell.limits(record.points[window.points[0]].check)
     # A recorder's dwell is fixed, so a part of one does not shorten the next.
     dwell = end - window.start + (0 if state.lateness(record) else earlier)
@@ -247,13 +233,13 @@ def _finish_points(turn: Turn, window: Window, end: int) -> None:
     converged = (
         convergence is not None
         and window.id in convergence.windows
-        and set(convergence.windows) <= {each.id for own in windows.values() for each in own}
+        and set(convergence.windows) <= {each.id for own in by_point.values() for each in own}
         and convergence.until <= end
         and dwell >= least * NS
     )
     if converged or dwell >= longest * NS:
         close_window(turn, "converged" if converged else "longest dwell")
-        for point, own in windows.items():
+        for point, own in by_point.items():
             numbers = tuple(each.id for each in own)
             turn.emit(events.PointDone(time=turn.time, point=point, converged=converged, windows=numbers))
 
@@ -290,7 +276,7 @@ def _begin_next(turn: Turn) -> None:
             turn.emit(events.ZeroDue(time=turn.time))
         rested = state.resting_since if state.flow.allows_zero else None
         if rested is not None and state.speed.asked - rested >= max(record.plan.zero.wait * NS, tubes):
-            open_window(turn, "zero")
+            open_window(turn, None)
             return
         if record.opened.facility == "continuous":
             return
@@ -302,7 +288,7 @@ def _begin_next(turn: Turn) -> None:
         and _pass_serves(turn, point)
         and not is_too_late(state, record, turn.time, 0.0)
     ):
-        open_window(turn, "point", point)
+        open_window(turn, point)
 
 
 def _send_to(turn: Turn, point: events.Point) -> None:
@@ -324,12 +310,10 @@ def _ask(turn: Turn, prompt: events.Paused) -> None:
 def _pass_serves(turn: Turn, point: int) -> bool:
     record = turn.record
     current = record.open_pass
-    if not current or current.kind != record.plan.purpose or current.id in record.rejected_passes:
+    if not (current and record.serves(current)):
         return False
     if current.kind != "free-stream" or record.opened.facility != "towed":
         return True
     # The scatter from pass to pass is what these are for, so each point gets its own.
-    in_this_pass = (
-        each for each in record.windows if each.opened.pass_id == current.id and record.counts(each)
-    )
-    return all(point in each.points for each in in_this_pass if each.points)
+    in_this_pass = (each for each in record.windows if each.opened.pass_id == current.id)
+    return all(point in each.points for each in in_this_pass if each.points and record.counts(each))

@@ -8,7 +8,7 @@ from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.fold import fold
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
-from wakesurvey.daemon.domain.record import Record
+from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED
 from wakesurvey.daemon.survey.inputs import Action, Converged, Move, SpeedRead, TraverseRead
 from wakesurvey.daemon.survey.odometer import Odometer
@@ -118,6 +118,10 @@ class State:
         """The record, while its survey is open."""
         return self.record if self.record and not self.record.closed else None
 
+    @property
+    def open_window(self) -> Window | None:
+        return self.survey.open_window if self.survey else None
+
     def devices_down(self, record: Record) -> list[str]:
         return [topic for topic in (*sealing_topics(record), *self.drives(record)) if topic not in self.up]
 
@@ -185,11 +189,9 @@ def zero_is_due(record: Record, time: int) -> bool:
         return record.measured_since_zero
     is_old = time - record.last_zero.start > (zero.every or ZERO_EVERY_S[facility]) * NS
     # A carriage rests anyway, so its zeros are free. A tunnel is stopped only when there is need.
-    return (
-        (is_old or record.measured_since_zero)
-        if facility == "towed"
-        else is_old and record.measured_since_zero
-    )
+    if facility == "towed":
+        return is_old or record.measured_since_zero
+    return is_old and record.measured_since_zero
 
 
 def phase(state: State) -> str:
@@ -211,7 +213,6 @@ def phase(state: State) -> str:
         return "moving"
     if record.unsealed and state.lateness(record):
         return "waiting for the recording"
-    current = record.open_pass
-    if current and (current.kind != record.plan.purpose or current.id in record.rejected_passes):
+    if (current := record.open_pass) and not record.serves(current):
         return f"waiting for a {record.plan.purpose} pass"
     return "settling" if state.steady else "waiting for steady speed"

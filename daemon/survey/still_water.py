@@ -3,13 +3,12 @@
 import math
 from dataclasses import replace
 
-from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey.inputs import FlowRead, SpeedRead
 from wakesurvey.daemon.survey.odometer import MOVING
 from wakesurvey.daemon.survey.runs import is_away, longest_run, note_unseen_run
 from wakesurvey.daemon.survey.state import Flow, State, Turn
-from wakesurvey.daemon.survey.windows import close_window
+from wakesurvey.daemon.survey.windows import close_window, own_rejection
 
 _LASTING = 2 * NS
 """How long a flow must last. A shorter one may be a wave, or a start that the speed has yet to show."""
@@ -133,5 +132,4 @@ def _set_zeros_aside(turn: Turn, since: int) -> None:
         if window.end is not None and window.end < since:
             break
         if window.opened.kind == "zero" and turn.record.counts(window):
-            signed = {"time": turn.time, "id": f"flow-{window.id}", "author": "wakesurvey"}
-            turn.emit(events.Reject(**signed, reason=_REASON, target="window", number=window.id))
+            turn.emit(own_rejection(turn.time, f"flow-{window.id}", _REASON, window.id))

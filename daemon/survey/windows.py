@@ -4,7 +4,6 @@ A camera's window with no pair fails, and one that lost any is redone.
 """
 
 from collections.abc import Mapping
-from typing import Literal
 
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.models import Angles
@@ -13,15 +12,16 @@ from wakesurvey.daemon.domain.topics import NS
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.state import State, Turn, sealing_topics
 
+AUTHOR = "wakesurvey"
+"""Who signs the amendments that the machine makes itself."""
 _DARK_S = 5.0
 _MOST_LOSSES = 3
 _LOST = "lost-"
 
 
-def confirmed_to(state: State, window: Window) -> int:
+def confirmed_to(turn: Turn, window: Window) -> int:
     """Return the time up to which both the speed and the position are known to have been good."""
-    assert state.record is not None
-    readings = [state.speed, *state.drives(state.record).values()]
+    readings = [turn.state.speed, *turn.state.drives(turn.record).values()]
     return max(window.start, min(each.asked if each else 0 for each in readings))
 
 
@@ -30,19 +30,18 @@ def has_speed(state: State, end: int) -> bool:
     return state.first_speed is not None and state.first_speed < end
 
 
-def open_window(turn: Turn, kind: Literal["point", "zero"], point: int | None = None) -> None:
+def open_window(turn: Turn, point: int | None) -> None:
+    """Open a point's window, or with None a zero's."""
     state, record = turn.state, turn.record
     assert state.traverse is not None
     state.first_speed = state.converged = None
     part = record.points[point].part if point else None
-    also = (
-        [each for each in record.station(point) if each != point and record.is_pending(each)] if point else []
-    )
+    station = record.station(point) if point else []
     turn.emit(
         events.WindowOpened(
             time=turn.time,
             window=len(record.windows) + 1,
-            kind=kind,
+            kind="point" if point else "zero",
             point=point,
             pass_id=record.open_pass.id if record.open_pass else None,
             probe=record.opened.probe_name,
@@ -51,7 +50,7 @@ def open_window(turn: Turn, kind: Literal["point", "zero"], point: int | None = 
             start=turn.time + 1,
             position=state.traverse.position,
             datum=len(record.datums),
-            also=tuple(also),
+            also=tuple(each for each in station if each != point and record.is_pending(each)),
             angles=_angles(turn),
         )
     )
@@ -68,11 +67,10 @@ def _angles(turn: Turn) -> Angles | None:
 
 def close_window(turn: Turn, reason: str, valid: bool = True) -> None:
     """Close the open window, if there is one. Call this before a bad reading is stored."""
-    state = turn.state
-    window = state.survey.open_window if state.survey else None
+    state, window = turn.state, turn.state.open_window
     if window is None:
         return
-    end = confirmed_to(state, window)
+    end = confirmed_to(turn, window)
     least = turn.record.plan.zero.duration * NS / 2 if window.opened.kind == "zero" else 0
     if valid and (end - window.start < least or not has_speed(state, end)):
         valid, reason = False, events.TOO_SHORT
@@ -87,7 +85,7 @@ def seal_windows(turn: Turn, watermarks: Mapping[str, int]) -> None:
             continue
         behind = [topic for topic in sealing_topics(turn.record) if watermarks.get(topic, 0) < window.end]
         if not behind:
-            fault = fault_at_sealing(turn.state, window)
+            fault = _fault_at_sealing(turn, window)
             turn.emit(events.WindowSealed(time=turn.time, window=window.id, valid=not fault, reason=fault))
         elif turn.time - window.end > turn.state.settings.seal_timeout + turn.state.lateness(turn.record):
             reason = f"the samples of {', '.join(behind)} {events.CAME_LATE}"
@@ -101,6 +99,19 @@ def void_unsealed(turn: Turn, reason: str) -> None:
         turn.emit(events.WindowSealed(time=turn.time, window=number, valid=False, reason=reason))
 
 
+def own_rejection(
+    time: int, name: str, reason: str, window: int, also: tuple[int, ...] = ()
+) -> events.Reject:
+    return events.Reject(
+        time=time, id=name, author=AUTHOR, reason=reason, target="window", number=window, also=also
+    )
+
+
+def dark_after(record: Record) -> float:
+    """Return the time [ns] after which a window that has had no burst or pair has failed."""
+    return min(_DARK_S, record.plan.dwell.longest / 2) * NS
+
+
 def note_pairs(turn: Turn, came: inputs.PairsCame) -> None:
     if record := turn.state.survey:
         turn.state.paired = frozenset(
@@ -111,38 +122,28 @@ def note_pairs(turn: Turn, came: inputs.PairsCame) -> None:
         )
 
 
-def lacks_pairs(state: State, window: Window, until: int) -> bool:
+def lacks_pairs(turn: Turn, window: Window, until: int) -> bool:
     """Say whether a camera gave a window nothing, though it had the time up to `until` [ns]."""
-    record = state.record
-    if record is None or window.id in state.paired or not (camera := _camera_of(record, window)):
+    if window.id in turn.state.paired or not (camera := _camera_of(turn.record, window)):
         return False
-    lag = state.settings.lags.get(camera, 0)
-    return until - window.start >= lag + min(_DARK_S, record.plan.dwell.longest / 2) * NS
+    return until - window.start >= turn.state.settings.lags.get(camera, 0) + dark_after(turn.record)
 
 
-def fault_at_sealing(state: State, window: Window) -> str:
+def _fault_at_sealing(turn: Turn, window: Window) -> str:
     """Return why a window whose samples have all come does not count; empty if it does."""
-    record = state.record
-    if record is None or window.id in state.paired or not _camera_of(record, window):
+    if window.id in turn.state.paired or not _camera_of(turn.record, window):
         return ""
-    if lacks_pairs(state, window, window.start + window.duration):
+    if lacks_pairs(turn, window, window.start + window.duration):
         return events.NO_PAIRS
     # The last scrap of a dwell may be too short for a pair, and would be so at every try.
-    done = record.done.get(window.points[0])
+    done = turn.record.done.get(window.points[0])
     return "" if done and window.id in done.windows[1:][-1:] else events.TOO_SHORT
 
 
 def rejections(record: Record, lost: inputs.FileLost) -> list[events.Reject]:
     """Return the amendments that have a lost file's point measured again."""
     return [
-        events.Reject(
-            time=lost.time,
-            id=f"{_LOST}{window.id}",
-            author="wakesurvey",
-            reason=lost.reason,
-            target="window",
-            number=window.id,
-        )
+        own_rejection(lost.time, f"{_LOST}{window.id}", lost.reason, window.id)
         for window in record.windows
         if _holds(record, window, lost.topic, lost.span) and record.counts(window)
         if f"{_LOST}{window.id}" not in record.amendment_ids

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from support import REPOSITORY, until
 from support.day import Day, plan
 from wakesurvey.daemon.bus import RequestRefused
-from wakesurvey.daemon.control import guards
+from wakesurvey.daemon.control import dispatch, server
 
 IDS = map(str, itertools.count())
 
@@ -72,7 +72,7 @@ async def test_a_retried_request_acts_once_and_an_old_token_not_at_all(tmp_path,
         first = await ask(socket, **jog)
         await day.action_ended()
         assert (await ask(socket, **jog))["result"] == first["result"]
-        monkeypatch.setattr(guards, "TOKEN_LIFE_S", 0.001)
+        monkeypatch.setattr(dispatch, "TOKEN_LIFE_S", 0.001)
         for stale in (token, None, "x-1", 5, token.partition("-")[0] + "-" + "9" * 40):
             assert (await ask(socket, **jog | {"id": next(IDS), "token": stale}))["error"][
                 "code"
@@ -107,7 +107,7 @@ async def test_bad_requests_get_a_refusal_and_change_nothing(tmp_path):
 async def test_a_flood_is_refused_while_others_are_served_and_stop_still_works(tmp_path, monkeypatch):
     async with Day(tmp_path, in_process=True) as day, plain(day.address, zmq.DEALER) as flooder:
         # A busy machine cannot reach the real limit.
-        monkeypatch.setattr("wakesurvey.daemon.control.guards.REQUESTS_PER_S", 20)
+        monkeypatch.setattr("wakesurvey.daemon.control.server.REQUESTS_PER_S", 20)
 
         async def flood():
             for _ in range(10):
@@ -165,7 +165,7 @@ VALUES = st.recursive(
 )
 def test_any_bytes_parse_to_plain_values_or_are_refused(body):
     try:
-        request = guards.parse_request(body)
+        request = server.parse_request(body)
     except RequestRefused as refusal:
         assert refusal.code == "malformed"
     else:

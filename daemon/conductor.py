@@ -30,9 +30,8 @@ from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.odometer import Odometer
 from wakesurvey.daemon.survey.runs import usual_length
-from wakesurvey.daemon.survey.state import Run, Settings, restored
+from wakesurvey.daemon.survey.state import Run, Settings, restored, travel_of
 from wakesurvey.daemon.survey.tank_settings import Towing
-from wakesurvey.daemon.survey.travel import travel_of
 from wakesurvey.devices.clock import Clock
 from wakesurvey.devices.stream import Recorder
 

@@ -10,8 +10,7 @@ from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.daemon.planning.forecast import Equipment, forecast_rest
 from wakesurvey.daemon.rig.file import Instruments, RigFile
-from wakesurvey.daemon.survey.state import Settings, State
-from wakesurvey.daemon.survey.travel import travel_of
+from wakesurvey.daemon.survey.state import Settings, State, travel_of
 
 _LEAST_REST_REAL_S = 0.25
 _REST_PER_WORK = 50

@@ -18,9 +18,8 @@ from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.probes import LdvProbe
 from wakesurvey.daemon.domain.topics import NS, SPEED, Samples
 from wakesurvey.daemon.planning.forecast import Equipment, forecast_plan, forecast_rest
-from wakesurvey.daemon.survey.state import Settings
+from wakesurvey.daemon.survey.state import Settings, Travel
 from wakesurvey.daemon.survey.tank_settings import Towing
-from wakesurvey.daemon.survey.travel import Travel
 
 PASS_S, MOVE_S = 30.0, 1.5
 _REST_S = 5.0

@@ -9,8 +9,7 @@ from wakesurvey.consumers.commissioning.commented import driver_table, table
 from wakesurvey.consumers.commissioning.example_probes import EXAMPLES, Disc, Kind
 from wakesurvey.daemon.alerts.settings import AlertConfig
 from wakesurvey.daemon.domain import plan
-from wakesurvey.daemon.rig.console_settings import ConsoleConfig
-from wakesurvey.daemon.rig.file import RigFile, ServiceConfig, SimulationConfig
+from wakesurvey.daemon.rig.file import ConsoleConfig, RigFile, ServiceConfig, SimulationConfig
 from wakesurvey.daemon.safety.volumes import CylinderVolume, MotionConfig, RotaryLimits
 from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.devices.sim.probe import write_probe_calibration

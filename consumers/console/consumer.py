@@ -20,7 +20,7 @@ from wakesurvey.consumers.console.view_model import ViewModel, stated
 from wakesurvey.consumers.runner import INSTRUMENTS, Session
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.subscription import STALE_S
-from wakesurvey.daemon.domain.drift import Drift
+from wakesurvey.daemon.domain.amendments import Drift
 from wakesurvey.daemon.domain.slow import reading_text
 from wakesurvey.daemon.domain.topics import HEARTBEAT, SPEED, STATISTICS, STORAGE, SURVEY, VERDICTS, Map
 from wakesurvey.devices.units import speed_text

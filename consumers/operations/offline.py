@@ -9,8 +9,7 @@ import filelock
 from wakesurvey.consumers.folder import Survey, open_survey
 from wakesurvey.consumers.folder.files import folder_lock
 from wakesurvey.consumers.folder.writer import write_amendment
-from wakesurvey.daemon.domain.amendments import draft_amendment
-from wakesurvey.daemon.domain.drift import requeuing
+from wakesurvey.daemon.domain.amendments import draft_amendment, requeuing
 from wakesurvey.daemon.domain.events import Point, dump_event
 from wakesurvey.daemon.domain.models import parse_toml
 from wakesurvey.daemon.domain.topics import Map

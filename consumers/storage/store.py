@@ -18,7 +18,7 @@ from wakesurvey.consumers.storage.recordings import keep_files, sync_names
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.wire import Fields
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.drift import POSITION_CHECK
+from wakesurvey.daemon.domain.amendments import POSITION_CHECK
 from wakesurvey.daemon.domain.recordings import has_references
 from wakesurvey.daemon.domain.topics import CONTROL, DEVICE, NS, SURVEY, Map
 

@@ -17,13 +17,12 @@ from wakesurvey.daemon.bus.errors import RequestRefused
 from wakesurvey.daemon.bus.wire import FORMAT
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.control import arguments
-from wakesurvey.daemon.control.amending import amend
 from wakesurvey.daemon.control.feeds import Feeds
 from wakesurvey.daemon.control.large import bad_arguments, packs_within, validated
 from wakesurvey.daemon.control.lease import Caller, Lease
 from wakesurvey.daemon.control.moving import Moving
 from wakesurvey.daemon.control.position_check import PositionChecks
-from wakesurvey.daemon.control.running import Running
+from wakesurvey.daemon.control.running import Running, amend
 from wakesurvey.daemon.domain.topics import CONTROL, Map
 from wakesurvey.daemon.health import Health
 from wakesurvey.daemon.status import status
@@ -159,10 +158,10 @@ class Dispatcher:
                 return await self._carry_out(command, request, caller)
             act = self._begin(command, request, caller, stops)
         await asyncio.wait([act])
+        if act in self._ousted and act.cancelled():
+            raise RequestRefused("not_in_control", _OUSTED)
         if act.cancelled():
-            raise RequestRefused(
-                *(("not_in_control", _OUSTED) if act in self._ousted else ("refused", _OVERTAKEN))
-            )
+            raise RequestRefused("refused", _OVERTAKEN)
         outcome = act.result()
         if "refusal" in outcome:
             raise RequestRefused(*outcome["refusal"])

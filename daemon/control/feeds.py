@@ -66,11 +66,8 @@ class Feeds:
         if asked.topic == STORAGE and asked.event.get("type") in ("rolled_back", "unstored"):
             self._heed_storage(asked.event)
             return {}
-        if (
-            asked.topic.startswith("results")
-            and asked.topic not in outbox.heads
-            and len(outbox.heads) >= MOST_TOPICS
-        ):
+        is_new_result = asked.topic.startswith("results") and asked.topic not in outbox.heads
+        if is_new_result and len(outbox.heads) >= MOST_TOPICS:
             raise ValueError(f"a journal holds at most {MOST_TOPICS} topics")
         alert = Alert.model_validate(asked.event) if asked.topic == ALERTS else None
         event = Verdict.model_validate(asked.event).model_dump() if asked.topic == VERDICTS else asked.event

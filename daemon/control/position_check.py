@@ -5,7 +5,7 @@ from typing import Literal
 
 from wakesurvey.daemon.conductor import Conductor
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.drift import POSITION_CHECK, Drift, signature
+from wakesurvey.daemon.domain.amendments import POSITION_CHECK, Drift, signature
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import DEVICE, POSITION, Map
 from wakesurvey.devices.traverse import AXES

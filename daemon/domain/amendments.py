@@ -1,17 +1,21 @@
-"""Turns what an operator asked for into an amendment, for the daemon and for a folder alike."""
+"""Turns an operator's request or a position check into amendments, for the daemon and for a folder alike."""
 
+import math
+import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from wakesurvey.daemon.domain import events
-from wakesurvey.daemon.domain.drift import signature
 from wakesurvey.daemon.domain.fold import fold
-from wakesurvey.daemon.domain.models import Model, Position, explained
+from wakesurvey.daemon.domain.models import ROTARY_AXES, Model, Position, explained
 from wakesurvey.daemon.domain.plan import MAX_POINTS
 from wakesurvey.daemon.domain.points import numbered
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import Map
+
+POSITION_CHECK = "position_check"
+"""The type of the `device` event by which a check reaches the folders of surveys that have closed."""
 
 
 class _Added(Model):
@@ -89,3 +93,35 @@ def _require(record: Record, kind: str, number: object) -> None:
     if not (isinstance(number, int) and 1 <= number <= count):
         known = f"they run from 1 to {count}" if count else "there is none yet"
         raise ValueError(f"this survey has no {kind} {number!r:.20}: {known}")
+
+
+class Drift(NamedTuple):
+    """What an axis read less where it was, its 95 % uncertainty, and the most that passes [m or rad]."""
+
+    value: float
+    u95: float
+    limit: float
+
+    @property
+    def is_within(self) -> bool:
+        return abs(self.value) <= self.limit
+
+    def in_words(self, axis: str) -> str:
+        scale, unit = (math.degrees(1), "°") if axis in ROTARY_AXES else (1000, " mm")
+        u95 = max(math.ceil(round(self.u95 * scale * 1000, 1)), 1) / 1000
+        verdict = f"{'within' if self.is_within else 'beyond'} the limit of {self.limit * scale:g}{unit}"
+        return f"{self.value * scale:+z.3f} ± {u95:.3f}{unit}, {verdict}"
+
+
+def signature(author: str, time: int) -> Map:
+    return {"id": os.urandom(8).hex(), "author": author, "time": time}
+
+
+def requeuing(record: Record, reason: str, author: str, time: int) -> list[events.Redo]:
+    """Return a `redo` for each point in doubt, or raise ValueError if none is."""
+    if not record.doubted_points:
+        raise ValueError(f"no point of {record.opened.survey} is in doubt")
+    reason = reason.strip() or "a position check put it in doubt"
+    return [
+        events.Redo(point=point, reason=reason, **signature(author, time)) for point in record.doubted_points
+    ]

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import reduce
 
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.record import Pass, Record, Window
 
 
 def fold_all(history: Iterable[events.Event]) -> Record | None:
-    record = None
-    for event in history:
-        record = fold(record, event)
-    return record
+    return reduce(fold, history, None)
 
 
 def checked_record(history: Iterable[events.Event]) -> Record:

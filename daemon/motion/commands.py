@@ -66,8 +66,8 @@ class Motion:
     def confirm(self, number: int) -> Map:
         """Confirm a move by hand by its number, so that a late answer is not taken for the next one's."""
         for drive in self.drives:
-            if (prompt := drive.prompt) and prompt["number"] == number:
-                drive.confirm()
+            if drive.hand and (prompt := drive.prompt) and prompt["number"] == number:
+                drive.hand.confirm()
                 return prompt
         if prompt := self.prompt:
             raise ValueError(

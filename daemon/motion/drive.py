@@ -13,7 +13,7 @@ from wakesurvey.daemon.acquisition.supervision import Inlet
 from wakesurvey.daemon.domain.models import ROTARY_AXES
 from wakesurvey.daemon.domain.topics import NS, Map
 from wakesurvey.daemon.motion.last_known import LastKnown, Region
-from wakesurvey.daemon.safety.detours import farthest_axis
+from wakesurvey.daemon.safety.detours import apart, farthest_axis
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.devices.errors import LinkLost, Refused
 from wakesurvey.devices.stream import Block, Column, Stream
@@ -114,10 +114,6 @@ class Drive:
         """The `number` and `text` of the move that the operator has been asked to make."""
         return self._prompt if self.hand and self.hand.prompt else None
 
-    def confirm(self) -> None:
-        assert self.hand and self.prompt
-        self.hand.confirm()
-
     @property
     def is_homed(self) -> bool:
         if self.reading is None or not self.home_order:
@@ -216,9 +212,10 @@ class Drive:
         return end
 
     async def _travel(self, start: Reading, target: Position, watch: Callable[[], None]) -> Reading:
-        dx, dy, dz = (abs(there - here) for there, here in zip(target, start.position, strict=True))
         await self.begin(partial(self.link.start_move, target))
-        deadline = self._deadline(1.5 * self.driver.travel_time((dx, dy, dz)) + 2 * _ARRIVAL_S)
+        deadline = self._deadline(
+            1.5 * self.driver.travel_time(apart(target, start.position)) + 2 * _ARRIVAL_S
+        )
         profile_ended = False
         while True:
             overdue = self._clock.now() > deadline

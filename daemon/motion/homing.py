@@ -93,7 +93,7 @@ class Homing:
         await link.set_reference(reference)
         self.keep_edges(edges)
         self._note_missing("")
-        last_known.forget_former()
+        last_known.keep_former(None)
         self._outbox.note(self._mechanism.note, reference)
         await drive.read()
 

@@ -60,13 +60,10 @@ class LastKnown:
         self._outbox.note(self._note, region and [list(corner) for corner in region])
 
     def distrust(self) -> None:
-        self._keep_former(self.region or self.former)
+        self.keep_former(self.region or self.former)
         self.keep(None)
 
-    def forget_former(self) -> None:
-        self._keep_former(None)
-
-    def _keep_former(self, region: Region | None) -> None:
+    def keep_former(self, region: Region | None) -> None:
         self.former = region
         self._outbox.note(self._former_note, region and [list(corner) for corner in region])
 

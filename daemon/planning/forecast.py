@@ -22,9 +22,8 @@ from wakesurvey.daemon.planning import observed_pace
 from wakesurvey.daemon.planning.expected_dwell import expected_dwells, flow_assumed
 from wakesurvey.daemon.survey.prompts import axes_by_hand
 from wakesurvey.daemon.survey.schedule import USEFUL_S, steady_seconds
-from wakesurvey.daemon.survey.state import ZERO_EVERY_S, Settings, settling_seconds
+from wakesurvey.daemon.survey.state import ZERO_EVERY_S, Settings, Travel, settling_seconds
 from wakesurvey.daemon.survey.tank_settings import Towing
-from wakesurvey.daemon.survey.travel import Travel
 
 _STEADY_S, _WAIT_S = 30.0, 600.0
 _RAMPS_S = 20.0

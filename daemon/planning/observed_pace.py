@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS
-from wakesurvey.daemon.survey.travel import Travel
+from wakesurvey.daemon.survey.state import Travel
 
 Floats = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, ValidationError, model_validator
 
 from wakesurvey.daemon.acquisition.slow_channels import WaterTemperatureConfig, slow_channel, thermometer
 from wakesurvey.daemon.alerts.settings import AlertConfig
@@ -27,7 +27,6 @@ from wakesurvey.daemon.domain.models import (
 from wakesurvey.daemon.domain.probes import AnyProbe, Probe
 from wakesurvey.daemon.domain.slow import SlowChannel, is_slow
 from wakesurvey.daemon.domain.topics import ANGLES, POSITION, SPEED, Map
-from wakesurvey.daemon.rig.console_settings import ConsoleConfig
 from wakesurvey.daemon.safety.volumes import NO_TRAVEL, MotionConfig
 from wakesurvey.daemon.survey.tank_settings import Towing
 from wakesurvey.devices.clock import Clock
@@ -41,6 +40,7 @@ from wakesurvey.devices.traverse.fixed import FixedTraverse
 MOST_RECORD_BYTES = 4 << 20
 """The limit of a probe's records. They are in the survey's first event, which `resume` must carry."""
 _MADE_BY = {"calibration": ("calibration", "free_stream"), "free-stream": ("free_stream",)}
+_Host = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_.:-]{1,253}$")]
 
 
 def _address(address: str) -> str:
@@ -82,6 +82,25 @@ class ServiceConfig(Model):
     )
     disk_warn_gb: float = Field(default=5.0, ge=0, description="Alert below this much free disk, GB")
     disk_stop_gb: float = Field(default=0.5, ge=0, description="Pause the survey below this much, GB")
+
+
+class ConsoleConfig(Model):
+    # It holds no secret, since the rig's text goes into every survey.
+    host: _Host = Field(
+        default="127.0.0.1",
+        description="Where the page is served. 0.0.0.0 is every network, and needs tokens",
+    )
+    port: int = Field(
+        default=5572, ge=0, le=65535, description="Of the page and /metrics; 0 takes a free one"
+    )
+    tokens: RigPath | None = Field(
+        default=None,
+        description="The file of the operators' and observers' tokens, made if it is missing. Beyond "
+        "loopback, or with service.keys, it is console-tokens.toml in service.data by default",
+    )
+    names: tuple[_Host, ...] = Field(
+        default=(), max_length=32, description="Other host names by which browsers may reach this machine"
+    )
 
 
 class SimulationConfig(Model):

@@ -55,7 +55,12 @@ def _length(corners: Corners) -> float:
     return sum(abs(a[0] - b[0]) + abs(a[1] - b[1]) + abs(a[2] - b[2]) for a, b in itertools.pairwise(corners))
 
 
+def apart(a: Position, b: Position) -> Position:
+    """Return the distance between two positions along each axis."""
+    return abs(a[0] - b[0]), abs(a[1] - b[1]), abs(a[2] - b[2])
+
+
 def farthest_axis(a: Position, b: Position) -> tuple[int, float]:
     """Return the axis along which two positions differ most, and by how much."""
-    gaps = [abs(here - there) for here, there in zip(a, b, strict=True)]
+    gaps = apart(a, b)
     return gaps.index(max(gaps)), max(gaps)

@@ -1,21 +1,45 @@
 """What the state machine remembers: the record, and the little that a restart may forget."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum
+from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.fold import fold
+from wakesurvey.daemon.domain.models import Position
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.topics import ANGLES, NS, POSITION, SPEED
+from wakesurvey.daemon.safety.detours import apart
 from wakesurvey.daemon.survey.inputs import Action, Converged, Move, SpeedRead, TraverseRead
 from wakesurvey.daemon.survey.odometer import Odometer
 from wakesurvey.daemon.survey.tank_settings import Towing
-from wakesurvey.daemon.survey.travel import Travel
+from wakesurvey.devices.traverse import Traverse
 
+TravelTime = Callable[[Position], float]
+"""A driver's `travel_time`: seconds for a distance along, or an angle about, each axis."""
 ZERO_EVERY_S = {"towed": 60.0, "continuous": 1800.0}
+
+
+@dataclass(frozen=True)
+class Travel:
+    """How long the drives take from one point to another, by their drivers' own account."""
+
+    traverse: TravelTime = lambda _: 0.0
+    rotary: TravelTime | None = None
+
+    def seconds(self, start: Point, end: Point) -> float:
+        """Return the time [s] to go straight there and then turn. A detour is not counted."""
+        seconds = self.traverse(apart(start.stand or start.position, end.stand or end.position))
+        if self.rotary and start.angles and end.angles:
+            seconds += self.rotary(apart(start.angles, end.angles))
+        return seconds
+
+
+def travel_of(traverse: Traverse, rotary: Traverse | None) -> Travel:
+    return Travel(traverse.travel_time, rotary.travel_time if rotary else None)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from wakesurvey.daemon.domain.plan import Dwell
 from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
-from wakesurvey.daemon.survey.state import Settings, State
-from wakesurvey.daemon.survey.travel import Travel
+from wakesurvey.daemon.survey.state import Settings, State, Travel
 
 TICK = S // 10
 TOPICS = ("ldv.a", "ldv.b", "carriage.speed", "traverse.position")

@@ -28,8 +28,7 @@ from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.points import grid_points
 from wakesurvey.daemon.domain.topics import NS, SPEED
 from wakesurvey.daemon.rig.file import load_rig
-from wakesurvey.daemon.survey.state import Settings
-from wakesurvey.daemon.survey.travel import Travel
+from wakesurvey.daemon.survey.state import Settings, Travel
 from wakesurvey.devices.sim.commands.server import ControlServer
 from wakesurvey.devices.sim.models.facility import Facility
 from wakesurvey.devices.sim.models.mps4264 import PACKET

@@ -17,8 +17,7 @@ from wakesurvey.daemon.bus import Client
 from wakesurvey.daemon.domain.events import Point
 from wakesurvey.daemon.domain.models import explained
 from wakesurvey.daemon.domain.plan import Plan
-from wakesurvey.daemon.rig.console_settings import ConsoleConfig
-from wakesurvey.daemon.rig.file import Rig
+from wakesurvey.daemon.rig.file import ConsoleConfig, Rig
 
 _EVERY_NETWORK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 

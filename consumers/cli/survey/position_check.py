@@ -5,7 +5,7 @@ from pathlib import Path
 
 from wakesurvey.consumers.cli.options import print_lines
 from wakesurvey.consumers.folder.verify import number_ranges
-from wakesurvey.daemon.domain.drift import Drift
+from wakesurvey.daemon.domain.amendments import Drift
 from wakesurvey.daemon.domain.topics import STORAGE, Map
 
 

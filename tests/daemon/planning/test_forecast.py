@@ -5,8 +5,8 @@ import pytest
 from support.records import PITOT, RAKE, SETUPS, S, grid, opened
 from support.towing_tank import CARTESIAN, Tank, survey, trapezoid, wake_dwells
 from wakesurvey.daemon.planning.forecast import Equipment, forecast_plan, forecast_rest, prices
+from wakesurvey.daemon.survey.state import Travel
 from wakesurvey.daemon.survey.tank_settings import Towing
-from wakesurvey.daemon.survey.travel import Travel
 
 TOWING = Towing(steady_length=60, calm_water=[[2, 300]])
 TRAVEL = Travel(trapezoid(0.05))

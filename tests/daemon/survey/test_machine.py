@@ -20,9 +20,8 @@ from wakesurvey.daemon.planning.forecast import forecast_rest
 from wakesurvey.daemon.survey import inputs
 from wakesurvey.daemon.survey.machine import step
 from wakesurvey.daemon.survey.prompts import mounting_wanted
-from wakesurvey.daemon.survey.state import Settings, State, phase, restored
+from wakesurvey.daemon.survey.state import Settings, State, Travel, phase, restored
 from wakesurvey.daemon.survey.tank_settings import Towing
-from wakesurvey.daemon.survey.travel import Travel
 
 TICK = S // 5
 SURVEYS = int(os.environ.get("WAKESURVEY_SURVEYS", "120"))

@@ -1,5 +1,6 @@
-"""Bias and precision limits of repeated measurements, as in ITTC 7.5-02-03-02.4, section 5."""
+"""95 % limits of repeated measurements, as in ITTC 7.5-02-03-02.4, section 5."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +24,6 @@ class Limits:
     count: Floats
     student_t: Floats
     """Student's t for count − 1 degrees of freedom."""
-    bias: Floats
-    """What repeating does not reduce."""
     precision_single: Floats
     """The precision limit of one measurement: t s."""
 
@@ -33,26 +32,24 @@ class Limits:
         """The precision limit of the mean: t s / √count."""
         return np.asarray(self.precision_single / np.sqrt(np.maximum(self.count, 1)))
 
-    @property
-    def u95(self) -> Floats:
-        """The uncertainty of the mean: the root sum of squares of the two limits."""
-        return np.asarray(np.hypot(self.bias, self.precision))
-
 
 def student(degrees_of_freedom: float) -> float:
     """Return the half-width of the 95 % interval of Student's t."""
     return float(stdtrit(degrees_of_freedom, 0.975))
 
 
-def limits(repeats: ArrayLike, bias: ArrayLike = 0.0) -> Limits:
+def mean_u95(values: Floats) -> float:
+    """Return the 95 % interval of the mean of two or more independent values."""
+    return student(values.size - 1) * float(values.std(ddof=1)) / math.sqrt(values.size)
+
+
+def limits(repeats: ArrayLike) -> Limits:
     """Return the limits of `repeats`, which run along the first axis. A NaN is a repeat that is left out."""
     values = np.atleast_1d(np.asarray(repeats, np.float64))
-    if np.any(np.asarray(bias, np.float64) < 0):
-        raise ValueError("a bias limit cannot be negative")
     known = np.isfinite(values)
     count = known.sum(axis=0).astype(np.float64)
     mean = np.where(known, values, 0).sum(axis=0) / np.where(count > 0, count, np.nan)
     freedom = np.where(count > 1, count - 1, np.nan)
     deviation = np.sqrt((np.where(known, values - mean, 0) ** 2).sum(axis=0) / freedom)
     student_t = np.asarray(stdtrit(freedom, 0.975), np.float64)
-    return Limits(mean, count, student_t, np.asarray(bias) + 0 * mean, student_t * deviation)
+    return Limits(mean, count, student_t, student_t * deviation)

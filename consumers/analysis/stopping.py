@@ -11,9 +11,9 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import student
 
 ORDERS = np.arange(1.0, 65)
 _KNEES = np.geomspace(1, 512, 24)
@@ -113,4 +113,4 @@ def steady_interval(power: Floats, freedom: float, tube_lag: float | None = None
     weights = np.exp(odds - odds.max())
     # The 95 % point of a mixture of normal errors is close to that of their deviations' cubic mean.
     deviation = float((weights * variances**1.5).sum() / weights.sum()) ** (1 / 3)
-    return float(stdtrit(min(terms, freedom), 0.975) * deviation) * math.sqrt(whole)
+    return student(min(terms, freedom)) * float(deviation) * math.sqrt(whole)

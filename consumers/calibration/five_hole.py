@@ -30,20 +30,24 @@ _STATIC_NOTES = {
 
 
 class _Label(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
     serial: _Text = ""
     date: datetime.date | None = None
     due: datetime.date | None = None
     author: _Text = ""
-    method: str
-    convention: str
+    method: str = DEFAULT_METHOD
+    convention: str = CONVENTIONS[0]
     reynolds: _Positive | None = None
     head_diameter: _Positive | None = None
     hole_diameter: _Positive | None = None
 
 
 class _File(_Label):
+    model_config = ConfigDict(extra="ignore")
+
+    method: str
+    convention: str
     columns: list[str]
     rows: list[list[float]]
 
@@ -115,14 +119,12 @@ class ProbeCalibration:
             {"row": row, "yaw": self.readings[row, 0], "pitch": self.readings[row, 1], "why": why}
             for row, why in self.rows.strays.items()
         ]
+        outline = self.reduction().outline.corners.round(3).tolist()
         return {
             "format": FORMAT,
             "kind": KIND,
             **label,
-            "valid_range": {
-                **self.valid_range,
-                "outline": self.reduction().outline.corners.round(3).tolist(),
-            },
+            "valid_range": {**self.valid_range, "outline": outline},
             "leave_out_error": vars(self.leave_out_error),
             "stray_rows": strays,
             "warnings": self.warnings,
@@ -142,30 +144,21 @@ def fit_probe(
     pressures: ArrayLike,
     q: ArrayLike,
     p_static: ArrayLike | None = None,
-    *,
-    method: str = DEFAULT_METHOD,
-    convention: str = CONVENTIONS[0],
-    serial: str | None = "",
-    date: datetime.date | str | None = None,
-    due: datetime.date | str | None = None,
-    author: str | None = "",
-    reynolds: float | None = None,
-    head_diameter: float | None = None,
-    hole_diameter: float | None = None,
+    **labels: Any,
 ) -> ProbeCalibration:
     """Fit a probe to `pressures` (N, 5) [Pa] at known angles [°] and dynamic pressure `q` [Pa].
 
     The holes are centre, top, bottom, port, starboard. Rows at one angle are averaged, and rows
-    that do not fit are left out. Raises ValueError if the readings make no calibration.
+    that do not fit are left out. `labels` are any of the fields of `_Label`. Raises ValueError if the
+    readings make no calibration.
     """
-    given = {"serial": serial, "date": date, "due": due, "author": author, "reynolds": reynolds}
-    sizes = {"head_diameter": head_diameter, "hole_diameter": hole_diameter}
-    label = _validated(_Label, {"method": method, "convention": convention, **given, **sizes})
+    label = _validated(_Label, labels)
     if label.date and label.due and label.due < label.date:
         raise ValueError(f"the calibration is due on {label.due}, before it was made on {label.date}")
-    if head_diameter and hole_diameter and hole_diameter >= head_diameter:
-        raise ValueError(f"holes of {hole_diameter:g} m do not fit in a head of {head_diameter:g} m")
-    rows = checked_rows(yaw, pitch, pressures, q, p_static, convention)
+    head, hole = label.head_diameter, label.hole_diameter
+    if head and hole and hole >= head:
+        raise ValueError(f"holes of {hole:g} m do not fit in a head of {head:g} m")
+    rows = checked_rows(yaw, pitch, pressures, q, p_static, label.convention)
     scalars = [np.broadcast_to(np.asarray(a), np.size(yaw)) for a in (q, p_static) if a is not None]
     readings = np.column_stack([yaw, pitch, pressures, *scalars]).astype(np.float64)
     calibration = ProbeCalibration(readings, rows, **label.model_dump())

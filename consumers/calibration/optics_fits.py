@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv import optics
-from wakesurvey.consumers.analysis.ldv.calibration import frequency_gain, mean_u95, scan_volume
+from wakesurvey.consumers.analysis.ldv.calibration import frequency_gain, scan_volume
+from wakesurvey.consumers.analysis.limits import mean_u95
 from wakesurvey.consumers.calibration.records import FrequencyCalibration, FringeCalibration, as_readings
 
 ITTC_VARIATION = 0.01

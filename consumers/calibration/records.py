@@ -238,9 +238,9 @@ def parse_calibration(text: str, name: str) -> Calibration:
         return _KINDS[kind].model_validate(content)
 
 
-def write_calibration(path: Path, record: Calibration, *, overwrite: bool = False) -> None:
+def write_calibration(path: Path, record: Calibration) -> None:
     """Write a record, so that the file is whole or absent."""
-    if path.exists() and not overwrite:
+    if path.exists():
         raise ValueError(f"{path}: exists already, and surveys may cite it; choose another name")
     write_whole(path, record.to_json().encode())
 

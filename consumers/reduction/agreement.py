@@ -6,10 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.limits import NORMAL_95, student
+from wakesurvey.consumers.analysis.limits import NORMAL_95, mean_u95, student
 from wakesurvey.consumers.analysis.observations import Overlap
 from wakesurvey.consumers.reduction.observing import signed_errors, usable
 from wakesurvey.consumers.reduction.point import PointResult
@@ -110,10 +109,5 @@ def overlaps(rows: Iterable[tuple[Row, PointVelocity]]) -> list[Overlap]:
 
 def _overlap(axis: int, first: str, second: str, pairs: Floats) -> Overlap:
     difference, limit = pairs.T
-    count = len(difference)
-    u95 = (
-        float(stdtrit(count - 1, 0.975) * difference.std(ddof=1)) / math.sqrt(count)
-        if count > 1
-        else limit[0]
-    )
+    u95 = mean_u95(difference) if len(difference) > 1 else limit[0]
     return Overlap.of(axis, (first, second), difference, limit, u95)

@@ -9,7 +9,6 @@ import numpy as np
 
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration, free_stream_calibration
 from wakesurvey.consumers.folder.reader import Survey
-from wakesurvey.daemon.domain.record import Record
 from wakesurvey.daemon.domain.topics import NS
 
 
@@ -34,15 +33,15 @@ def free_stream_records(survey: Survey, readings: Iterable[PassReading]) -> dict
     if not passes:
         raise ValueError(f"{survey.folder}: no free-stream pass has a result")
     opened = survey.record.opened
-    about = {"date": opening_date(survey.record), "author": opened.author, "notes": f"From {opened.survey}."}
+    about = {"date": date_of(opened.time), "author": opened.author, "notes": f"From {opened.survey}."}
     return {
         key: free_stream_calibration({name: _pooled(each) for name, each in channels.items()}, **about)
         for key, channels in passes.items()
     }
 
 
-def opening_date(record: Record) -> datetime.date:
-    return datetime.datetime.fromtimestamp(record.opened.time // NS, datetime.UTC).date()
+def date_of(time: int) -> datetime.date:
+    return datetime.datetime.fromtimestamp(time // NS, datetime.UTC).date()
 
 
 def _pooled(passes: list[PassReading]) -> list[tuple[float, float, float, float]]:

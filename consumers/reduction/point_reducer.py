@@ -21,7 +21,6 @@ from wakesurvey.consumers.reduction.reducer import Job, Reducer
 from wakesurvey.consumers.reduction.segments import Segment, mean_speed, measured_points
 from wakesurvey.consumers.reduction.tables import Row, write_by_angle, write_table
 from wakesurvey.consumers.reduction.velocity import PointVelocity, combine, merge_rows
-from wakesurvey.daemon.domain.datum import Datum
 from wakesurvey.daemon.domain.record import Window
 from wakesurvey.daemon.domain.statistics import PointStatistics
 
@@ -48,12 +47,12 @@ class PointReducer(Reducer[Findings]):
 
     def place(self, part: str, window: Window, traverse: Floats) -> Floats:
         """Return where a part measures [m], in the propeller frame, when the traverse is at `traverse`."""
-        datum = self.datum_of(window)
+        datum = self.record.datum_of(window)
         return np.asarray(datum.matrix @ (traverse - datum.origin))
 
     def place_errors(self, result: PointResult) -> list[Floats]:
         """Return independent 95 % errors of a point's place [m], each a vector in the propeller frame."""
-        datum = self.datum_of(result.window)
+        datum = self.record.datum_of(result.window)
         travelled = datum.matrix @ (result.traverse - datum.origin)
         of_origin = np.diag(datum.u95 or [self.probe.position_u95] * 3) @ datum.matrix.T
         return [*of_origin, *(error @ travelled for error in datum.angle_errors.values())]
@@ -105,9 +104,6 @@ class PointReducer(Reducer[Findings]):
             {point: self.reduce_point(point, each) for point, each in measured_points(survey)}
         )
 
-    def datum_of(self, window: Window) -> Datum:
-        return self.record.datums[window.opened.datum - 1]
-
     def reduce_point(self, point: int, segments: Sequence[Segment], whole: bool = True) -> PointResult:
         """Return a point's result. There must be a segment, and each must have a reference speed."""
         part, speed = self.record.points[point].part or "", mean_speed(segments)
@@ -117,11 +113,11 @@ class PointReducer(Reducer[Findings]):
         # The shaft may have been turned between two passes.
         by_turn: dict[tuple[float, float], list[Segment]] = {}
         for segment in segments:
-            datum = self.datum_of(segment.window)
+            datum = self.record.datum_of(segment.window)
             by_turn.setdefault((datum.tilt, datum.toe), []).append(segment)
         readings: list[Reading] = []
         for group in by_turn.values():
-            datum = self.datum_of(group[0].window)
+            datum = self.record.datum_of(group[0].window)
             samples = PointSamples(point, part, group, datum, speed, sum(seconds), whole)
             measured = self.measure(samples)
             self._mount(measured.readings, samples, position)

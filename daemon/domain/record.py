@@ -165,6 +165,9 @@ class Record:
         windows = (each for each in map(self.window, self.failed_windows) if self.rejection(each) is None)
         return Counter(point for each in windows for point in each.points)
 
+    def datum_of(self, window: Window) -> Datum:
+        return self.datums[window.opened.datum - 1]
+
     def is_mounted(self, point: int) -> bool:
         return self.opened.probe.is_mounted(self.points[point].part, self.datums[-1])
 

@@ -6,17 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.limits import student
+from wakesurvey.consumers.analysis.limits import mean_u95, student
 
 _ONE_SPEED = 0.1
 """Speeds that span less than this fraction of the highest cannot tell an offset from a slope."""
 _EDGE = math.exp(-2)
 """The measuring volume ends where the data rate has fallen to this fraction of its peak."""
-
-
-def mean_u95(values: Floats) -> float:
-    """Return the 95 % interval of the mean of two or more independent values."""
-    return student(values.size - 1) * float(values.std(ddof=1)) / math.sqrt(values.size)
 
 
 def frequency_gain(generator: Floats, read: Floats) -> tuple[float, float]:

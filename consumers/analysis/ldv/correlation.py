@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.fft import dct, irfft, next_fast_len, rfft
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.moments import UNKNOWN, Estimate, longer_side, shape, usable_rows
 from wakesurvey.consumers.analysis.ldv.weights import pause_length
+from wakesurvey.consumers.analysis.limits import student
 from wakesurvey.consumers.analysis.uncertainty import series_statistics
 
 FEWEST_BURSTS = 50
@@ -193,4 +193,4 @@ def _spectrum(covariance: Floats, slot: float) -> tuple[Floats, Floats, Floats]:
 
 
 def _jackknife(rows: Floats) -> Floats:
-    return np.asarray(stdtrit(_PARTS - 1, 0.975) * math.sqrt(_PARTS - 1) * rows[1:].std(axis=0))
+    return np.asarray(student(_PARTS - 1) * math.sqrt(_PARTS - 1) * rows[1:].std(axis=0))

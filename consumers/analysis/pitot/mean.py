@@ -26,8 +26,6 @@ class PitotMean:
     """The error from the scatter of the pressures. The only part that a longer dwell lowers."""
     u95_calibration: Floats
     """The calibration's leave-out error near this angle."""
-    u95_pressure: Floats
-    """The error from the errors of the pressures that were given."""
     jacobian: Floats
     """(3, 5) [m/s per Pa]: the velocity's change with each hole's pressure, static pressure held."""
     q: float
@@ -43,7 +41,6 @@ def mean_velocity(
     times: ArrayLike,
     pressures: ArrayLike,
     density: float,
-    errors: ArrayLike,
     static: ArrayLike | None = None,
     stopping: bool = False,
     tube_lag: float = 0.0,
@@ -51,17 +48,12 @@ def mean_velocity(
     """Average `pressures` (M, 5) [Pa], taken at rising `times` [s], and reduce the average.
 
     Tubes damp and delay each hole differently, so single readings are not velocities. Rows that
-    are not finite are left out. Each row of `errors` (K, 5) is one independent 95 % error [Pa], as
-    it shows at the five holes relative to static; a single number is each hole's own error.
-    Only the modified method uses `static` (M,). `stopping` is for a record that may end on its interval,
-    which is narrower for knowing the tubes' time constant, `tube_lag` [s].
+    are not finite are left out. Only the modified method uses `static` (M,). `stopping` is for a record
+    that may end on its interval, which is narrower for knowing the tubes' time constant, `tube_lag` [s].
     """
-    t, readings, shifts = (np.asarray(a, np.float64) for a in (times, pressures, errors))
+    t, readings = np.asarray(times, np.float64), np.asarray(pressures, np.float64)
     if t.ndim != 1 or readings.shape != (t.size, 5):
         raise ValueError(f"need five pressures at each of {t.size} times, not the shape {readings.shape}")
-    shifts = shifts * np.eye(5) if shifts.ndim == 0 else shifts
-    if shifts.ndim != 2 or shifts.shape[1] != 5:
-        raise ValueError(f"each error needs a value at five holes, not the shape {shifts.shape}")
     reference = np.zeros(t.size)
     if reduction.needs_static:
         if static is None or np.shape(static) != t.shape:
@@ -85,7 +77,6 @@ def mean_velocity(
         velocity=flow.velocity(density)[0],
         u95_sampling=sampling,
         u95_calibration=u95_calibration(reduction, flow, density)[0],
-        u95_pressure=np.where(flow.valid[0], np.linalg.norm(jacobian @ shifts.T, axis=1), np.nan),
         jacobian=jacobian,
         q=float(flow.q[0]),
         p_static=float(flow.p_static[0] + reference.mean()) if t.size else math.nan,

@@ -10,9 +10,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
-from scipy.special import stdtrit
 
 from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.limits import student
 from wakesurvey.consumers.analysis.pitot.angles import Mask, Outline, angle_between, direction, is_grid
 from wakesurvey.consumers.analysis.pitot.rows import Rows
 from wakesurvey.consumers.analysis.pitot.uneven import quadratic_forms
@@ -86,7 +86,6 @@ class Reduction(ABC):
             )
         self.rows = rows
         self.convention = rows.convention
-        self.stray_rows = tuple(rows.strays)
         self.outline = Outline(rows.angles)
 
     def solve(self, pressures: ArrayLike, static: ArrayLike | None = None) -> Flow:
@@ -165,7 +164,7 @@ class Reduction(ABC):
         angles, squares = self.rows.angles[tested], self._row_misses[tested] ** 2
         tree, count = KDTree(angles), min(_NEIGHBOURS, len(angles))
         near = np.reshape(tree.query(angles, k=count)[1], (len(angles), count))
-        return tree, stdtrit(count, 0.975) * np.sqrt(squares[near].mean(axis=1))
+        return tree, student(count) * np.sqrt(squares[near].mean(axis=1))
 
     @property
     def _testable(self) -> Mask:

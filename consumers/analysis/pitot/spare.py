@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri, fdtrc, stdtrit
+from scipy.special import chdtri, fdtrc
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.limits import NORMAL_95
+from wakesurvey.consumers.analysis.limits import NORMAL_95, student
 from wakesurvey.consumers.analysis.pitot.angles import Mask
 from wakesurvey.consumers.analysis.pitot.reduction import Flow
 from wakesurvey.consumers.analysis.pitot.spline import SplineReduction
@@ -61,7 +61,7 @@ class Spare:
         usual, deviations = known[is_usual], allowed[is_known][is_usual] / NORMAL_95
         if len(known) < _FEWEST_POOLED and np.sum((usual / deviations) ** 2) <= chdtri(len(usual), 0.01):
             return 0.0
-        return float(stdtrit(len(usual), 0.975) * np.sqrt(np.mean(usual**2)))
+        return student(len(usual)) * float(np.sqrt(np.mean(usual**2)))
 
     def offset(self, allowed: Floats) -> float:
         """Return the residuals' rms [Pa] if an offset of each hole explains them and noise does not."""

@@ -39,10 +39,6 @@ class Scale:
         """The velocity of a displacement of 1 px (equation 1)."""
         return self.view / (self.image * self.interval * self.speed)
 
-    def normalised(self, displacement: ArrayLike) -> Floats:
-        """Return the velocity of a `displacement` [px]. Give each map the speed of its own moment."""
-        return np.asarray(displacement, np.float64) * self.per_pixel
-
 
 @dataclass(frozen=True)
 class BiasLimits:
@@ -60,8 +56,6 @@ class BiasLimits:
     """τ*: how much the evaluation's bias may change with the displacement [px/px]."""
     noise: float = 0.0
     """ε: the rms random error of one vector's component [px]."""
-    roll: float = 0.0
-    """The limit of the camera's turn about its axis [rad]. The paper has no such term."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -127,7 +127,10 @@ class Cut:
         return float(self.origin[self.axis] + across.min()), float(self.origin[self.axis] + across.max())
 
     def sample(self, grids: Floats, places: Floats) -> Floats:
-        """Return `grids` (Q, R, C) at `places` (N, 3), bilinearly. NaN beside an empty node, and outside."""
+        """Return `grids` (Q, R, C) at `places` (N, 3), bilinearly. NaN beside an empty node, and outside.
+
+        scipy's `map_coordinates` takes one grid at a time, and needs three times as long for five of them.
+        """
         sides, shares, inside = [], [], np.ones(len(places), bool)
         for nodes, direction in ((self.y, self.down), (self.x, self.right)):
             at = (places - self.origin) @ direction

@@ -90,8 +90,6 @@ def readings_of(
             shared["position", cut.setup, cause] = term
         else:
             shared[(cause,) if cause in _OF_ALL_SETUPS else (cause, cut.setup)] = term
-    shared["camera roll", cut.setup] = cut.bias.roll * np.array([-values[1], values[0]])
-
     # The line runs down the image's columns, unless the camera is on its side.
     coherence = cut.turn[:2, :2] ** 2 @ cut.statistics.coherence[int(abs(cut.turn[1, 0]) > 0.7)]
     offsets = np.sqrt(cut.turn[:2, :2] ** 2 @ cut.statistics.u95_passes**2)[:, None] * np.ones(rows.size)

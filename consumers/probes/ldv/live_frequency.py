@@ -1,6 +1,6 @@
 """Averages a channel's Doppler frequency as it comes from the daemon, for a calibration."""
 
-from wakesurvey.consumers.analysis.ldv.calibration import mean_u95
+from wakesurvey.consumers.analysis.limits import mean_u95
 from wakesurvey.consumers.analysis.transducers import wander
 from wakesurvey.consumers.operations.listening import SILENCE_S, next_samples
 from wakesurvey.daemon.bus import Client

@@ -63,7 +63,7 @@ class LdvReducer(PointReducer[LdvFindings]):
         return reduce_ldv(beams, self.record.plan, samples, is_oblique, self._stopped_at(samples))
 
     def place(self, part: str, window: Window, traverse: Floats) -> Floats:
-        datum, setup = self.datum_of(window), self.probe.parts[part]
+        datum, setup = self.record.datum_of(window), self.probe.parts[part]
         travel = traverse - datum.origin
         if bending := self._bending(part):
             # Aligning took out whatever bending there was at the target.
@@ -77,7 +77,7 @@ class LdvReducer(PointReducer[LdvFindings]):
         return np.asarray(datum.rotation @ travel)
 
     def place_errors(self, result: PointResult) -> list[Floats]:
-        datum, errors = self.datum_of(result.window), super().place_errors(result)
+        datum, errors = self.record.datum_of(result.window), super().place_errors(result)
         if datum.u95 is None:
             # ITTC 7.5-02-03-02.3: a pinhole finds the volume along its axis to about half of its length.
             looking = datum.rotation[:, self.probe.parts[result.part].looks_along]
@@ -107,7 +107,7 @@ class LdvReducer(PointReducer[LdvFindings]):
         lengths = np.array([self._volume_length(each) for each in results])
         if not lengths.any():
             return
-        turns = (to_propeller(self.probe, self.datum_of(each.window)) for each in results)
+        turns = (to_propeller(self.probe, self.record.datum_of(each.window)) for each in results)
         axes = (self.probe.parts[each.part].looks_along for each in results)
         looking = np.array([turn[:, axis] for turn, axis in zip(turns, axes, strict=True)])
         # Gauss's two points of a uniform line.

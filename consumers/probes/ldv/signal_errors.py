@@ -81,9 +81,7 @@ def _add(
     first = found[0][1]
     setup = probe.parts[first.part]
     on_axis = axis == setup.looks_along
-    looking = (
-        to_propeller(probe, record.datums[first.window.opened.datum - 1]) @ setup.turn[:, setup.looks_along]
-    )
+    looking = to_propeller(probe, record.datum_of(first.window)) @ setup.turn[:, setup.looks_along]
     speed = np.array([result.speed for _, result, _ in found])
     flows = np.array([_as_seen(reading, row, beam, looking, on_axis) for reading, _, row in found])
     mean, rms = np.moveaxis(flows * speed[:, None, None], 1, 0)

@@ -1,23 +1,20 @@
 """The folder of a calibration plan or a free-stream plan, to the records that a rig then cites."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.pitot.angles import angles_of, direction
 from wakesurvey.consumers.calibration.five_hole import ProbeCalibration, fit_probe
-from wakesurvey.consumers.calibration.records import (
-    months_after,
-)
+from wakesurvey.consumers.calibration.records import months_after
 from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.probes.pitot.free_stream import free_stream_channel
 from wakesurvey.consumers.probes.pitot.heads import head_reynolds
 from wakesurvey.consumers.probes.pitot.pressures import Zeros, roll_of, zeroed
-from wakesurvey.consumers.reduction.free_stream import PassReading, opening_date
-from wakesurvey.consumers.reduction.point import PointResult, stream_direction, to_propeller
-from wakesurvey.consumers.reduction.segments import Segment, measured_points
+from wakesurvey.consumers.reduction.free_stream import PassReading, date_of
+from wakesurvey.consumers.reduction.point import STREAM, PointResult, stream_direction, to_propeller
+from wakesurvey.consumers.reduction.segments import measured_points
 from wakesurvey.consumers.reduction.water import water_density
 from wakesurvey.daemon.domain.plan import CalibrationGrid
 from wakesurvey.daemon.domain.probes import PitotProbe
@@ -28,16 +25,21 @@ def probe_calibrations(probe: PitotProbe, survey: Survey, zeros: Zeros) -> dict[
     """Return each head's, by the key of the rig that is to cite it."""
     record, grid = survey.record, survey.record.plan.grid
     assert isinstance(grid, CalibrationGrid)
+    speed, date = record.plan.particulars.speed, date_of(record.opened.time)
     rows: dict[str, list[Floats]] = {part: [] for part in probe.parts}
     for point, segments in measured_points(survey):
         part = record.points[point].part or ""
-        row = _calibration_row(probe, part, record, grid, point, segments, zeros)
-        if np.isfinite(row).all():
-            rows[part].append(row)
-    speed, date = record.plan.particulars.speed, opening_date(record)
+        _, readings = zeroed(probe, part, record, segments, speed, zeros)
+        if not len(readings):
+            continue
+        # The plan's angles, not the motors' readings: they agree within the tolerance, and lie on a grid.
+        _, yaw, pitch = map(math.degrees, record.points[point].angles or (0, 0, 0))
+        stream = direction(np.array([[yaw, pitch]]), grid.convention) @ probe.turn_of(part, 0.0)
+        as_seen = angles_of(stream, grid.convention)[0].round(6) + 0.0
+        rows[part].append(np.concatenate([as_seen, readings.mean(axis=0) @ probe.plumbing_of(part)]))
     found = {}
     for part, each in rows.items():
-        table = np.reshape(each, (-1, 8))
+        table = np.reshape(each, (-1, 8))  # yaw and pitch [°], the five pressures, and static [Pa]
         try:
             found[probe.key(part, "calibration")] = fit_probe(
                 table[:, 0],
@@ -61,33 +63,13 @@ def probe_calibrations(probe: PitotProbe, survey: Survey, zeros: Zeros) -> dict[
     return found
 
 
-def _calibration_row(
-    probe: PitotProbe,
-    part: str,
-    record: Record,
-    grid: CalibrationGrid,
-    point: int,
-    segments: Sequence[Segment],
-    zeros: Zeros,
-) -> Floats:
-    """Return yaw and pitch [°] as the head saw them, its five pressures, and static [Pa]."""
-    _, readings = zeroed(probe, part, record, segments, record.plan.particulars.speed, zeros)
-    # The plan's angles, not the motors' readings: they agree within the tolerance, and lie on a grid.
-    _, yaw, pitch = map(math.degrees, record.points[point].angles or (0, 0, 0))
-    stream = direction(np.array([[yaw, pitch]]), grid.convention) @ probe.turn_of(part, 0.0)
-    mean = readings.mean(axis=0) if len(readings) else np.full(readings.shape[1], np.nan)
-    return np.concatenate(
-        [angles_of(stream, grid.convention)[0].round(6) + 0.0, mean @ probe.plumbing_of(part)]
-    )
-
-
 def pass_readings(probe: PitotProbe, record: Record, result: PointResult) -> list[PassReading]:
     """Return what a head read along each of its own axes in a free-stream pass."""
-    datum = record.datums[result.window.opened.datum - 1]
+    datum = record.datum_of(result.window)
     turn = probe.turn_of(result.part, roll_of(result.window))
     # A head along a sloping shaft should see the stream at that slope. Only the rest is misalignment.
     seen = result.estimate.velocity @ to_propeller(probe, datum) @ turn
-    seen += np.array([1.0, 0.0, 0.0]) - stream_direction(probe, datum) @ turn
+    seen += STREAM - stream_direction(probe, datum) @ turn
     u95 = {each.axis: each.sampling for each in result.readings}
     names, speed = [free_stream_channel(result.part, axis) for axis in range(3)], result.speed
     return [

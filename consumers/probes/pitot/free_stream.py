@@ -1,6 +1,5 @@
 """What a five-hole head's free-stream passes say of its aim, and of the speed that it reads."""
 
-import datetime
 import math
 from typing import NamedTuple
 
@@ -10,8 +9,8 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.calibration.cited import Texts, cited
 from wakesurvey.consumers.calibration.records import FreeStreamCalibration
 from wakesurvey.consumers.probes.pitot.leaks import MOST_SPEED_ERROR
+from wakesurvey.consumers.reduction.free_stream import date_of
 from wakesurvey.daemon.domain.record import Record
-from wakesurvey.daemon.domain.topics import NS
 
 _MOST_MISALIGNMENT = 0.2
 
@@ -63,4 +62,4 @@ def has_closing_passes(record: Record) -> bool:
     first = record.opened.calibrations.get("free_stream")
     if passes is None or first == record.calibrations["free_stream"] or not record.windows:
         return False
-    return passes.date >= datetime.datetime.fromtimestamp(record.windows[-1].start // NS, datetime.UTC).date()
+    return passes.date >= date_of(record.windows[-1].start)

@@ -81,16 +81,8 @@ def reduce_pitot(probe: PitotProbe, record: Record, samples: PointSamples, zeros
     plumbing = probe.plumbing_of(part)
     holes = np.einsum("ij,jk->ik", readings, plumbing)
     reduction, density = reduction_of(probe, part, texts), water_density(record, windows)
-    found = mean_velocity(
-        reduction,
-        times,
-        holes[:, :5],
-        density,
-        0.0,
-        holes[:, 5],
-        stopping=record.plan.dwell.tolerance is not None,
-        tube_lag=probe.tube_lag,
-    )
+    stopping = record.plan.dwell.tolerance is not None
+    found = mean_velocity(reduction, times, holes[:, :5], density, holes[:, 5], stopping, probe.tube_lag)
     mean = readings.mean(axis=0) if len(times) else np.full(len(plumbing), np.nan)
     per_pascal = found.jacobian @ (plumbing[:, :5] - plumbing[:, 5:]).T
     calibration = calibration_of(probe, part, texts)
@@ -114,35 +106,25 @@ def reduce_pitot(probe: PitotProbe, record: Record, samples: PointSamples, zeros
     # Rows: small turns about the head's x, y and z.
     tilts = np.diag([math.radians(probe.roll_u95_deg), pitch_u95, yaw_u95]) @ turn.T
     directions = (turn @ aim).T
-    axes = [
-        Reading(
-            axis,
-            direction,
-            float((found.velocity[axis] - turbulence[axis]) / unit),
-            len(times),
-            samples.seconds,
-            {name: float(u95[axis] / unit) for name, u95 in errors.items()},
-            lean,
-            proportional=("transducers", "Reynolds number"),
-        )
-        for axis, (direction, lean) in enumerate(
-            zip(directions, np.cross(tilts, directions[:, None]), strict=True)
-        )
-    ]
+    leans = np.cross(tilts, directions[:, None])
     trusted = _TURBULENCE_TRUSTED if probe.tube_lag else _WITH_GUESSED_LAG
-    for reading in axes:
-        reading.signed["turbulence",] = trusted * float(turbulence[reading.axis] / unit)
+    axes = []
+    for axis in range(3):
+        value = float((found.velocity[axis] - turbulence[axis]) / unit)
+        own = {name: float(u95[axis] / unit) for name, u95 in errors.items()}
+        reading = Reading(axis, directions[axis], value, len(times), samples.seconds, own, leans[axis])
+        reading.proportional = ("transducers", "Reynolds number")
+        reading.signed["turbulence",] = trusted * float(turbulence[axis] / unit)
+        axes.append(reading)
     if stream:
         of_cause = leak_or_gain(reduction.forms, found, stream.speed, density) / speed
         for reading, error in zip(axes, of_cause.tolist(), strict=True):
             reading.signed["free-stream speed", part] = float(stream.u95[0]) * reading.mean
             reading.signed["free-stream speed", part, "cause"] = error
     if diameter:
-        per_gradient = np.tensordot(
-            found.jacobian, from_shear(reduction.forms, found.velocity, diameter, density), 1
-        )
-        for reading, own in zip(axes, per_gradient, strict=True):
-            reading.per_gradient = directions.T @ own @ directions
+        of_shear = from_shear(reduction.forms, found.velocity, diameter, density)
+        for reading, per_gradient in zip(axes, np.tensordot(found.jacobian, of_shear, 1), strict=True):
+            reading.per_gradient = directions.T @ per_gradient @ directions
     if (error := density_error(record, windows)) is not None:
         for reading in axes:
             # At one pressure, velocity goes with the inverse root of the density.
@@ -164,7 +146,7 @@ def correct_shear(
     `gradients` are (N, component, axis) [1/m].
     """
     for result, gradient in zip(results, gradients, strict=True):
-        turn = to_propeller(probe, record.datums[result.window.opened.datum - 1])
+        turn = to_propeller(probe, record.datum_of(result.window))
         at_probe = turn.T @ gradient @ turn
         to_faster_flow = gradient[0] / (np.linalg.norm(gradient[0]) or 1.0)
         diameter = diameter_of(probe, result.part, record.calibrations) or 0.0

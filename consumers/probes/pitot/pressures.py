@@ -132,7 +132,7 @@ def _depth(probe: PitotProbe, part: str, record: Record, segment: Segment) -> Fl
     if probe.tubes == "water" and probe.transducers_on == "carriage":
         return 0.0
     window = segment.window
-    datum, weight = record.datums[window.opened.datum - 1], water_density(record, [window])
+    datum, weight = record.datum_of(window), water_density(record, [window])
     heights = np.full(len(HOLES) + 1, datum.signs[2] * segment.centre[2])
     if probe.tubes == "air":
         roll, weight = roll_of(window), weight - AIR_DENSITY

@@ -41,7 +41,7 @@ def campaign_of(survey: Survey) -> Campaign:
         found = [(each, _run(survey, folder, each)) for each in segments]
         views = _views(record, [each for each in found if each[1].sources])
         for number, view in enumerate(views, 1):
-            datum = record.datums[view[0][0].window.opened.datum - 1]
+            datum = record.datum_of(view[0][0].window)
             centres = [image_centre(record, segment) for segment, _ in view]
             x, y, z = datum.u95 or [probe.position_u95] * 3
             if not datum.u95:
@@ -113,7 +113,7 @@ def _run(survey: Survey, folder: Path, segment: Segment) -> Run:
 def image_centre(record: Record, segment: Segment) -> tuple[float, float, float]:
     """Return where the middle of the image was, in the propeller frame [m]."""
     x, y, z = segment.centre.tolist()
-    return record.datums[segment.window.opened.datum - 1].to_propeller((x, y, z))
+    return record.datum_of(segment.window).to_propeller((x, y, z))
 
 
 def _views(record: Record, runs: list[tuple[Segment, Run]]) -> list[list[tuple[Segment, Run]]]:

@@ -5,11 +5,10 @@ from wakesurvey.consumers.analysis.limits import limits
 
 
 def test_five_repeats_against_the_table_of_students_t():
-    found = limits([1.0, 2.0, 3.0, 4.0, 5.0], bias=1.0)
+    found = limits([1.0, 2.0, 3.0, 4.0, 5.0])
     assert (found.mean, found.student_t) == pytest.approx((3, 2.776), abs=5e-4)
     assert found.precision_single == pytest.approx(2.776 * 2.5**0.5, rel=1e-3)
     assert found.precision == pytest.approx(2.776 * 0.5**0.5, rel=1e-3)
-    assert found.u95 == pytest.approx((1 + 2.776**2 / 2) ** 0.5, rel=1e-3)
 
 
 def test_the_precision_limit_of_three_repeats_holds_the_truth_95_times_in_100():

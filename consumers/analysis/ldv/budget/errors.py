@@ -90,7 +90,6 @@ def signal_errors(
     speed: ArrayLike,
     bias_left: float = 1.0,
     *,
-    seeding: Seeding | None = None,
     phases: Sequence[float] = bias.EVEN_PHASES,
     streamwise: int = 0,
 ) -> dict[str, Floats]:
@@ -118,7 +117,7 @@ def signal_errors(
             scale * math.sqrt(2) * math.asin(1 / channel.snr) / (math.tau * channel.fringes_timed)
         )
     if channel.diameter:
-        found["particle lag"] = particle_lag_error(seeding or Seeding(), channel.diameter, rms[:, 0], speed)
+        found["particle lag"] = particle_lag_error(Seeding(), channel.diameter, rms[:, 0], speed)
     if channel.diameter and channel.fringes_timed:
         offered = channel.diameter * channel.frequency(own)
         share = bias.measurable_share(channel.fringes_timed * arrivals, offered)

@@ -13,7 +13,6 @@ from wakesurvey.consumers.analysis.pitot.methods import METHODS, fit_reduction
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_warnings, u95_reynolds
 from wakesurvey.consumers.analysis.pitot.rows import checked_rows
 
-NO_ERRORS = np.empty((0, 5))
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
@@ -218,7 +217,7 @@ def test_the_calibrations_share_is_largest_where_and_how_the_rig_erred():
     slip = np.random.default_rng(1).normal(0, 0.5, len(q)) * (pitch > 0)
     reduction = fit_reduction(checked_rows(yaw, pitch, pressures(2 * direction(yaw + slip, pitch)), q))
     good, bad = (
-        mean_velocity(reduction, [0], pressures(direction(0, angle)), 1000, NO_ERRORS).u95_calibration
+        mean_velocity(reduction, [0], pressures(direction(0, angle)), 1000).u95_calibration
         for angle in (-20, 15)
     )
     # A row's miss holds its own slip, and what the fit took up of its neighbours'.
@@ -233,14 +232,12 @@ def test_the_sampling_interval_covers_and_ignores_static_pressure():
         times, *_ = correlated(rng, 5, 100, 0.03, even=True)
         *gusts, static = (correlated(rng, 5, 100, 0.03, even=True)[1] for _ in range(4))
         readings = pressures(true + 0.03 * np.column_stack(gusts))
-        found = mean_velocity(sphere(), times, readings + 500 * static[:, None], 1000, NO_ERRORS)
+        found = mean_velocity(sphere(), times, readings + 500 * static[:, None], 1000)
         held.append(np.abs(found.velocity - true[0]) <= found.u95_sampling)
     assert np.mean(held) > 0.93
     for reduction in (sphere(), sphere("modified")):
-        moved = mean_velocity(
-            reduction, times, readings + 500 * static[:, None], 1000, NO_ERRORS, 500 * static
-        )
-        still = mean_velocity(reduction, times, readings, 1000, NO_ERRORS, 0 * static)
+        moved = mean_velocity(reduction, times, readings + 500 * static[:, None], 1000, 500 * static)
+        still = mean_velocity(reduction, times, readings, 1000, 0 * static)
         assert moved.u95_sampling == pytest.approx(still.u95_sampling, rel=1e-3)
         assert moved.p_static - still.p_static == pytest.approx(500 * static.mean(), abs=0.01)
 
@@ -250,18 +247,19 @@ def test_pressure_errors_propagate_as_a_monte_carlo_does(method):
     reading = pressures(1.5 * direction(12, -8))
     sources = np.vstack([2 * np.eye(5), [[3, 3, 3, 3, 3], [0, -2, 2, 0, 0]]])
     scattered = sphere(method).solve(reading + np.random.default_rng(1).normal(size=(3000, 7)) @ sources, 0)
-    found = mean_velocity(sphere(method), [0], reading, 1000, 1.96 * sources, [0])
-    assert found.u95_pressure == pytest.approx(1.96 * scattered.velocity(1000).std(axis=0), rel=0.05)
+    found = mean_velocity(sphere(method), [0], reading, 1000, [0])
+    propagated = np.linalg.norm(found.jacobian @ sources.T, axis=1)
+    assert propagated == pytest.approx(scattered.velocity(1000).std(axis=0), rel=0.05)
 
 
 @pytest.mark.parametrize("method", ["spline", "omni", "modified"])
 def test_the_corner_of_the_range_and_beyond(method):
     def mean(readings):
         return mean_velocity(
-            sphere(method), np.arange(len(readings)), readings, 1000, 1, np.zeros(len(readings))
+            sphere(method), np.arange(len(readings)), readings, 1000, np.zeros(len(readings))
         )
 
-    assert np.isfinite(mean(pressures(direction(29.9, -29.9))).u95_pressure).all()
+    assert np.isfinite(mean(pressures(direction(29.9, -29.9))).jacobian).all()
     assert np.isnan(mean(pressures(direction(40, 0))).velocity).all()
     assert np.isnan(mean(np.empty((0, 5))).velocity).all()
 

@@ -31,7 +31,7 @@ TABLE_2 = {
 
 
 def test_table_1():
-    velocity = SCALE.normalised(9.1498)
+    velocity = 9.1498 * SCALE.per_pixel
     bias = BiasLimits(0.00025, 0.5, 1e-7, 0.003561, 0.05, (0.0005,) * 3)
     terms = list(mean_bias(SCALE, bias, velocity, np.array([-0.1596, 2.1234, -8.3304]) / 3.048).values())
     assert velocity == pytest.approx(0.9044, abs=6e-5)

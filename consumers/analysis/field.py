@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class WakeField:
     """(P, 3) 95 % sampling interval of `rms`."""
     converged: Floats | None = None
     """(P,) 1 if the point reached the plan's tolerances, 0 if it ended short, NaN if it was not judged."""
-    filled: NDArray[np.bool_] | None = None
+    filled: Flags | None = None
     """(P, 3) true where a velocity was extrapolated or filled in, and so rests on no measurement there."""
 
     @property

@@ -1,9 +1,8 @@
 """Least-squares gains from readings along any directions: oblique beams, several set-ups, repeats."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 
 UNMEASURED = np.array([1.0, 0.3, 0.3])
 """How large a component that was not measured may be in a wake, over the reference speed."""
@@ -15,7 +14,7 @@ ENTRIES = ((0, 0), (1, 1), (2, 2), *PAIRS)
 _LEAST_SPAN = 0.05
 
 
-def gains(directions: Floats, meant: NDArray[np.intp], weights: Floats) -> Floats:
+def gains(directions: Floats, meant: Indices, weights: Floats) -> Floats:
     """Return G (R, K, 3), so that the velocity at each of R places is its K readings times G.
 
     It is the weighted least-squares fit of the components `meant` to readings along `directions` (R, K, 3).
@@ -38,9 +37,7 @@ def through(gain: Floats, values: Floats) -> Floats:
     return np.asarray(total if gain.shape[1] else total * np.nan)
 
 
-def stress_gains(
-    first: Floats, second: Floats, axes: NDArray[np.intp], weights: Floats
-) -> tuple[Floats, Floats]:
+def stress_gains(first: Floats, second: Floats, axes: Indices, weights: Floats) -> tuple[Floats, Floats]:
     """Return G (6, K), so that the mean products of the fluctuations, `ENTRIES`, are G times K moments.
 
     Each moment is the covariance of the readings along `first` and `second` (K, 3), which are meant for

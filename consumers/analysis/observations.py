@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis import merge
-from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.field import Floats, Indices, WakeField
 
-Indices = NDArray[np.intp]
 Key = tuple[object, ...]
 """The id of a shared error. It begins with the cause, and is the same wherever the error is the same."""
 _NEGLIGIBLE = 1e-12

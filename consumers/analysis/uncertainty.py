@@ -5,13 +5,14 @@ cosine series, as many as the record's own time scale allows. See docs/ldv/stati
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.limits import NORMAL_95, student
 from wakesurvey.consumers.analysis.stopping import ORDERS, steady_interval
 
@@ -37,6 +38,7 @@ A record that hides its slow motion by chance shows too high a knee and too litt
 """
 _SKEW_TERM = (NORMAL_95**4 + 2 * NORMAL_95**2 - 3) / 18
 _WIDEST_SKEW_FACTOR = 2.0
+_STRETCHES = 256
 
 
 @dataclass(frozen=True)
@@ -204,7 +206,7 @@ def _typical(t: Floats, v: Floats, w: Floats) -> float:
     return 0.0
 
 
-def _counting(t: Floats, v: Floats, w: Floats) -> NDArray[np.bool_]:
+def _counting(t: Floats, v: Floats, w: Floats) -> Flags:
     return np.isfinite(t) & np.isfinite(v) & np.isfinite(w) & (w > 0)
 
 
@@ -231,3 +233,32 @@ def _interval(power: Floats, effective: float) -> float:
 def _dot(a: Floats, b: Floats) -> float:
     # Not `a @ b`: BLAS would wake its threads, and compete with acquisition for the cores.
     return float(np.einsum("i,i", a, b))
+
+
+class Joint:
+    """Common stretches of time, for the errors of statistics that several channels make together.
+
+    Channels that see the same eddies err together, whether or not their bursts coincide. So each one's error
+    is split over these stretches, and a sum of statistics gets its interval from the sum of their parts.
+    `times` has each channel's bursts. With `stopping`, the record ended on its own interval.
+    """
+
+    def __init__(self, times: Sequence[Floats], stopping: bool) -> None:
+        # By the sparsest channel's bursts, so that every stretch has some, and a pause counts for nothing.
+        fewest = min(times, key=len)
+        count = min(_STRETCHES, len(fewest))
+        self._edges = fewest[np.arange(1, count) * len(fewest) // count]
+        self._stopping = stopping
+
+    def parts(self, times: Floats, values: Floats, weights: Floats) -> Floats:
+        """Return each stretch's part in the error of the weighted mean of `values`."""
+        kept = np.isfinite(values) & (weights > 0)
+        share = weights[kept] / weights[kept].sum()
+        deviation = values[kept] - np.einsum("i,i", values[kept], share)
+        stretch = np.searchsorted(self._edges, times[kept], "right")
+        return np.bincount(stretch, share * deviation, len(self._edges) + 1).astype(np.float64)
+
+    def interval(self, parts: Floats) -> float:
+        """Return the 95 % interval of a statistic whose error has these parts."""
+        found = series_statistics(np.arange(len(parts)), parts * len(parts))
+        return found.u95_stopping if self._stopping else found.u95_mean

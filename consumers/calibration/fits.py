@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.bending import Polynomial, fit_polynomial, hinge_errors, steepest
-from wakesurvey.consumers.analysis.ldv.calibration_target import fit_alignment
+from wakesurvey.consumers.analysis.ldv.calibration import fit_alignment
 from wakesurvey.consumers.analysis.transducers import fit_transducer
 from wakesurvey.consumers.calibration.records import (
     AlignmentCalibration,

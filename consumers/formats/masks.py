@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from wakesurvey.consumers.analysis.piv.vectors import Flags
+from wakesurvey.consumers.analysis.field import Flags
 from wakesurvey.consumers.formats.frames import SUFFIXES, read_image
 from wakesurvey.devices.files.cells import plain_unit
 from wakesurvey.devices.files.tables import read_table

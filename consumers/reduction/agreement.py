@@ -10,10 +10,9 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.limits import NORMAL_95, mean_u95, student
 from wakesurvey.consumers.analysis.observations import Overlap
-from wakesurvey.consumers.reduction.observing import signed_errors, usable
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.reduction.reading import REPEATABILITY, Reading
-from wakesurvey.consumers.reduction.velocity import PointVelocity
+from wakesurvey.consumers.reduction.velocity import PointVelocity, signed_errors, usable
 
 Row = Sequence[PointResult]
 _LEAST_SHOWN = 0.5

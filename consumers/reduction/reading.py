@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.ldv.joint import Joint
 from wakesurvey.consumers.analysis.observations import Key
+from wakesurvey.consumers.analysis.uncertainty import Joint
 
 SAMPLING = frozenset({"sampling", "fluctuation", "noise", "digitising", "particle lag"})
 """The errors that a longer dwell lowers."""

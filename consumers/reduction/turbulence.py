@@ -8,8 +8,7 @@ import numpy as np
 
 from wakesurvey.consumers.analysis import merge
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.ldv.joint import Joint
-from wakesurvey.consumers.analysis.uncertainty import rms_interval
+from wakesurvey.consumers.analysis.uncertainty import Joint, rms_interval
 from wakesurvey.consumers.reduction.reading import Reading
 
 _MOST_CORRELATION = 0.5

@@ -12,8 +12,7 @@ import numpy as np
 from support.piv.surveys import edge_of_a_wake
 from support.piv.trials import GRID, PEAK_Z, WINDOW, Trial, flow, scores
 from wakesurvey.consumers.analysis.piv.correlation import Correlation, correlate
-from wakesurvey.consumers.analysis.piv.map_mean import map_mean
-from wakesurvey.consumers.analysis.piv.validation import noise
+from wakesurvey.consumers.analysis.piv.validation import map_mean, noise
 from wakesurvey.consumers.analysis.wake.fraction import nominal_wake_fraction
 from wakesurvey.consumers.bench.piv import errors, synthetic_pair
 

@@ -3,11 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from wakesurvey.consumers.analysis.field import Floats
-
-Indices = NDArray[np.intp]
+from wakesurvey.consumers.analysis.field import Floats, Indices
 
 
 def coincident(times_a: ArrayLike, times_b: ArrayLike, window_s: float) -> tuple[Indices, Indices]:

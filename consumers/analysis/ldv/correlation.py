@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.fft import dct, irfft, next_fast_len, rfft
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 from wakesurvey.consumers.analysis.ldv.moments import UNKNOWN, Estimate, longer_side, shape, usable_rows
 from wakesurvey.consumers.analysis.ldv.weights import pause_length
 from wakesurvey.consumers.analysis.limits import student
@@ -120,7 +120,7 @@ def _fitting(gaps: Floats, slot: float) -> float:
     return slot
 
 
-def _slotted(gaps: Floats, slot: float, lags: int) -> tuple[NDArray[np.intp], int]:
+def _slotted(gaps: Floats, slot: float, lags: int) -> tuple[Indices, int]:
     """Return each burst's slot, with long gaps cut to the longest lag, and the slots in one part."""
     index = np.cumsum(np.minimum(gaps / slot, lags + 1)).astype(np.intp)
     return index, int(index[-1]) // _PARTS + 1

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.ldv.joint import Joint
-from wakesurvey.consumers.analysis.uncertainty import series_statistics
+from wakesurvey.consumers.analysis.uncertainty import Joint, series_statistics
 
 
 class Estimate(NamedTuple):

@@ -3,8 +3,10 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
+
+from wakesurvey.consumers.analysis.field import Flags
 
 Rule = Literal["none", "chauvenet", "robust"]
 
@@ -14,7 +16,7 @@ _FEWEST_BURSTS = 5
 _SURE_SIGMAS = 4
 
 
-def outliers(values: ArrayLike, rule: Rule) -> NDArray[np.bool_]:
+def outliers(values: ArrayLike, rule: Rule) -> Flags:
     """Return True for each outlier. Values that are not finite are neither marked nor counted.
 
     - "chauvenet": so far from the mean that a normal sample of this size would hold fewer than half
@@ -40,7 +42,7 @@ def outliers(values: ArrayLike, rule: Rule) -> NDArray[np.bool_]:
     return marked
 
 
-def spikes(values: ArrayLike, rule: Rule) -> NDArray[np.bool_]:
+def spikes(values: ArrayLike, rule: Rule) -> Flags:
     """Return True for each of `outliers` that is not flow, for `values` in their order of arrival.
 
     A wake's intermittent edge gives outliers in runs. If there are more runs than chance explains, those

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, Delaunay, KDTree
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 
-Mask = NDArray[np.bool_]
 CONVENTIONS = ("pitch-yaw", "yaw-pitch")
 _WIDEST_GAP = 4
 """The widest gap inside an outline, in usual distances from the middle of a cell to its rows."""
@@ -62,7 +61,7 @@ class Outline:
         self._sides = hull.equations
         self._rows = KDTree(angles)
         steps = np.asarray(self._rows.query(angles, k=2)[0])[:, 1]
-        self.on_border: Mask = self.beyond(angles) > -0.2 * np.median(steps)
+        self.on_border: Flags = self.beyond(angles) > -0.2 * np.median(steps)
         cells = angles[Delaunay(angles).simplices]
         radii = np.linalg.norm(cells - np.roll(cells, 1, axis=1), axis=2).max(axis=1) / 2
         self._reach = max(_WIDEST_GAP * float(np.median(radii)), 1.5 * float(steps.max()))
@@ -76,7 +75,7 @@ class Outline:
             distance[part] = (self._sides[:, :2] @ angles[part].T + self._sides[:, 2:]).max(axis=0)
         return distance
 
-    def contains(self, angles: Floats, margin: float = 0.0) -> Mask:
+    def contains(self, angles: Floats, margin: float = 0.0) -> Flags:
         inside = self.beyond(angles) <= margin
         if self._has_gaps:
             inside[inside] = self._rows.query(angles[inside])[0] <= self._reach + margin

@@ -6,8 +6,8 @@ Each row of three holes gives the angle and the speed of the flow's projection o
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.angles import Mask, Outline, angles_of, is_grid
+from wakesurvey.consumers.analysis.field import Flags, Floats
+from wakesurvey.consumers.analysis.pitot.angles import Outline, angles_of, is_grid
 from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.rows import Rows
 from wakesurvey.consumers.analysis.pitot.surface import Surface
@@ -41,7 +41,7 @@ class HorizontalVerticalReduction(Reduction):
             )
 
     @property
-    def _testable(self) -> Mask:
+    def _testable(self) -> Flags:
         if self._grid:
             return ~self.outline.on_border
         angles = self.rows.angles
@@ -56,7 +56,7 @@ class HorizontalVerticalReduction(Reduction):
     def _left_out(self) -> Floats:
         angles, coefficients = self.rows.angles, self.rows.coefficients
 
-        def find_without(out: Mask) -> Floats:
+        def find_without(out: Flags) -> Floats:
             try:
                 curves = _both_curves(angles[~out], coefficients[~out], self._grid)
             except ValueError:

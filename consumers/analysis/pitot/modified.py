@@ -10,8 +10,7 @@ import numpy as np
 from scipy.interpolate import CloughTocher2DInterpolator
 from scipy.spatial import KDTree
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.angles import Mask
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.rows import Rows
 from wakesurvey.consumers.analysis.pitot.surface import Surface
@@ -143,7 +142,7 @@ def _factors(differences: Floats, signs: Floats, constants: Floats) -> Floats:
     return np.hstack([across + constants[:2] * signs * np.abs(1 - nose), c_q])
 
 
-def _best_constants(differences: Floats, inside: Mask) -> Floats:
+def _best_constants(differences: Floats, inside: Flags) -> Floats:
     """Return K_θ, K_φ and K_q.
 
     K_θ and K_φ make the chart's smallest cells largest beside its mean; K_q makes C_q most even.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.interpolate import CloughTocher2DInterpolator
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.angles import Mask, Outline, is_grid
+from wakesurvey.consumers.analysis.field import Flags, Floats
+from wakesurvey.consumers.analysis.pitot.angles import Outline, is_grid
 from wakesurvey.consumers.analysis.pitot.coefficients import bearing, clear_of_the_pole, k_and_l
 from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.rows import Rows
@@ -27,10 +27,10 @@ class OmniReduction(Reduction):
         self._chart = self._chart_of(self._charted)
 
     @property
-    def _testable(self) -> Mask:
+    def _testable(self) -> Flags:
         return self._charted & ~self._border
 
-    def _chart_of(self, chosen: Mask) -> "_Chart":
+    def _chart_of(self, chosen: Flags) -> "_Chart":
         return _Chart(self.rows.angles[chosen], self.rows.coefficients[chosen], self._border[chosen])
 
     def _find(self, pressures: Floats) -> Floats:
@@ -48,7 +48,7 @@ class OmniReduction(Reduction):
 class _Chart:
     """Yaw, pitch, M and P against K and L, inside the line through the border's rows."""
 
-    def __init__(self, angles: Floats, coefficients: Floats, on_border: Mask) -> None:
+    def __init__(self, angles: Floats, coefficients: Floats, on_border: Flags) -> None:
         place, m = bearing(coefficients), k_and_l(coefficients)[1]
         self._cubic = CloughTocher2DInterpolator(place, np.column_stack([angles, m, coefficients[:, 0]]))
         # The chart's sides may curve inwards, so its convex hull would take in flow never calibrated.
@@ -65,7 +65,7 @@ class _Chart:
         yaw, pitch, m, p = found.T
         return np.array([yaw, pitch, excess / m, pressures[:, 0] - p * excess / m, np.full_like(m, np.nan)])
 
-    def _contains(self, place: Floats) -> Mask:
+    def _contains(self, place: Floats) -> Flags:
         """Return which places lie inside the border, by the even-odd test."""
         (x0, y0), (x1, y1) = self._corners.T, np.roll(self._corners, 1, axis=0).T
         slope = np.divide(x1 - x0, y1 - y0, out=np.zeros_like(x0), where=y1 != y0)

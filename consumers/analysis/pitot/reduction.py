@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.limits import student
-from wakesurvey.consumers.analysis.pitot.angles import Mask, Outline, angle_between, direction, is_grid
+from wakesurvey.consumers.analysis.pitot.angles import Outline, angle_between, direction, is_grid
 from wakesurvey.consumers.analysis.pitot.rows import Rows
 from wakesurvey.consumers.analysis.pitot.uneven import quadratic_forms
 
@@ -37,11 +37,11 @@ class Flow:
     """
     direction: Floats
     """(N, 3): unit vectors, X downstream, Y to starboard, Z up."""
-    valid: Mask
+    valid: Flags
     misfit: Floats
     """What no flow explains, over q; NaN without a spare equation. Kept if it is why a reading is refused."""
 
-    def without(self, refused: Mask) -> "Flow":
+    def without(self, refused: Flags) -> "Flow":
         """Return it with no answer for those readings."""
         kept = np.where(refused, np.nan, 1.0)
         yaw, pitch, q, p_static = (each * kept for each in (self.yaw, self.pitch, self.q, self.p_static))
@@ -167,7 +167,7 @@ class Reduction(ABC):
         return tree, student(count) * np.sqrt(squares[near].mean(axis=1))
 
     @property
-    def _testable(self) -> Mask:
+    def _testable(self) -> Flags:
         """The border is never left out, so that nothing is extrapolated."""
         return ~self.outline.on_border
 
@@ -176,7 +176,7 @@ class Reduction(ABC):
         """How far past the outline an answer may lie, as its own error may have put it there."""
         return float(np.clip(2 * self.leave_out_error.angle_deg, *_EDGE_DEG))
 
-    def _in_folds(self, find_without: Callable[[Mask], Floats]) -> Floats:
+    def _in_folds(self, find_without: Callable[[Flags], Floats]) -> Floats:
         """Leave out a tenth of the inner rows at a time."""
         inner = np.flatnonzero(self._testable)
         # Steps of the golden ratio scatter each fold over the grid, whatever its row length.

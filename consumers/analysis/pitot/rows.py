@@ -1,4 +1,4 @@
-"""A calibration's readings, checked and made ready for any method."""
+"""A calibration's readings, checked, rid of the rows that do not fit the others, and ready for any method."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.pitot.angles import CONVENTIONS, is_grid
 from wakesurvey.consumers.analysis.pitot.coefficients import CONTRASTS, HOLES, bearing, clear_of_the_pole
-from wakesurvey.consumers.analysis.pitot.strays import at_odds, misplaced
+from wakesurvey.consumers.analysis.pitot.surface import Surface
 
 FEWEST_ROWS = 16
 MOST_ROWS = 20_000
@@ -18,6 +18,13 @@ _STAGNATION_TOLERANCE = 0.1
 _ROUGHEST_CENTRE = 0.03
 """The most that the centre hole may miss a smooth fit by. This and the tolerance are shares of q."""
 Static = Literal["given", "zero", "inferred", "unknown"]
+_FAR_DEG = 5.0
+_FAR_MEDIANS = 6
+"""A row reads like another angle if a stiff fit misses it by more than both."""
+_ODD_Q = 0.1
+_ODD_MEDIANS = 10
+"""A row is at odds with its neighbours if the spline through them misses it by more than both."""
+_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,7 @@ def checked_rows(
     coefficients = (readings - static.reshape(-1, 1)) / dynamic[:, None]
     _check(angles, coefficients)
 
-    strays = misplaced(angles, coefficients)
+    strays = _misplaced(angles, coefficients)
     kept = np.delete(np.arange(count), list(strays))
     source: Static = "given"
     if p_static is None:
@@ -87,7 +94,7 @@ def checked_rows(
         )
     both = np.column_stack([angles, coefficients])[kept]
     means = np.column_stack([np.bincount(group, column) / repeats for column in both.T])
-    odd = at_odds(means[:, :2], means[:, 2:]) if is_grid(means[:, :2]) else {}
+    odd = _at_odds(means[:, :2], means[:, 2:]) if is_grid(means[:, :2]) else {}
     strays |= {int(row): odd[each] for row, each in zip(kept, group.tolist(), strict=True) if each in odd}
     means = np.delete(means, list(odd), axis=0)
     return Rows(means[:, :2], means[:, 2:], convention, source, dict(sorted(strays.items())))
@@ -140,3 +147,46 @@ def _static_of(angles: Floats, centre: Floats, q: Floats) -> tuple[float, Static
         return 0.0, "unknown"
     offset = float(rough_offset + (smooth.max() - 1) * np.median(q))
     return (0.0, "zero") if abs(offset) < _STAGNATION_TOLERANCE * np.median(q) else (offset, "inferred")
+
+
+def _misplaced(angles: Floats, coefficients: Floats) -> dict[int, str]:
+    """Return the rows that read like quite another angle. A whole side of the grid may."""
+    place = bearing(coefficients)
+    yaw, pitch = ((angles - angles.mean(axis=0)) / angles.std(axis=0)).T
+    per_degree = place.std(axis=0).mean() / angles.std(axis=0).mean()
+    stray = np.zeros(len(angles), bool)
+    # A plane first: a cubic could bend towards a whole row of strays on the border.
+    for degree in (1, 1, 3, 3, 3):
+        powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+        terms = np.column_stack([yaw**i * pitch**j for i, j in powers])
+        miss = np.linalg.norm(place - terms @ np.linalg.lstsq(terms[~stray], place[~stray])[0], axis=1)
+        stray = miss > max(_FAR_MEDIANS * float(np.median(miss)), _FAR_DEG * per_degree)
+    sound = np.flatnonzero(~stray)
+    sound = sound[np.unique(angles[sound], axis=0, return_index=True)[1]]
+    if stray.any() and is_grid(angles[sound]):
+        # In the corners of a very wide grid it is the cubic that is wrong.
+        contrasts = coefficients @ CONTRASTS.T
+        foretold = Surface(angles[sound], contrasts[sound])(angles[stray])
+        stray[stray] = np.linalg.norm(foretold - contrasts[stray], axis=1) > _ODD_Q
+    return {
+        int(row): f"reads like an angle about {miss[row] / per_degree:.0f}° away"
+        for row in np.flatnonzero(stray)
+    }
+
+
+def _at_odds(angles: Floats, coefficients: Floats) -> dict[int, str]:
+    """Return single rows with a wrong pressure or q. The angles are distinct, and form a grid."""
+    found: dict[int, str] = {}
+    kept = np.arange(len(angles))
+    for _ in range(_ROUNDS):
+        surface = Surface(angles[kept], coefficients[kept] @ CONTRASTS.T)
+        miss = np.linalg.norm(surface.misses, axis=1)
+        score = miss * np.minimum(surface.certainty, 1)
+        # A bad row makes its neighbours look bad too, though less so: only the worst go each round.
+        odd = score > max(_ODD_Q, _ODD_MEDIANS * float(np.median(score)), 0.8 * score.max())
+        if not odd.any() or not is_grid(angles[kept[~odd]]):
+            break
+        for row, size in zip(kept[odd].tolist(), miss[odd], strict=True):
+            found[row] = f"its pressures are {100 * size:.0f} % of q from what its neighbours foretell"
+        kept = kept[~odd]
+    return found

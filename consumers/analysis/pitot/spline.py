@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats, Indices
 from wakesurvey.consumers.analysis.pitot.coefficients import CONTRASTS
 from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.rows import Rows
 from wakesurvey.consumers.analysis.pitot.surface import Surface
 
-Indices = NDArray[np.intp]
 Contrasts = NDArray[np.floating]
 _NODES = 129
 """The nodes along each side of the table: 0.5° apart for ±30°, which costs about 0.002° and 0.005 %."""
@@ -119,7 +118,7 @@ class _Table:
     def spare(self, node: Indices) -> Contrasts:
         return np.asarray(self._maps[4].take(node, axis=1))
 
-    def step(self, node: Indices, contrasts: Contrasts) -> tuple[Floats, NDArray[np.bool_]]:
+    def step(self, node: Indices, contrasts: Contrasts) -> tuple[Floats, Flags]:
         """Return the answers (5, N) as seen from each node, and which are too far from it to trust."""
         found: Floats = np.einsum("ijn,jn->in", self._maps.take(node, axis=2), contrasts).astype(np.float64)
         found[:2] /= found[2]

@@ -1,10 +1,9 @@
 """Smooth functions of yaw and pitch through a calibration's rows."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 
 _MOST_KNOTS = 1000
 """The fit's time grows with the cube of this."""
@@ -77,7 +76,7 @@ class Surface:
         return distance * distance * distance, quadratic
 
 
-def _spread_out(angles: Floats) -> NDArray[np.intp]:
+def _spread_out(angles: Floats) -> Indices:
     """Return all rows or, of too many, those that lie farthest from one another."""
     if len(angles) <= _MOST_KNOTS:
         return np.arange(len(angles))

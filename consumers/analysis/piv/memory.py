@@ -8,11 +8,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.piv.vectors import Flags
+from wakesurvey.consumers.analysis.field import Flags, Floats, Indices
 
 FEWEST_TIME_SCALES = 4
 """The length of the shortest pass that gives an interval.
@@ -43,7 +41,7 @@ class _Flows(NamedTuple):
     """(F, K + 1) the variance of each term, and then that within batches."""
     gains: Floats
     """(F, K, 2) the logarithm of a mean's [0] and a stress's [1] variance over each term's."""
-    kind: NDArray[np.intp]
+    kind: Indices
     """0 has no memory, 1 has a fresh part beside its slow one, and 2 has none."""
     too_slow: Flags
 

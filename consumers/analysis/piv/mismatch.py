@@ -4,9 +4,8 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.observations import Key
 from wakesurvey.consumers.analysis.piv.readings import PRECISION, Readings
@@ -77,8 +76,8 @@ def mismatch(readings: Sequence[Readings], axis: int) -> Evidence | None:
 
 def _patchy(
     means: Floats,
-    first: NDArray[np.intp],
-    second: NDArray[np.intp],
+    first: Indices,
+    second: Indices,
     weight: Floats,
     fitted: Floats,
     distinct: int,

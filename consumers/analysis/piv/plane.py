@@ -8,10 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakesurvey.consumers.analysis import merge
-from wakesurvey.consumers.analysis.field import Floats, WakeField
+from wakesurvey.consumers.analysis.field import Flags, Floats, WakeField
 from wakesurvey.consumers.analysis.observations import Key, Observations, Overlap, Pattern, assemble
 from wakesurvey.consumers.analysis.piv.budget import total
 from wakesurvey.consumers.analysis.piv.cuts import Cut
@@ -44,7 +43,7 @@ class Plane:
     """The differences between zones of one cut, for both of its components."""
     crossing: Overlap | None
     """The axial velocity of the vertical cuts less that of the horizontal ones, where they cross."""
-    has_gradients: NDArray[np.bool_]
+    has_gradients: Flags
     """(P,) False where no neighbouring sheet shows the gradient that a position error needs."""
     readings: list[Readings]
     """Each zone's readings, less the perspective that is known."""

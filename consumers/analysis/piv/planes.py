@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 
 Pixels = NDArray[np.float32]
 
@@ -129,7 +129,7 @@ def _fit(planes: Pixels, by: _Transforms) -> tuple[Floats, Floats, Floats]:
     return u, v, np.where(is_inside[:, 0] & (height > _ROUNDING), ratio, 0.0)
 
 
-def _summit(heights: Pixels, at: NDArray[np.intp], by: _Transforms) -> Floats:
+def _summit(heights: Pixels, at: Indices, by: _Transforms) -> Floats:
     level = heights / by.overlap[at]
     # A Gaussian cannot pass through a height below zero; a parabola can.
     is_positive = (level > 0).all(axis=1, keepdims=True)

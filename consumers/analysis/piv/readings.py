@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 from wakesurvey.consumers.analysis.merge import UNMEASURED
 from wakesurvey.consumers.analysis.observations import Key, Overlap
 from wakesurvey.consumers.analysis.piv.budget import POSITIONS, mean_bias, stress_bias, total
@@ -24,7 +23,7 @@ class Readings:
     """What one zone reads along its `directions`, at the N points where it has a value."""
 
     cut: Cut
-    rows: NDArray[np.intp]
+    rows: Indices
     count: Floats
     values: Floats
     """(5, N)"""
@@ -71,9 +70,7 @@ class Readings:
         return np.asarray(np.nan_to_num(velocity[self.rows]) @ self.cut.normal)
 
 
-def readings_of(
-    cut: Cut, sheet: Sheet, sheets: Sequence[Sheet], places: Floats, rows: NDArray[np.intp]
-) -> Readings:
+def readings_of(cut: Cut, sheet: Sheet, sheets: Sequence[Sheet], places: Floats, rows: Indices) -> Readings:
     rows = rows[np.isfinite(cut.values(cut.line(sheet.plane, places[rows, cut.axis]))[0])]
     along = places[rows, cut.axis]
     seen = cut.line(sheet.plane, along)

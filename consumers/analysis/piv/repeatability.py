@@ -8,12 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.limits import NORMAL_95
 from wakesurvey.consumers.analysis.piv.cuts import Cut
-from wakesurvey.consumers.analysis.piv.scatter import Evidence, Scatter, limit, pooled
-from wakesurvey.consumers.analysis.piv.stress_precision import of_offsets
-from wakesurvey.consumers.analysis.piv.vectors import Flags
+from wakesurvey.consumers.analysis.piv.scatter import Evidence, Scatter, limit, of_offsets, pooled
 
 _SAME_PLACE = 0.25
 """How near two views of one place lie, in vector spacings."""

@@ -9,15 +9,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 from scipy.special import fdtri, stdtrit
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.piv.memory import cosines, memory
 from wakesurvey.consumers.analysis.piv.moments import MOST_BATCHES, Batch, Moments, Tally, products
-from wakesurvey.consumers.analysis.piv.scatter import limit
-from wakesurvey.consumers.analysis.piv.stress_precision import of_offsets, skewed
+from wakesurvey.consumers.analysis.piv.scatter import limit, of_offsets, skewed
 
 FEWEST_VECTORS = 4
 _FEWEST_TERMS, _USUAL_TERMS, _MOST_TERMS, _MAPS_PER_TERM = 4, 12, 20, 10
@@ -92,7 +90,7 @@ class MapStatistics:
     """(2, 4, 2): that of the differences of order 1, 2, 4 and 6, down columns [0] and rows [1], over it."""
     coherence: Floats
     """(2, 2): the part of the sampling error of u and v that a whole column [0] or row [1] shares."""
-    drifting: NDArray[np.bool_]
+    drifting: Flags
     """(R, C) where its only pass is too short to show the flow's slowest motion."""
     convergence: Convergence
     scatter: PassScatter
@@ -245,7 +243,7 @@ def _differences(errors: Floats, order: int, axis: int) -> Floats:
 
 
 def _between(
-    groups: Tally, total: Moments, kept: NDArray[np.bool_], variance: Floats, within: _Within
+    groups: Tally, total: Moments, kept: Flags, variance: Floats, within: _Within
 ) -> tuple[Floats, Floats, PassScatter]:
     """Return each node's further variance, the independent nodes behind that, and the view's scatter."""
     counts = np.array([batch.moments.count * kept for batch in groups.batches])
@@ -290,7 +288,7 @@ def _between(
     return further, pooled, PassScatter(degrees, float((sizes**2).sum() / sizes.sum() ** 2), sampling, beyond)
 
 
-def _typical(variance: Floats, known: NDArray[np.bool_]) -> Floats:
+def _typical(variance: Floats, known: Flags) -> Floats:
     """Return (2,) the mean over the nodes, for u and v."""
     return _over(np.where(known, variance, 0)[:2].sum(axis=(1, 2)), 1.0 * known[:2].sum(axis=(1, 2)))
 

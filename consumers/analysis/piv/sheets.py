@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 
 
@@ -58,7 +57,7 @@ def sheets_of(cuts: Sequence[Cut], plane: float, tolerance: float) -> list[Sheet
     return found
 
 
-def points_of(sheets: Sequence[Sheet], spacing: float) -> tuple[Floats, list[NDArray[np.intp]]]:
+def points_of(sheets: Sequence[Sheet], spacing: float) -> tuple[Floats, list[Indices]]:
     """Return the points (P, 3), and which of them lie on each sheet.
 
     They are where two sheets cross, and about `spacing` [m] apart along the rest of each.

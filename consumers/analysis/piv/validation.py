@@ -1,5 +1,6 @@
 """Finds spurious vectors in one map, fills their places for the next pass, and estimates the noise."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,16 @@ from numpy.typing import NDArray
 from scipy.ndimage import convolve, distance_transform_edt
 from scipy.special import ndtri
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.piv.vectors import Flags, VectorMap
+from wakesurvey.consumers.analysis.field import Flags, Floats, Indices
+from wakesurvey.consumers.analysis.limits import student
+from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 
 _NOISE_PX = 0.1
 _SAME_PEAK_PX = 1.0
 _FEWEST_NEIGHBOURS = 2
 _FEWEST_BENDS = 30
+_VECTORS_PER_WINDOW = 4
+"""At the usual overlap of 50 %, a quarter of the vectors are independent."""
 
 
 def passes_median_test(
@@ -79,11 +83,11 @@ def neighbours(fields: Floats, valid: Flags) -> Floats:
     return np.stack([padded[:, row : row + rows, column : column + columns] for row, column in places], -1)
 
 
-def _count_neighbours(flags: Flags) -> NDArray[np.intp]:
+def _count_neighbours(flags: Flags) -> Indices:
     return np.asarray(convolve(flags.astype(np.intp), np.ones((3, 3), np.intp), mode="constant") - flags)
 
 
-def known_median(values: NDArray[Any], count: NDArray[np.intp]) -> Floats:
+def known_median(values: NDArray[Any], count: Indices) -> Floats:
     """Return the median along the last axis of the `count` values that are not NaN.
 
     It sorts `values` in place, which puts NaN last, and is many times faster than `nanmedian`.
@@ -91,3 +95,19 @@ def known_median(values: NDArray[Any], count: NDArray[np.intp]) -> Floats:
     values.sort(axis=-1)
     middle = np.stack([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
     return np.asarray(np.take_along_axis(values, middle[None], axis=-1).mean(axis=-1))
+
+
+def map_mean(values: Floats) -> tuple[float, float]:
+    """Return the mean of a grid's finite values, and its 95 % interval for their random error.
+
+    The flow's own pattern is no error. The noise is what a value differs by from the mean of the two
+    that are two nodes away, so eddies of that size count as noise too.
+    """
+    if not (count := int(np.isfinite(values).sum())):
+        return math.nan, math.nan
+    bends = np.concatenate([(each[:-4] - 2 * each[2:-2] + each[4:]).ravel() for each in (values, values.T)])
+    bends, mean = bends[np.isfinite(bends)], float(np.nanmean(values))
+    if (freedom := bends.size // (2 * _VECTORS_PER_WINDOW)) < 1:
+        return mean, math.nan
+    variance = float(np.mean(bends**2)) / 6
+    return mean, student(freedom) * math.sqrt(variance * _VECTORS_PER_WINDOW / count)

@@ -2,12 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from wakesurvey.consumers.analysis.field import Floats
-
-Flags = NDArray[np.bool_]
+from wakesurvey.consumers.analysis.field import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

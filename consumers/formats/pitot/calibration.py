@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.angles import CONVENTIONS, Mask, angles_of
+from wakesurvey.consumers.analysis.field import Flags, Floats
+from wakesurvey.consumers.analysis.pitot.angles import CONVENTIONS, angles_of
 from wakesurvey.consumers.analysis.pitot.rows import MOST_ROWS
 from wakesurvey.consumers.formats.no_value import no_value
 from wakesurvey.devices.files.cells import plain_unit
@@ -155,7 +155,7 @@ class Columns:
                 )
         return self._unit
 
-    def accepted(self) -> Mask:
+    def accepted(self) -> Flags:
         """Return False for each row that the table's own flags reject."""
         table, good = self.table, np.ones(len(self.table), bool)
         for name in filter(self.has, ("valid", "invalid")):

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.angles import Mask
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.formats.pitot.calibration import Columns
 
 _AT_REST, _UNDER_WAY = 0.02, 0.1
@@ -26,7 +25,7 @@ _RUN_TITLES = ("run", "pass", "run no", "run number")
 
 @dataclass(frozen=True)
 class Zeros:
-    at_rest: Mask
+    at_rest: Flags
     levels: Floats
     """What to take from each row's pressures [Pa]."""
     drift: Floats
@@ -55,7 +54,7 @@ def find_zeros(columns: Columns, pressures: Floats, choice: str | None) -> Zeros
     return _spread_over_rows(pressures, at_rest, np.array(runs))
 
 
-def _listed(columns: Columns, choice: str) -> Mask:
+def _listed(columns: Columns, choice: str) -> Flags:
     if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", choice):
         raise ValueError(f"--zeros: {choice!r} is not quiet, removed, or a list of lines such as 2,33")
     lines = [int(each) for each in choice.split(",")]
@@ -74,14 +73,14 @@ def _speeds(columns: Columns) -> tuple[Floats, float]:
     return np.full(len(columns.table), np.nan), np.nan
 
 
-def _stated(columns: Columns) -> Mask:
+def _stated(columns: Columns) -> Flags:
     table, (speeds, towing) = columns.table, _speeds(columns)
     at_rest = speeds <= max(_AT_REST, _CREEP * towing)
     labelled = np.array([any(map(_REST_LABEL.fullmatch, row)) for row in table.words()], bool)
     return np.asarray(at_rest | labelled)
 
 
-def _quiet(holes: Floats) -> Mask:
+def _quiet(holes: Floats) -> Flags:
     """Return the rows far quieter than the next. A wake's slowest rows lead up to the others gradually."""
     spread = np.ptp(holes, axis=1)
     ordered = np.sort(spread[np.isfinite(spread)])
@@ -121,7 +120,7 @@ def _refuse_hints(columns: Columns, holes: Floats) -> None:
         )
 
 
-def _spread_over_rows(pressures: Floats, at_rest: Mask, runs: NDArray[np.str_]) -> Zeros:
+def _spread_over_rows(pressures: Floats, at_rest: Flags, runs: NDArray[np.str_]) -> Zeros:
     rows = np.flatnonzero(at_rest)
     starts = np.flatnonzero(np.r_[True, (np.diff(rows) > 1) | (runs[rows[1:]] != runs[rows[:-1]])])
     first, last = rows[starts], rows[np.r_[starts[1:], len(rows)] - 1]

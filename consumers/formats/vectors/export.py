@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.piv.vectors import Flags
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.formats.no_value import no_value
 from wakesurvey.consumers.formats.vectors.titles import FLAGS, meaning, renamed, split
 from wakesurvey.devices.files.tables import Table

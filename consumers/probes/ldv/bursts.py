@@ -6,16 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Floats, Indices
 from wakesurvey.consumers.analysis.ldv.coincidence import coincident
-from wakesurvey.consumers.analysis.ldv.joint import Joint
 from wakesurvey.consumers.analysis.ldv.moments import covariance, shape
 from wakesurvey.consumers.analysis.ldv.outliers import spikes
 from wakesurvey.consumers.analysis.ldv.shaft import by_shaft_angle
 from wakesurvey.consumers.analysis.ldv.weights import LEAST_MEMORY, burst_weights, memory, weights_act
-from wakesurvey.consumers.analysis.uncertainty import Statistics, series_statistics
+from wakesurvey.consumers.analysis.uncertainty import Joint, Statistics, series_statistics
 from wakesurvey.consumers.probes.ldv.beams import Beam
 from wakesurvey.consumers.reduction.point import Measurement, PointSamples
 from wakesurvey.consumers.reduction.reading import Reading
@@ -167,7 +165,7 @@ def _join(
 
 def _coinciding(
     first: Series, second: Series, one_stream: bool, window_s: float | None
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+) -> tuple[Indices, Indices]:
     """Return the rows of each at which both saw one particle."""
     if one_stream and len(rows := np.flatnonzero(np.isfinite(first.values + second.values))):
         return rows, rows

@@ -7,8 +7,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.faults import leak_or_gain, side_hole_error
-from wakesurvey.consumers.analysis.pitot.mean import PitotMean, mean_velocity, spread
+from wakesurvey.consumers.analysis.pitot.mean import (
+    PitotMean,
+    leak_or_gain,
+    mean_velocity,
+    side_hole_error,
+    spread,
+)
 from wakesurvey.consumers.analysis.pitot.methods import DEFAULT_METHOD
 from wakesurvey.consumers.analysis.pitot.reduction import Reduction
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_number, u95_reynolds

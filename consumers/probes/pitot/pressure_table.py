@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from wakesurvey.consumers.analysis import water
-from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.pitot.agreement import Agreement, agreement
-from wakesurvey.consumers.analysis.pitot.angles import Mask
-from wakesurvey.consumers.analysis.pitot.clipping import clipped
+from wakesurvey.consumers.analysis.field import Flags, Floats
+from wakesurvey.consumers.analysis.pitot.agreement import Agreement, agreement, clipped
 from wakesurvey.consumers.analysis.pitot.coefficients import CONTRASTS, HOLES
 from wakesurvey.consumers.analysis.pitot.mean import linearised, spread, u95_calibration
 from wakesurvey.consumers.analysis.pitot.methods import DEFAULT_METHOD
@@ -197,7 +195,7 @@ def _remarks(found: Agreement, stated: float | None) -> list[str]:
     return [f"{good_to}; give --pressure-u95"] if stated is None and found.u95 else []
 
 
-def _lines(columns: Columns, rows: Mask) -> str:
+def _lines(columns: Columns, rows: Flags) -> str:
     lines = [str(columns.table.lines[row]) for row in np.flatnonzero(rows)[:_MOST_LINES]]
     more = f" and {rows.sum() - len(lines):,} more" * int(rows.sum() > len(lines))
     return f"line{'s' * (len(lines) > 1)} {', '.join(lines)}{more}"

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from wakesurvey.consumers.analysis.field import Floats
-from wakesurvey.consumers.analysis.piv.map_mean import map_mean
 from wakesurvey.consumers.analysis.piv.moments import QUANTITIES, tally
 from wakesurvey.consumers.analysis.piv.series import MapStatistics, statistics
+from wakesurvey.consumers.analysis.piv.validation import map_mean
 from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 from wakesurvey.consumers.formats.vectors import VectorFile, read_vector_file, write_vectors
 

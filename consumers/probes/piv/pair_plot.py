@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from wakesurvey.consumers.analysis.piv.vectors import Flags, VectorMap
+from wakesurvey.consumers.analysis.field import Flags
+from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 from wakesurvey.consumers.formats.frames import Frame
 
 _MOST_ARROWS_ACROSS = 64

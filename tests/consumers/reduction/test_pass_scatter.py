@@ -5,7 +5,7 @@ import pytest
 
 from support.folders import TIMES, reduced, stored
 from support.records import began, opened, window
-from wakesurvey.consumers.reduction import observing
+from wakesurvey.consumers.reduction import velocity
 from wakesurvey.consumers.reduction.agreement import Repeats
 from wakesurvey.consumers.reduction.reading import Reading
 from wakesurvey.consumers.reduction.velocity import combine
@@ -62,7 +62,7 @@ def test_in_a_tunnel_each_point_has_its_own(tmp_path):
 
 
 def test_many_passes_share_modes_and_keep_each_points_interval(tmp_path, monkeypatch):
-    monkeypatch.setattr(observing, "_MOST_PASS_MODES", 2)
+    monkeypatch.setattr(velocity, "_MOST_PASS_MODES", 2)
     found = survey_of(tmp_path)
     assert len(pass_modes(found)) == 2
     expected = [scatter(found, row) for row in found.rows]

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.ldv.budget import bias
 
 ERRORS = (
@@ -139,7 +139,7 @@ def fringes_crossed(channel: Channel, mean: ArrayLike) -> Floats:
     return np.asarray(np.divide(swept, across, out=np.where(swept > 0, np.inf, swept), where=across != 0))
 
 
-def measurable(channel: Channel, mean: ArrayLike) -> NDArray[np.bool_]:
+def measurable(channel: Channel, mean: ArrayLike) -> Flags:
     """Return where the mean velocity crosses enough fringes and passes the filter, as far as is known."""
     frequency = channel.frequency(np.asarray(mean, np.float64)[:, 0])
     passes = (frequency > 0) & (frequency <= bias.STOP_BAND * (channel.low_pass or math.inf))

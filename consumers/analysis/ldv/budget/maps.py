@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.ldv.budget import errors
 from wakesurvey.consumers.analysis.ldv.budget.errors import ERRORS, Channel
 from wakesurvey.consumers.analysis.ldv.budget.setup import AXES, Setup
@@ -26,7 +26,7 @@ class ErrorMap:
     errors: dict[str, Floats]
     total: Floats
     """The root sum of squares of `errors`; NaN where no burst can be had."""
-    measurable: NDArray[np.bool_]
+    measurable: Flags
 
     @property
     def worst(self) -> tuple[int, int] | None:
@@ -55,7 +55,7 @@ def error_map(setup: Setup, name: str, steps: int = 10) -> ErrorMap:
     return ErrorMap(x, y, summed, total, measurable_map(setup, name, steps) & ~silent)
 
 
-def measurable_map(setup: Setup, name: str, steps: int) -> NDArray[np.bool_]:
+def measurable_map(setup: Setup, name: str, steps: int) -> Flags:
     """Return where, on the grid of `error_map`, every channel of a component can measure the mean."""
     _, _, velocity = _grid(setup, name, steps)
     by_channel = [

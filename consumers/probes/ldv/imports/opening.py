@@ -11,8 +11,7 @@ from statistics import median
 import numpy as np
 
 from wakesurvey.consumers.folder.importer import Instrument
-from wakesurvey.consumers.probes.ldv.imports.grouping import aimed_at
-from wakesurvey.consumers.probes.ldv.imports.placing import Placed
+from wakesurvey.consumers.probes.ldv.imports.placing import Placed, aimed_at
 from wakesurvey.daemon.bus.requests import local_user
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.datum import Datum

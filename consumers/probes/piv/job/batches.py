@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.piv.correlation import correlate
-from wakesurvey.consumers.analysis.piv.vectors import Flags, VectorMap
+from wakesurvey.consumers.analysis.piv.vectors import VectorMap
 from wakesurvey.consumers.folder.files import file_damage
 from wakesurvey.consumers.formats.frames import SUFFIXES, read_pair
 from wakesurvey.consumers.formats.masks import polygon_mask

@@ -10,8 +10,7 @@ from typing import TypeVar
 from wakesurvey.consumers.probes.piv.campaign import Campaign, Source, Station
 from wakesurvey.consumers.probes.piv.job import cache
 from wakesurvey.consumers.probes.piv.job.batches import Batch, batches_of, is_images, make_maps, notes_of
-from wakesurvey.consumers.probes.piv.job.cluster import on_cluster
-from wakesurvey.consumers.probes.piv.job.workers import cores, on_cores
+from wakesurvey.consumers.probes.piv.job.workers import cores, on_cluster, on_cores
 from wakesurvey.consumers.probes.piv.job.zones import Series, Zone, ZoneTask, load_zone, make_zone
 from wakesurvey.consumers.reduction.reducer import Job
 from wakesurvey.daemon.domain.topics import Map

@@ -8,12 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Floats
+from wakesurvey.consumers.analysis.field import Flags, Floats
 from wakesurvey.consumers.analysis.piv.correlation import masked_windows
 from wakesurvey.consumers.analysis.piv.moments import tally
 from wakesurvey.consumers.analysis.piv.series import Convergence, MapStatistics, PassScatter, statistics
 from wakesurvey.consumers.analysis.piv.time_median import through_time
-from wakesurvey.consumers.analysis.piv.vectors import Flags
 from wakesurvey.consumers.probes.piv.campaign import Setup
 from wakesurvey.consumers.probes.piv.job import cache
 from wakesurvey.consumers.probes.piv.job.batches import mask_of

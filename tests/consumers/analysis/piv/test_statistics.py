@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from support.piv.vector_series import TRUTH, turbulence
-from wakesurvey.consumers.analysis.piv.map_mean import map_mean
 from wakesurvey.consumers.analysis.piv.moments import Tally, tally
 from wakesurvey.consumers.analysis.piv.series import statistics
 from wakesurvey.consumers.analysis.piv.time_median import REACH, through_time
+from wakesurvey.consumers.analysis.piv.validation import map_mean
 from wakesurvey.consumers.cli.piv import vectors
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

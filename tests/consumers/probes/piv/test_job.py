@@ -20,8 +20,7 @@ from wakesurvey.consumers.folder.writer import write_amendment
 from wakesurvey.consumers.probes.piv.from_files import read_campaign
 from wakesurvey.consumers.probes.piv.from_survey import campaign_of
 from wakesurvey.consumers.probes.piv.job import cache
-from wakesurvey.consumers.probes.piv.job.cluster import on_cluster
-from wakesurvey.consumers.probes.piv.job.workers import on_cores
+from wakesurvey.consumers.probes.piv.job.workers import on_cluster, on_cores
 from wakesurvey.consumers.probes.piv.reduction import as_reduced, reduce_campaign
 from wakesurvey.consumers.probes.piv.report import file_facts
 from wakesurvey.consumers.reduction.reducer import Job

@@ -78,14 +78,15 @@ class Observations:
     @cached_property
     def gain(self) -> Floats:
         """(N, 3): each one's part in its row's velocity. NaN in a component that the row does not settle."""
+        if self.rows == 1 and len(self.row):  # as at every look at a live point, where time counts
+            return merge.gains(self.direction[None], np.bincount(self.axis).nonzero()[0], self.weight[None])[
+                0
+            ]
         order, counts = np.argsort(self.row, kind="stable"), np.bincount(self.row, minlength=self.rows)
         meant = np.zeros((self.rows, 3), bool)
         meant[self.row, self.axis] = True
-        gain, starts, shapes = (
-            np.empty((len(order), 3)),
-            counts.cumsum() - counts,
-            8 * counts + meant @ [1, 2, 4],
-        )
+        starts, shapes = counts.cumsum() - counts, 8 * counts + meant @ [1, 2, 4]
+        gain = np.empty((len(order), 3))
         # Rows with as many observations, meant for the same components, are solved at once.
         for shape in set(shapes.tolist()) - {0}:
             rows = np.flatnonzero(shapes == shape)
@@ -108,20 +109,20 @@ class Observations:
             squares |= zip(self.errors, self.by_row(parts**2), strict=True)
         if self.biases:
             parts = np.abs(self._parts(np.array(list(self.biases.values()))))
-            by_axis = self.by_row(
-                np.where((self.axis == np.arange(3)[:, None])[:, None, :, None], parts, 0.0)
-            )
+            is_meant = self.axis == np.arange(3)[:, None]
+            by_axis = self.by_row(np.where(is_meant[:, None, :, None], parts, 0.0))
             squares |= zip(self.biases, (by_axis**2).sum(axis=0), strict=True)
         effects, causes = self._effects, dict[str, int]()
         cause = np.array([causes.setdefault(str(key[0]), len(causes)) for key in effects.keys], np.intp)
-        summed = _sums(
-            cause[effects.key] * self.rows + effects.row, effects.whole**2, len(causes) * self.rows
-        )
+        cell = cause[effects.key] * self.rows + effects.row
+        summed = _sums(cell, effects.whole**2, len(causes) * self.rows)
         for name, square in zip(causes, summed.reshape(len(causes), self.rows, 3), strict=True):
             if name not in self.biases:
                 squares[name] = squares.get(name, 0.0) + square
         blank = 0 * self.velocity
-        return {name: np.sqrt(each) * self.widening.get(name, 1.0) + blank for name, each in squares.items()}
+        roots = np.sqrt(list(squares.values())).reshape(len(squares), self.rows, 3) + blank
+        found = dict(zip(squares, roots, strict=True))
+        return found | {name: found[name] * factor for name, factor in self.widening.items() if name in found}
 
     def modes(self) -> tuple[Floats, tuple[str, ...]]:
         """Return (M, P, 3) the shared 95 % errors of `velocity`, each independent, and their causes."""
@@ -185,6 +186,8 @@ def assemble(observations: Observations, unshared: Container[str] | None = None,
 
 def _sums(bins: Indices, parts: NDArray[Any], count: int) -> Floats:
     """Return (..., count, 3) the sum of the `parts` (..., N, 3) in each bin."""
+    if count == 1:
+        return np.asarray(parts.sum(axis=-2, dtype=np.float64, keepdims=True))
     layers = math.prod(parts.shape[:-2])
     cells = 3 * (count * np.arange(layers)[:, None] + bins)[..., None] + np.arange(3)
     sums = np.bincount(cells.ravel(), parts.ravel(), 3 * count * layers)

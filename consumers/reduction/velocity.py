@@ -1,5 +1,6 @@
 """The velocity at one place, from all the readings that were taken there."""
 
+import itertools
 import math
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -65,17 +66,15 @@ def merge_rows(rows: Sequence[Sequence[Reading]]) -> tuple[Observations, list[Po
     """Return the readings of each place as observations, and the velocity that they give there."""
     used = [usable(readings) for readings in rows]
     observations, causes = _observe(used)
-    gains = [
-        each.T
-        for each in np.split(observations.gain, np.cumsum([len(each) for each in used[:-1]], dtype=int))
-    ]
-    eddies = np.array([_for_shared_eddies(*each) for each in zip(used, gains, strict=True)])
-    observations = observations.with_errors(widening=dict.fromkeys(SAMPLING, eddies))
+    edges = itertools.accumulate(map(len, used), initial=0)
+    gains = [observations.gain[start:end].T for start, end in itertools.pairwise(edges)]
+    if any(each.joint for readings in used for each in readings):
+        eddies = np.array([_for_shared_eddies(*each) for each in zip(used, gains, strict=True)])
+        observations = observations.with_errors(widening=dict.fromkeys(SAMPLING, eddies))
     found, blank = [], 0 * observations.velocity
     for at, (readings, gain, velocity) in enumerate(zip(used, gains, observations.velocity, strict=True)):
-        counts = (
-            sum(each.n for each in rows[at] if each.axis == axis) for axis in {r.axis for r in rows[at]}
-        )
+        axes = {each.axis for each in rows[at]}
+        counts = (sum(each.n for each in rows[at] if each.axis == axis) for axis in axes)
         found.append(row := PointVelocity(n=min(counts, default=0)))
         if readings:
             row.velocity, row.by_angle = velocity, _by_angle(gain, readings)
@@ -89,7 +88,7 @@ def _for_shared_eddies(readings: Sequence[Reading], gain: Floats) -> Floats:
     """Return each component's sampling interval over what it would be if the readings were independent."""
     factors = np.ones(3)
     joints = dict.fromkeys(each.joint for each in readings if each.joint)
-    for axis, row in enumerate(np.nan_to_num(gain).tolist() if joints else ()):
+    for axis, row in enumerate(np.nan_to_num(gain).tolist()):
         terms = [(each, share) for each, share in zip(readings, row, strict=True) if share]
         found = [share * each.sampling for each, share in terms if not each.joint]
         for joint in joints:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -192,5 +193,10 @@ def _aim(probe: PitotProbe, stream: Stream | None) -> tuple[Floats, float, float
     if stream is None:
         stated = math.radians(probe.direction_u95_deg)
         return np.eye(3), stated, stated
-    turn = Rotation.align_vectors([1.0, 0.0, 0.0], stream.seen / stream.speed)[0]
-    return np.asarray(turn.as_matrix()), stream.u95[1], stream.u95[2]
+    return _onto_the_axis(*stream.seen / stream.speed), stream.u95[1], stream.u95[2]
+
+
+@lru_cache(maxsize=64)
+def _onto_the_axis(*direction: float) -> Floats:
+    """Return the least turn from a direction to x. Every look at a live point asks for the same one."""
+    return np.asarray(Rotation.align_vectors([1.0, 0.0, 0.0], direction)[0].as_matrix())

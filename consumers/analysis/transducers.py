@@ -9,16 +9,13 @@ from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.limits import student
 from wakesurvey.consumers.analysis.water import density
 
-STANDARD_GRAVITY = 9.80665
 AIR_DENSITY = 1.2
 _PARTS = 5
 _RANGE_BY_CHANCE = 6.0
 """The range of five Gaussian values passes this many standard deviations twice in 10,000."""
 
 
-def pascals_per_metre(
-    temperature_c: float, salinity_g_kg: float = 0.0, gravity: float = STANDARD_GRAVITY
-) -> float:
+def pascals_per_metre(temperature_c: float, salinity_g_kg: float, gravity: float) -> float:
     """Return the pressure of a metre of water in a manometer, less that of the air beside it."""
     return (density(temperature_c, salinity_g_kg) - AIR_DENSITY) * gravity
 

@@ -160,9 +160,8 @@ class Agreement:
             for _ in range(_MENDING_STEPS):
                 mended = read - error[:, None] * unit
                 spare = Spare.of(self.spline, mended, self.spline.solve(mended))
-                weight = np.copysign(
-                    np.maximum(np.abs(spare.weights[:, hole]), LEAST_SHOWN), spare.weights[:, hole]
-                )
+                weight = spare.weights[:, hole]
+                weight = np.copysign(np.maximum(np.abs(weight), LEAST_SHOWN), weight)
                 error += np.nan_to_num(spare.residuals / weight)
             # The residual is itself known only to `u95`.
             error += np.copysign(self.u95 / weight, error)

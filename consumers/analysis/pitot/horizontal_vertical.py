@@ -33,12 +33,9 @@ class HorizontalVerticalReduction(Reduction):
         self.curves = _both_curves(rows.angles, rows.coefficients, self._grid)
         if not self._grid:
             # A cross stands for every pair of its angles, as the planes are taken to be independent.
-            yaw, pitch = np.tan(np.radians(np.meshgrid(*(curves.angles for curves in self.curves)))).reshape(
-                2, -1
-            )
-            self.outline = Outline(
-                angles_of(np.column_stack([np.ones_like(yaw), yaw, pitch]), self.convention)
-            )
+            pairs = np.meshgrid(*(curves.angles for curves in self.curves))
+            y, z = np.tan(np.radians(pairs)).reshape(2, -1)
+            self.outline = Outline(angles_of(np.column_stack([np.ones_like(y), y, z]), self.convention))
 
     @property
     def _testable(self) -> Flags:

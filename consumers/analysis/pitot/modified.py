@@ -45,9 +45,7 @@ class ModifiedReduction(Reduction):
             raise ValueError("the modified method needs the static pressure: give the calibration a p_static")
         self._surface = Surface(rows.angles, rows.coefficients @ DIFFERENCES.T)
         low, high = rows.angles.min(axis=0) - _RIM_DEG, rows.angles.max(axis=0) + _RIM_DEG
-        self._nodes = np.stack(np.meshgrid(*np.linspace(low, high, _NODES).T, indexing="ij"), 2).reshape(
-            -1, 2
-        )
+        self._nodes = np.array(list(product(*np.linspace(low, high, _NODES).T)))
         self._values = self._surface(self._nodes)
         self.constants = _best_constants(self._values, self.outline.contains(self._nodes))
 

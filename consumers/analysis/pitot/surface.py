@@ -64,9 +64,8 @@ class Surface:
         slopes = [
             (self(angles + step) - self(angles - step)) / (2 * _STEP_DEG) for step in _STEP_DEG * np.eye(2)
         ]
-        shift = (np.linalg.pinv(np.stack([*slopes, self(angles)], axis=2)) @ self.misses[:, :, None])[
-            :, :, 0
-        ].T
+        inverse = np.linalg.pinv(np.stack([*slopes, self(angles)], axis=2))
+        shift = (inverse @ self.misses[:, :, None])[:, :, 0].T
         return np.vstack([angles.T + shift[:2], 1 + shift[2]])
 
     def _terms(self, places: Floats) -> tuple[Floats, Floats]:

@@ -96,8 +96,7 @@ def correlate(
             expected = _means(known_y, windows, a.shape[0]) @ known @ _means(known_x, windows, a.shape[1]).T
         u, v, ratio = find_peaks(*frames, windows)
         u, v, valid = u + expected[0], v + expected[1], ratio >= settings.peak_ratio
-        if mask is not None:
-            valid &= ~masked_windows(mask, x, y, windows.size)
+        valid &= ~masked_windows(mask, x, y, windows.size)
         if settings.median_threshold:
             valid = passes_median_test(u, v, valid, settings.median_threshold, ratio >= _CLEAR_RATIO)
         if windows is not schedule[-1] and valid.any():
@@ -105,8 +104,12 @@ def correlate(
     return VectorMap(x, y, np.where(valid, u, np.nan), np.where(valid, v, np.nan), valid)
 
 
-def masked_windows(mask: Flags, x: Floats, y: Floats, size: int) -> Flags:
+def masked_windows(mask: Flags | None, x: Floats, y: Floats, size: int) -> Flags:
     """Return which windows of `size` [px] on the grid x, y have their centre, or over half, in `mask`."""
+    if mask is None:
+        return np.zeros((y.size, x.size), bool)
+    # Another program's nodes may lie just outside the image.
+    x, y = x.clip(0, mask.shape[1] - 1), y.clip(0, mask.shape[0] - 1)
     down, across = (
         (np.abs(np.arange(pixels) - centres[:, None]) < size / 2).astype(np.float32)
         for centres, pixels in zip((y, x), mask.shape, strict=True)

@@ -153,12 +153,8 @@ def _observe(readings: Sequence[Readings], places: Floats) -> Observations:
     unmeasured = np.isnan(found.velocity) * merge.UNMEASURED
     for each in readings:
         at = np.arange(start, start := start + 2 * each.rows.size)
-        leaks = {
-            ("unmeasured component", axis): np.outer(
-                each.cut.directions[:, axis], unmeasured[each.rows, axis]
-            )
-            for axis in (1, 2)
-        }
+        taken_in = each.cut.directions[:, None] * unmeasured[each.rows]
+        leaks = {("unmeasured component", axis): taken_in[..., axis] for axis in (1, 2)}
         for key, error in (each.with_perspective(found.velocity).shared | leaks).items():
             u95 = error.T.ravel()
             shared.setdefault(key, []).append(Pattern(at[u95 != 0], u95[u95 != 0]))

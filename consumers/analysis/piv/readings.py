@@ -52,11 +52,10 @@ class Readings:
         """Return them with its errors, given the field's `velocity` (P, 3), which is NaN if not measured."""
         cut, through = self.cut, self._through(velocity)
         unknown = np.isnan(velocity[self.rows, 3 - cut.axis]) * UNMEASURED[3 - cut.axis]
+        of_lens, of_flow = (DISTANCE_LIMIT, 1.0) if cut.lens.side else (1.0, BOTH_UNKNOWN)
         errors: dict[Key, Floats] = {
-            ("perspective", cut.setup, "lens"): self.lean
-            * through
-            * (DISTANCE_LIMIT if cut.lens.side else 1),
-            ("perspective", cut.setup, "flow"): self.lean * unknown * (1 if cut.lens.side else BOTH_UNKNOWN),
+            ("perspective", cut.setup, "lens"): self.lean * through * of_lens,
+            ("perspective", cut.setup, "flow"): self.lean * unknown * of_flow,
         }
         return replace(self, shared=self.shared | errors)
 
@@ -91,12 +90,9 @@ def readings_of(cut: Cut, sheet: Sheet, sheets: Sequence[Sheet], places: Floats,
     coherence = cut.turn[:2, :2] ** 2 @ cut.statistics.coherence[int(abs(cut.turn[1, 0]) > 0.7)]
     offsets = np.sqrt(cut.turn[:2, :2] ** 2 @ cut.statistics.u95_passes**2)[:, None] * np.ones(rows.size)
     patchy = np.take(cut.patchy, [[0], [cut.axis]])
-    for k in range(2):
-        together = np.nan_to_num(sampling) * coherence[:, None]
-        shared["sampling", cut.name, k] = together * np.eye(2)[k, :, None]
-        shared["repeatability", cut.occasion, k * cut.axis] = (
-            offsets * np.sqrt(1 - patchy) * np.eye(2)[k, :, None]
-        )
+    for k, only in enumerate(np.eye(2)[:, :, None]):
+        shared["sampling", cut.name, k] = np.nan_to_num(sampling) * coherence[:, None] * only
+        shared["repeatability", cut.occasion, k * cut.axis] = offsets * np.sqrt(1 - patchy) * only
     own = {
         "sampling": sampling * np.sqrt(np.maximum(1 - coherence[:, None] ** 2, 0)),
         "repeatability": offsets * np.sqrt(patchy),
@@ -112,19 +108,8 @@ def readings_of(cut: Cut, sheet: Sheet, sheets: Sequence[Sheet], places: Floats,
     noise = np.sqrt([[3], [3], [0]]) * (cut.bias.noise * cut.scale.per_pixel) ** 2
     limits = total(np.array(biases), stress_limits(lean, values[2:]), noise)
     count = cut.sample(cut.statistics.count[None], seen)[0]
-    return Readings(
-        cut,
-        rows,
-        count,
-        values,
-        cut.variance(seen),
-        own,
-        shared,
-        limits,
-        cut.stress_precision(seen),
-        across,
-        lean,
-    )
+    variance, precision = cut.variance(seen), cut.stress_precision(seen)
+    return Readings(cut, rows, count, values, variance, own, shared, limits, precision, across, lean)
 
 
 def overlaps(sheets: Sequence[Sequence[Readings]]) -> tuple[list[Overlap], Overlap | None]:

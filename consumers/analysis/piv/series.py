@@ -165,12 +165,8 @@ def statistics(passes: Iterable[Tally], least_valid: float = 0.5) -> MapStatisti
     freedom = _over(within.nodes**2, within.spread, 1.0)
     excess, pooled, scatter = _between(groups, total, kept, variance, within)
     degrees = scatter.degrees
-    u95_passes = np.array(
-        [
-            limit(noise, (max(more, 0), degrees))
-            for noise, more in zip(scatter.sampling[0], scatter.excess[0], strict=True)
-        ]
-    )
+    of_map = zip(scatter.sampling[0], scatter.excess[0], strict=True)
+    u95_passes = np.array([limit(noise, (max(more, 0), degrees)) for noise, more in of_map])
     # With one map in each pass, the scatter between passes is all that there is.
     known = np.where(judged & (within.count == 0) & (degrees > 0), 0.0, variance)
     freedom = _over((known + excess) ** 2, known**2 / freedom + excess**2 / (max(degrees, 1) * pooled), 1.0)
@@ -250,11 +246,8 @@ def _between(
     sizes = counts.sum(axis=(1, 2))
     sampling = np.array([within.whole / max(sizes.sum(), 1) ** 2, _typical(variance, np.isfinite(variance))])
     if (degrees := int(np.count_nonzero(sizes)) - 1) < 1:
-        return (
-            np.zeros_like(variance),
-            np.ones_like(variance),
-            PassScatter(0, 1.0, sampling, np.zeros((2, 2))),
-        )
+        of_one_pass = PassScatter(0, 1.0, sampling, np.zeros((2, 2)))
+        return np.zeros_like(variance), np.ones_like(variance), of_one_pass
     excess = np.array([batch.moments.excess(total) * kept for batch in groups.batches])
     offsets = _over(excess[:, :2].sum(axis=(2, 3)), sizes[:, None])
     of_map = _clustered(offsets * sizes[:, None], sizes[:, None])

@@ -90,12 +90,8 @@ def reduce_ldv(
             channel["skewness"], channel["flatness"] = shape(bursts.values, bursts.weights)
         if whole and plan.shaft_bins and bursts.angles is not None:
             bins = by_shaft_angle(bursts.times, bursts.values, bursts.weights, bursts.angles, plan.shaft_bins)
-            reading.by_angle = np.array(
-                [
-                    (beam.gain * (each.mean - offset), size * each.u95_mean, size * each.rms, each.n)
-                    for each in bins
-                ]
-            )
+            table = np.array([(each.mean - offset, each.u95_mean, each.rms, each.n) for each in bins])
+            reading.by_angle = table * [beam.gain, size, size, 1]
     if whole and any(each.rms > 0 for each in readings.values()):
         # Turbulence moves every component, so such a channel is stuck.
         for reading in (each for each in readings.values() if each.mean == each.sampling == 0):
@@ -106,10 +102,8 @@ def reduce_ldv(
     for first, second in itertools.combinations(series if whole or is_oblique else (), 2):
         one_stream = beams[first].channel.topic == beams[second].channel.topic
         ours, theirs = _coinciding(series[first], series[second], one_stream, plan.coincidence)
-        a, b = (
-            beams[first].gain * series[first].values[ours],
-            beams[second].gain * series[second].values[theirs],
-        )
+        a = beams[first].gain * series[first].values[ours]
+        b = beams[second].gain * series[second].values[theirs]
         weights, reading = series[first].weights[ours], readings[first]
         reading.covariances.append((readings[second], product := covariance(a, b, weights)))
         if reading.joint and math.isfinite(product):
@@ -121,34 +115,24 @@ def reduce_ldv(
 def series_of(beam: Beam, beams: Sequence[Beam], plan: Plan, segments: Sequence[Segment]) -> Series | None:
     """Return None if the channel gave no burst."""
     topic, name, _ = beam.channel
-    filled = [(segment, segment.samples[topic]) for segment in segments if len(segment.samples[topic])]
-    own = [np.isfinite(bursts[name]) for _, bursts in filled]
+    filled = [segment for segment in segments if len(segment.samples[topic])]
+    streams = [segment.samples[topic] for segment in filled]
+    own = [np.isfinite(bursts[name]) for bursts in streams]
     if not any(each.any() for each in own):
         return None
-    values = np.concatenate([beam.nominal(bursts[name]) / segment.speed for segment, bursts in filled])
-    has_transits = any(_has_transit_times(bursts) for _, bursts in filled)
-    method = plan.weight or ("transit" if has_transits else "none")
+    values = np.concatenate([beam.nominal(each.samples[topic][name]) / each.speed for each in filled])
+    method = plan.weight or ("transit" if any(map(_has_transit_times, streams)) else "none")
     together = [other for other in beams if other.channel.topic == topic]
-    weights = [
-        _weights(method, bursts, rows, together) for (_, bursts), rows in zip(filled, own, strict=True)
-    ]
-    spans = [
-        np.ptp(_clock(bursts)[rows]) for (_, bursts), rows in zip(filled, own, strict=True) if rows.any()
-    ]
+    weights = [_weights(method, bursts, rows, together) for bursts, rows in zip(streams, own, strict=True)]
+    spans = [np.ptp(_clock(bursts)[rows]) for bursts, rows in zip(streams, own, strict=True) if rows.any()]
     rate = (sum(map(np.count_nonzero, own)) - len(spans)) / (sum(spans) / NS) if sum(spans) else math.nan
     marked = spikes(values, plan.outliers)
     dropped = np.where(marked, values, np.nan)
     values[marked] = np.nan
-    has_angles = "shaft_angle" in (filled[0][1].dtype.names or ())
-    return Series(
-        np.concatenate([(bursts["time"] - segments[0].start) / NS for _, bursts in filled]),
-        values,
-        np.concatenate(weights),
-        method,
-        dropped,
-        float(rate),
-        np.concatenate([bursts["shaft_angle"] for _, bursts in filled]) if has_angles else None,
-    )
+    times = np.concatenate([(bursts["time"] - segments[0].start) / NS for bursts in streams])
+    has_angles = "shaft_angle" in (streams[0].dtype.names or ())
+    angles = np.concatenate([bursts["shaft_angle"] for bursts in streams]) if has_angles else None
+    return Series(times, values, np.concatenate(weights), method, dropped, float(rate), angles)
 
 
 def _join(

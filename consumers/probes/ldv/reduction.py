@@ -110,11 +110,8 @@ class LdvReducer(PointReducer[LdvFindings]):
         turns = (to_propeller(self.probe, self.record.datum_of(each.window)) for each in results)
         axes = (self.probe.parts[each.part].looks_along for each in results)
         looking = np.array([turn[:, axis] for turn, axis in zip(turns, axes, strict=True)])
-        # Gauss's two points of a uniform line.
-        places, reach = (
-            np.array([each.position for each in results]),
-            looking * lengths[:, None] / math.sqrt(12),
-        )
+        places = np.array([each.position for each in results])
+        reach = looking * lengths[:, None] / math.sqrt(12)  # Gauss's two points of a uniform line
         smeared = (slopes.at(places + reach) + slopes.at(places - reach)) / 2 - slopes.at(places)
         for result, length, smear in zip(results, lengths, smeared, strict=True):
             for reading in result.readings if length else ():

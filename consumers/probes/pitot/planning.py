@@ -8,15 +8,6 @@ from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.topics import Map
 
-_DIFFERENCES = {
-    "centre": ("centre_static", 1),
-    "static": ("centre_static", -1),
-    "bottom": ("bottom_top", 1),
-    "top": ("bottom_top", -1),
-    "port": ("port_starboard", 1),
-    "starboard": ("port_starboard", -1),
-}
-
 
 class PitotPlanning(Planning[PitotProbe]):
     def plan_warnings(self, plan: Plan, records: Mapping[str, str], clearance: float) -> Iterator[str]:
@@ -35,8 +26,9 @@ def _plumbing(probe: PitotProbe, part: str) -> Plumbing:
 
     def reached(hole: str) -> tuple[list[str], int]:
         if probe.plumbing == "three":
-            tap, sign = _DIFFERENCES[hole]
-            return [tap], sign
+            # A difference is named for its two holes, as centre_static is.
+            tap = next(each for each in taps if hole in each.split("_"))
+            return [tap], 1 if tap.startswith(hole) else -1
         if probe.plumbing == "to-centre":
             return (list(taps), 1) if hole == "centre" else ([hole], -1)
         return [hole], 1

@@ -257,10 +257,9 @@ def _u95_pressure(reduction: Reduction, pressures: Floats, density: Floats, erro
     `errors` has a row of five for each independent error, and may have such a table for each reading.
     """
     errors = np.broadcast_to(errors, (len(pressures), *errors.shape[-2:]))
-    parts = (slice(start, start + _CHUNK) for start in range(0, len(pressures), _CHUNK))
-    return np.concatenate(
-        [
-            np.linalg.norm(linearised(reduction, pressures[part], density[part])[1] @ errors[part].mT, axis=2)
-            for part in parts
-        ]
-    )
+    u95 = np.empty((len(pressures), 3))
+    for start in range(0, len(pressures), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        _, slopes = linearised(reduction, pressures[part], density[part])
+        u95[part] = np.linalg.norm(slopes @ errors[part].mT, axis=2)
+    return u95

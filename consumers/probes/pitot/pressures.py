@@ -48,10 +48,8 @@ class Zeros:
         zeros = self.around(part, time) or [zero for zero in self.taken if part in zero.readings]
         if not zeros:
             return 0.0
-        offsets = [zero.time - time for zero in zeros]
-        return np.array(
-            [np.interp(0, offsets, each) for each in np.transpose([z.readings[part] for z in zeros])]
-        )
+        offsets, readings = [zero.time - time for zero in zeros], [zero.readings[part] for zero in zeros]
+        return np.array([np.interp(0, offsets, each) for each in np.transpose(readings)])
 
     def drift_u95(self, part: str) -> Floats | float:
         """Return how well a transducer's zero is known between zeros: as well as two predict a third."""

@@ -199,18 +199,14 @@ def _against_first(record: Record, head: _Head, visit: Sighting) -> Failure | No
         is_better = visit.misfit < min(first.misfit, _MISFIT_IN_CALM / 2)
     elif has_moved.any():
         axis = int(has_moved.argmax())
-        evidence, is_better = (
-            f"its v{'xyz'[axis]} has changed by {100 * moved[axis]:+.1f} % of the speed",
-            False,
-        )
+        evidence = f"its v{'xyz'[axis]} has changed by {100 * moved[axis]:+.1f} % of the speed"
+        is_better = False
     else:
         return None
     evidence += f" since point {first.point}, at the same place"
-    return (
-        Failure(visit, "rose", evidence, 1)
-        if is_better
-        else Failure(visit, "fell", evidence, head.sound_at + 1)
-    )
+    if is_better:
+        return Failure(visit, "rose", evidence, 1)
+    return Failure(visit, "fell", evidence, head.sound_at + 1)
 
 
 def has_disagreed(record: Record, first: Sighting, visit: Sighting) -> bool:

@@ -44,11 +44,8 @@ class _Setup(Setup):
 
     @model_validator(mode="after")
     def _names_its_files(self) -> Self:
-        if [key for key in _PATTERNS if getattr(self, key)] not in (
-            ["frame_a", "frame_b"],
-            ["pairs"],
-            ["maps"],
-        ):
+        given = [key for key in _PATTERNS if getattr(self, key)]
+        if given not in (["frame_a", "frame_b"], ["pairs"], ["maps"]):
             raise ValueError("needs frame_a and frame_b, or pairs (two-page TIFFs), or maps")
         if any(each.count("*") != 1 or re.search(r"[/\\]", each) for each in self.patterns):
             raise ValueError("a pattern is a file's name with one *, such as *_a.tif")

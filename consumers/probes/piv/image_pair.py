@@ -36,11 +36,7 @@ def evaluate_files(
         found = correlate(*frames, settings, mask)
     except ValueError as error:
         raise ValueError(f"{a}: {error}") from None
-    masked = (
-        np.zeros_like(found.valid)
-        if mask is None
-        else masked_windows(mask, found.x, found.y, settings.window)
-    )
+    masked = masked_windows(mask, found.x, found.y, settings.window)
     _write(found, out)
     if plot:
         from wakesurvey.consumers.probes.piv.pair_plot import pair_figure

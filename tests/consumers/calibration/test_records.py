@@ -182,7 +182,7 @@ def test_transducers_show_gain_hysteresis_and_due_date():
 
 
 def test_a_head_of_water_and_a_reading_that_has_not_settled():
-    assert pascals_per_metre(15) == pytest.approx((999.1026 - 1.2) * 9.80665, rel=1e-5)
+    assert pascals_per_metre(15, 0, 9.80665) == pytest.approx((999.1026 - 1.2) * 9.80665, rel=1e-5)
     noise, time = np.random.default_rng(2).normal(0, 3, 500), np.linspace(0, 1, 500)
     assert wander(800 + noise) == 0
     assert wander(800 + noise + 8 * time) > 3

@@ -5,20 +5,17 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 from wakesurvey.consumers.probes.piv.campaign import Campaign, Source, Station
 from wakesurvey.consumers.probes.piv.job import cache
 from wakesurvey.consumers.probes.piv.job.batches import Batch, batches_of, is_images, make_maps, notes_of
-from wakesurvey.consumers.probes.piv.job.workers import cores, on_cluster, on_cores
+from wakesurvey.consumers.probes.piv.job.workers import Result, Task, cores, on_cluster, on_cores
 from wakesurvey.consumers.probes.piv.job.zones import Series, Zone, ZoneTask, load_zone, make_zone
 from wakesurvey.consumers.reduction.reducer import Job
 from wakesurvey.daemon.domain.topics import Map
 
 _FEWEST_FOR_PROCESSES = 40
 """The fewest maps that are worth worker processes: fewer are done before one would have started."""
-_Task = TypeVar("_Task")
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -120,8 +117,8 @@ def _make_zones(campaign: Campaign, job: Job, tasks: dict[Station, ZoneTask]) ->
 
 
 def _worked(
-    campaign: Campaign, job: Job, work: Callable[[_Task], _Result], tasks: Sequence[_Task], size: int
-) -> Generator[tuple[_Task, _Result], None, None]:
+    campaign: Campaign, job: Job, work: Callable[[Task], Result], tasks: Sequence[Task], size: int
+) -> Generator[tuple[Task, Result], None, None]:
     if not tasks:
         return
     if job.scheduler:

@@ -22,8 +22,8 @@ _CONNECT_S = 10
 _FIRST_WORKER_S = 600
 """The longest wait for a first worker, which a batch system may take to start one."""
 _KEPT = "What was finished is kept: run the command again"
-_Task = TypeVar("_Task")
-_Result = TypeVar("_Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 
 def cores() -> int:
@@ -33,8 +33,8 @@ def cores() -> int:
 
 
 def on_cores(
-    work: Callable[[_Task], _Result], tasks: Iterable[_Task], count: int
-) -> Iterator[tuple[_Task, _Result]]:
+    work: Callable[[Task], Result], tasks: Iterable[Task], count: int
+) -> Iterator[tuple[Task, Result]]:
     """Yield each task with its result as it ends. Closing the iterator ends every worker at once."""
     if count == 1:
         yield from ((task, work(task)) for task in tasks)
@@ -55,10 +55,10 @@ def on_cores(
 
 
 def as_they_end(
-    pool: Executor, work: Callable[[_Task], _Result], tasks: Iterable[_Task], workers: Callable[[], int]
-) -> Iterator[tuple[_Task, _Result]]:
+    pool: Executor, work: Callable[[Task], Result], tasks: Iterable[Task], workers: Callable[[], int]
+) -> Iterator[tuple[Task, Result]]:
     """Yield each task with its result. Only a few tasks wait for each worker, so results never pile up."""
-    waiting, running = iter(tasks), dict[Future[_Result], _Task]()
+    waiting, running = iter(tasks), dict[Future[Result], Task]()
     while True:
         for _ in range(_QUEUED_EACH * max(workers(), 1) - len(running)):
             if (task := next(waiting, None)) is not None:
@@ -95,8 +95,8 @@ def _serve_while(lifeline: Connection) -> None:
 
 
 def on_cluster(
-    work: Callable[[_Task], _Result], tasks: Iterable[_Task], address: str, folders: list[Path]
-) -> Iterator[tuple[_Task, _Result]]:
+    work: Callable[[Task], Result], tasks: Iterable[Task], address: str, folders: list[Path]
+) -> Iterator[tuple[Task, Result]]:
     """Yield each task with its result as it ends on a Dask cluster. Every worker must see `folders`."""
     try:
         import distributed

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.field import Flags, Floats
+from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.piv.correlation import masked_windows
 from wakesurvey.consumers.analysis.piv.moments import tally
 from wakesurvey.consumers.analysis.piv.series import Convergence, MapStatistics, PassScatter, statistics
@@ -61,7 +61,7 @@ def make_zone(task: ZoneTask) -> None:
         _pixels(first[f"{name}{task.grid}"], task.units[0], size, setup.scale)
         for name, size in zip("xy", setup.size, strict=True)
     )
-    masked = _masked(setup, x, y)
+    masked = masked_windows(mask_of(setup.size, setup.mask), x, y, setup.correlator.window)
     to_pixels = 1.0 if task.units[1] == "px" else setup.interval / setup.scale
 
     def read(series: Series) -> Iterator[Floats]:
@@ -75,10 +75,8 @@ def make_zone(task: ZoneTask) -> None:
                     yield shift
 
     def normalised(series: Series) -> Iterator[Floats]:
-        noise, per_pixel = (
-            max(setup.random_error, _LEAST_NOISE_PX),
-            setup.scale / setup.interval / series.speed,
-        )
+        noise = max(setup.random_error, _LEAST_NOISE_PX)
+        per_pixel = setup.scale / setup.interval / series.speed
         for shift in through_time(read(series), noise, 1 / per_pixel) if setup.through_time else read(series):
             valid = int(np.isfinite(shift[0]).sum())
             fates.update({"valid": valid, "through time": -valid})
@@ -121,10 +119,3 @@ def _pixels(nodes: Floats, unit: str, size: int, scale: float) -> Floats:
     A map in metres has its program's own origin, so its middle is taken for the image's centre.
     """
     return nodes if unit == "px" else (nodes - (nodes[0] + nodes[-1]) / 2) / scale + (size - 1) / 2
-
-
-def _masked(setup: Setup, x: Floats, y: Floats) -> Flags:
-    if (mask := mask_of(setup.size, setup.mask)) is None:
-        return np.zeros((y.size, x.size), bool)
-    x, y = (nodes.clip(0, size - 1) for nodes, size in zip((x, y), setup.size, strict=True))
-    return masked_windows(mask, x, y, setup.correlator.window)

@@ -79,9 +79,8 @@ class Observations:
     def gain(self) -> Floats:
         """(N, 3): each one's part in its row's velocity. NaN in a component that the row does not settle."""
         if self.rows == 1 and len(self.row):  # as at every look at a live point, where time counts
-            return merge.gains(self.direction[None], np.bincount(self.axis).nonzero()[0], self.weight[None])[
-                0
-            ]
+            axes = np.bincount(self.axis).nonzero()[0]
+            return merge.gains(self.direction[None], axes, self.weight[None]).reshape(-1, 3)
         order, counts = np.argsort(self.row, kind="stable"), np.bincount(self.row, minlength=self.rows)
         meant = np.zeros((self.rows, 3), bool)
         meant[self.row, self.axis] = True

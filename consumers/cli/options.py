@@ -3,7 +3,6 @@
 import asyncio
 import inspect
 import json
-import math
 import re
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, is_dataclass
@@ -12,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
+from wakesurvey.consumers.formats.rounding import without_nan
 from wakesurvey.consumers.formats.terminal import printable, say
 from wakesurvey.consumers.formats.typed import angle, quantity
 from wakesurvey.daemon.bus import BlockingClient, Client
@@ -142,7 +142,7 @@ Toe = Annotated[str | None, typer.Option(help="The shaft's toe, positive to star
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(_without_nan(value), indent=1))
+    print(json.dumps(without_nan(value), indent=1))
 
 
 def print_lines(*lines: str) -> None:
@@ -153,11 +153,3 @@ def print_lines(*lines: str) -> None:
 def warn(*warnings: str) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
-
-
-def _without_nan(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_without_nan(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import structlog
 
 from wakesurvey.consumers.console.page_state import PageState
 from wakesurvey.consumers.console.view_model import ViewModel, stated
+from wakesurvey.consumers.formats.rounding import without_nan
 from wakesurvey.consumers.runner import INSTRUMENTS, Session
 from wakesurvey.daemon.bus import Cursor, Message
 from wakesurvey.daemon.bus.subscription import STALE_S
@@ -100,7 +101,7 @@ class Console:
                 return False
             with self._forgiving():
                 if message.topic == HEARTBEAT:
-                    self.status, self._heard = _without_nan(message.event), time.monotonic()
+                    self.status, self._heard = without_nan(message.event), time.monotonic()
                 elif message.topic == STORAGE:
                     self._take_report(message.event)
                 else:
@@ -186,15 +187,6 @@ class Console:
             if repr(error) != self._last_fault:
                 self._last_fault = repr(error)
                 log.warning("something could not be shown", cause=self._last_fault)
-
-
-def _without_nan(value: Any) -> Any:
-    """Return it with None for each float that JSON cannot hold."""
-    if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_without_nan(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _with_words(status: Map) -> Map:

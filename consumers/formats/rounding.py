@@ -1,6 +1,7 @@
-"""Numbers as a report prints them: an uncertainty to two digits, and its value to the same place."""
+"""Numbers for JSON, and as a report prints them: an uncertainty to two digits, and its value to match."""
 
 import math
+from typing import Any
 
 NOT_MEASURED = "–"
 _MOST_DECIMALS = 5
@@ -35,3 +36,21 @@ def with_uncertainty(value: float, u95: float, most_decimals: int = _MOST_DECIMA
         return NOT_MEASURED
     decimals = min(decimals_for(u95), most_decimals)
     return f"{fixed(value, decimals)} ± {uncertainty(u95, decimals) if math.isfinite(u95) else '?'}"
+
+
+def json_keys(**numbers: tuple[float, float] | None) -> dict[str, Any]:
+    """Return each value and its uncertainty for JSON, as `name` and `u95_name`."""
+    return {
+        prefix + name: None if number is None else float(number[at])
+        for name, number in numbers.items()
+        for at, prefix in enumerate(("", "u95_"))
+    }
+
+
+def without_nan(value: Any) -> Any:
+    """Return it with None for each float that JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

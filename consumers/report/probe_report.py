@@ -1,13 +1,15 @@
 """What a kind of probe supplies to the report, and to the check of a plan before any towing."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
+from wakesurvey.consumers.calibration.cited import Texts
 from wakesurvey.consumers.folder.verify import Verdict
 from wakesurvey.consumers.kinds import optional_module_for
 from wakesurvey.consumers.reduction.point import PointResult
 from wakesurvey.consumers.report.document import Extent
 from wakesurvey.consumers.report.layout.model import Section
+from wakesurvey.consumers.report.plan.warnings import planned_field
 from wakesurvey.consumers.report.survey import setup, warnings
 from wakesurvey.consumers.report.survey.budget_section import budget_section, shared_notes, shared_remarks
 from wakesurvey.consumers.report.survey.calibration_section import calibration_section, render_free_stream
@@ -15,7 +17,8 @@ from wakesurvey.consumers.report.survey.conformity import Requirement
 from wakesurvey.consumers.report.survey.evidence import Evidence, Preparation, checksums
 from wakesurvey.consumers.report.survey.repeat_section import repeat_section
 from wakesurvey.consumers.report.survey.setup import Rows
-from wakesurvey.daemon.domain.events import Opened
+from wakesurvey.daemon.domain.events import Opened, Point
+from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.probes import Probe
 
 P = TypeVar("P", bound=Probe)
@@ -113,3 +116,21 @@ def report_for(probe: Probe) -> ProbeReport[Any]:
     module = optional_module_for(probe.kind, "report")
     report: type[ProbeReport[Any]] = module.Report if module else ProbeReport
     return report(probe)
+
+
+def against_procedure(
+    plan: Plan, points: Sequence[Point], probe: Probe, texts: Texts, has_transit: bool = True
+) -> list[str]:
+    """Return a sentence for each requirement that will not be met. `texts` are the probe's records."""
+    if plan.purpose != "survey" or not points:
+        return []
+    prepared = Preparation(plan, probe, {point.id: point for point in points}, texts, planned_field(points))
+    report = report_for(probe)
+    lines = report.plan_requirements(prepared, has_transit)
+    found = [
+        f"ITTC {each.clause}, asks for {each.wanted}: {each.found}." for each in lines if each.met is False
+    ]
+    found += report.plan_warnings(prepared)
+    if unknown := [each.wanted for each in lines if each.met is None]:
+        found.append(f'the report will say "not recorded" of: {"; ".join(unknown)} (docs/conformity.md).')
+    return found

@@ -8,6 +8,7 @@ import typer
 from wakesurvey.consumers.cli.options import AsJson, print_json, print_lines
 from wakesurvey.consumers.cli.wake import numbers as wake_numbers
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
+from wakesurvey.consumers.formats.rounding import json_keys
 from wakesurvey.devices.units import AREA, LENGTH, SPEED
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ def tunnel(
         found["identity_speed"] = formulas.identity_speed(found["speed_factor"], *rest)
 
     if as_json:
-        numbers = study.keys(**{name: found.get(name) for name in _ROWS})
+        numbers = json_keys(**{name: found.get(name) for name in _ROWS})
         print_json(numbers | {"blockage_allowed": allowed, "notes": notes})
     else:
         rows = [(_ROWS[name][0], study.result(number, *_ROWS[name][1:])) for name, number in found.items()]

@@ -15,8 +15,8 @@ from wakesurvey.consumers.commissioning.loading import checked_rig, load_plan, l
 from wakesurvey.consumers.formats.terminal import printable
 from wakesurvey.consumers.operations.planning import planning_for
 from wakesurvey.consumers.operations.wording import forecast_text
-from wakesurvey.consumers.report.plan.conformity import against_procedure
 from wakesurvey.consumers.report.plan.warnings import grid_warnings
+from wakesurvey.consumers.report.probe_report import against_procedure
 from wakesurvey.consumers.report.wording import listed
 from wakesurvey.daemon.bus import BlockingClient, DaemonUnreachable
 from wakesurvey.daemon.domain.datum import Datum

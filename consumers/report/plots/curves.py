@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 from matplotlib import colormaps
@@ -73,7 +74,7 @@ def against_angle(panels: Mapping[str, Sequence[Curve]], up: str) -> Figure:
         _dress(axes, "θ, °" if is_lowest else "", up if is_first else "")
         axes.tick_params(labelbottom=is_lowest, labelleft=is_first)
         axes.set_title(title, fontsize=FONT_PT, pad=3, y=1)
-    _legend(figure, panels, markers=False)
+    _legend(figure, panels, {})
     return figure
 
 
@@ -96,16 +97,18 @@ def _with_bars(
     width, height = _WIDTH_IN if len(panels) > 1 else 5.4, 2.9
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(0.68 / width, 0.45 / height, 0.99, 1 - _LEGEND_IN / height, 0.5)
+    labels = dict.fromkeys(curve.label for curves in panels.values() for curve in curves)
+    markers = dict(zip(labels, cycle(_MARKERS)))
     for at, (up, curves) in enumerate(panels.items()):
         axes = figure.add_subplot(1, len(panels), at + 1)
         for curve in curves:
             value, u95 = curve.estimate.value, curve.estimate.u95
-            marker = _MARKERS[_labels(panels).index(curve.label) % len(_MARKERS)]
+            marker = markers[curve.label]
             axes.plot(curve.across, value, color=curve.colour, marker=marker, markersize=2.5, linewidth=0.7)
             axes.vlines(curve.across, value - u95, value + u95, color=curve.colour, linewidth=0.9)
         axes.set(xlim=span, xticks=ticks)
         _dress(axes, across, up)
-    _legend(figure, panels, markers=True)
+    _legend(figure, panels, markers)
     return figure
 
 
@@ -130,17 +133,11 @@ def _dress(axes: Axes, across: str, up: str) -> None:
     axes.set_axisbelow(True)
 
 
-def _labels(panels: Mapping[str, Sequence[Curve]]) -> list[str]:
-    return list(dict.fromkeys(curve.label for curves in panels.values() for curve in curves))
-
-
-def _legend(figure: Figure, panels: Mapping[str, Sequence[Curve]], markers: bool) -> None:
+def _legend(figure: Figure, panels: Mapping[str, Sequence[Curve]], markers: Mapping[str, str]) -> None:
     colours = {curve.label: curve.colour for curves in panels.values() for curve in curves}
     lines = [
-        Line2D(
-            [], [], color=colour, lw=1, markersize=3, marker=_MARKERS[at % len(_MARKERS)] if markers else ""
-        )
-        for at, colour in enumerate(colours.values())
+        Line2D([], [], color=colour, lw=1, markersize=3, marker=markers.get(label, ""))
+        for label, colour in colours.items()
     ]
     if any(colours):
         spacing = {"handlelength": 1.3, "handletextpad": 0.3, "columnspacing": 0.7, "borderaxespad": 0.2}

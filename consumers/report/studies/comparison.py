@@ -12,11 +12,11 @@ from wakesurvey.consumers.analysis.wake.compare.comparison import Comparison, Ve
 from wakesurvey.consumers.analysis.wake.compare.screens import overshot
 from wakesurvey.consumers.analysis.wake.harmonics import FIGURES, ORDERS
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
+from wakesurvey.consumers.formats.rounding import json_keys
 from wakesurvey.consumers.report.layout.model import Blocks, Picture, Section, Table
 from wakesurvey.consumers.report.layout.text import to_text
 from wakesurvey.consumers.report.studies import comparison_figures as figures
 from wakesurvey.consumers.report.studies import comparison_text as text
-from wakesurvey.consumers.report.studies.study import keys
 from wakesurvey.daemon.domain.topics import Map
 
 _KEYS = ("vx", "vt", "vr")
@@ -94,7 +94,7 @@ def comparison_json(series: Sequence[Comparison]) -> Map:
             {
                 "file": each.measured.name,
                 "verdict": text.word(each.verdict),
-                **keys(
+                **json_keys(
                     w_nominal=each.fractions[0], w_target=each.fractions[1], w_difference=each.fractions[2]
                 ),
                 "holes": each.hidden,
@@ -111,7 +111,7 @@ def comparison_json(series: Sequence[Comparison]) -> Map:
                     {
                         "radii": list(patch.radii),
                         "theta": patch.theta_deg,
-                        **keys(difference=patch.difference),
+                        **json_keys(difference=patch.difference),
                         "action": patch.action,
                         "overshot": patch in overshot(before, [patch]),
                     }
@@ -167,7 +167,7 @@ def _component(found: Comparison, component: int) -> Map | None:
         "points_left_out": int(np.isnan(differences.value).sum()),
         "points_outside": int((verdicts == Verdict.FAIL).sum()),
         "points_undecided": int((verdicts == Verdict.CANNOT_TELL).sum()),
-        **keys(rms=found.rms[component], largest=Number.of(found.largest_difference(component))),
+        **json_keys(rms=found.rms[component], largest=Number.of(found.largest_difference(component))),
         "largest_at": {"r": float(found.ratio[at]), "theta": float(found.theta_deg[at])},
     }
 
@@ -177,14 +177,14 @@ def _circle(found: Comparison, ring: int) -> Map:
 
     def wave(*at: int) -> Map:
         numbers = {name.removesuffix("_deg"): Number.of(getattr(circles, name)[at]) for name in FIGURES}
-        return {"order": at[-1] + 1, **keys(**numbers), "resolved": bool(circles.resolved[at])}
+        return {"order": at[-1] + 1, **json_keys(**numbers), "resolved": bool(circles.resolved[at])}
 
     return {
         "r": float(circles.ratios[ring]),
         "filled": dict(
             zip(_KEYS, (circles.filled[ring] & np.isfinite(circles.mean.value[ring])).tolist(), strict=True)
         ),
-        **keys(**{f"mean_{name}": Number.of(circles.mean[ring, at]) for at, name in enumerate(_KEYS)}),
+        **json_keys(**{f"mean_{name}": Number.of(circles.mean[ring, at]) for at, name in enumerate(_KEYS)}),
         "harmonics": {
             name: [wave(ring, at, order) for order in range(ORDERS.size)]
             if np.isfinite(circles.mean.value[ring, at])

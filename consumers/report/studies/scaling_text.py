@@ -5,8 +5,9 @@ from dataclasses import asdict
 from wakesurvey.consumers.analysis.wake.scaling.contraction import FADING
 from wakesurvey.consumers.analysis.wake.scaling.method import Scaling
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import USUAL_ROUGHNESS
+from wakesurvey.consumers.formats.rounding import json_keys
 from wakesurvey.consumers.report.layout.model import Table
-from wakesurvey.consumers.report.studies.study import given, keys, result
+from wakesurvey.consumers.report.studies.study import given, result
 from wakesurvey.daemon.domain.topics import Map
 
 CROSS_FLOW = (
@@ -102,12 +103,12 @@ def method(scaling: Scaling) -> list[str]:
 
 def scaling_json(scaling: Scaling) -> Map:
     formula, found = scaling.formula, scaling.contraction
-    summary = keys(w_nominal=scaling.nominal)
+    summary = json_keys(w_nominal=scaling.nominal)
     names = {"w_model": "model", "w_ship": "ship", "cf_model": "model_friction", "cf_ship": "ship_friction"}
     for key, name in (names | {"delta_cf": "allowance"}).items():
-        summary |= keys(**{key: getattr(formula, name, None)})
+        summary |= json_keys(**{key: getattr(formula, name, None)})
     contraction = found and {
-        **keys(c=found.factor, w_nominal=found.fraction),
+        **json_keys(c=found.factor, w_nominal=found.fraction),
         "chosen": choice(scaling),
         "extrapolated_share": found.extrapolated_share,
         "filled_share": found.filled_share,

@@ -8,7 +8,6 @@ from pathlib import Path
 from wakesurvey.consumers.analysis.wake.scaling.ship_fraction import Number
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed, with_uncertainty
 from wakesurvey.consumers.report.layout.model import Banner, Page, Section
-from wakesurvey.daemon.domain.topics import Map
 
 AS_GIVEN = "Every ± is a 95 % interval. An input given without one is taken as exact."
 _KIND = "After ITTC 7.5-02-03-02.5, Experimental Wake Scaling Methods"
@@ -58,12 +57,3 @@ def given(number: Number, unit: str = "", times: float = 1.0) -> str:
     """Return an input as it was typed."""
     interval = f" ± {number.u95 * times:.3g}" if number.u95 else ""
     return f"{number.value * times:.5g}{interval} {unit}".rstrip()
-
-
-def keys(**numbers: Number | None) -> Map:
-    """Return each number for JSON, as `name` and `u95_name`."""
-    return {
-        prefix + name: None if number is None else float(number[at])
-        for name, number in numbers.items()
-        for at, prefix in enumerate(("", "u95_"))
-    }

@@ -76,17 +76,11 @@ def visits(evidence: Evidence, calmest_only: bool = False) -> dict[str, Floats]:
 
 
 def _overlaps(evidence: Evidence) -> Table:
-    rows = [
-        (
-            COMPONENTS[each.axis],
-            " less ".join(each.setups),
-            str(each.points),
-            with_uncertainty(100 * each.mean, 100 * each.u95_mean),
-            percent(each.rms),
-            str(each.within),
-        )
-        for each in evidence.reduced.overlaps
-    ]
+    rows = []
+    for each in evidence.reduced.overlaps:
+        where = COMPONENTS[each.axis], " less ".join(each.setups), str(each.points)
+        mean = with_uncertainty(100 * each.mean, 100 * each.u95_mean)
+        rows.append((*where, mean, percent(each.rms), str(each.within)))
     return Table(
         "Mismatch where two set-ups overlap, in % of U. About 95 % of the points should agree within "
         "their combined uncertainty.",

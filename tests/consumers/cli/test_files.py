@@ -17,9 +17,9 @@ from wakesurvey.consumers.cli.main import build_app
 from wakesurvey.consumers.commissioning import examples
 from wakesurvey.consumers.commissioning.loading import load_plan
 from wakesurvey.consumers.operations.planning import planning_for
-from wakesurvey.consumers.report.plan.conformity import against_procedure
 from wakesurvey.consumers.report.plan.drawing import plan_figure
 from wakesurvey.consumers.report.plan.warnings import grid_warnings
+from wakesurvey.consumers.report.probe_report import against_procedure
 from wakesurvey.daemon.rig.file import load_rig
 from wakesurvey.devices.clock import Clock
 

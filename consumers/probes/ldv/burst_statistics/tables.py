@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from wakesurvey.consumers.analysis.ldv.moments import UNKNOWN, Estimate, turbulence_intensity
 from wakesurvey.consumers.analysis.ldv.summary import ChannelSummary, Summary
-from wakesurvey.consumers.formats.rounding import with_uncertainty
+from wakesurvey.consumers.formats.rounding import json_keys, with_uncertainty
 from wakesurvey.daemon.domain.topics import Map
 
 
@@ -14,10 +14,10 @@ def summary_map(summary: Summary, speed: float | None, curves: bool) -> Map:
             _channel_map(each, speed) | (_curves(each) if curves else {}) for each in summary.channels
         ],
         "stresses": [
-            {"channels": list(each.channels), "n": each.n, **_keys(covariance=each.covariance)}
+            {"channels": list(each.channels), "n": each.n, **json_keys(covariance=each.covariance)}
             for each in summary.stresses
         ],
-        **_keys(kinetic_energy=summary.kinetic_energy),
+        **json_keys(kinetic_energy=summary.kinetic_energy),
         "warnings": summary.warnings,
     }
 
@@ -59,7 +59,7 @@ def _channel_map(channel: ChannelSummary, speed: float | None) -> Map:
         "name": channel.name,
         "n": found.n,
         "outliers": channel.outliers,
-        **_keys(
+        **json_keys(
             mean=Estimate(found.mean, found.u95_mean),
             rms=rms,
             rate_hz=channel.rate_hz,
@@ -85,14 +85,6 @@ def _curves(channel: ChannelSummary) -> Map:
     return {
         name: {key: column.tolist() for key, column in zip(keys, curve, strict=True)} if curve else None
         for name, (keys, curve) in curves.items()
-    }
-
-
-def _keys(**estimates: Estimate) -> Map:
-    return {
-        key: value
-        for name, estimate in estimates.items()
-        for key, value in ((name, estimate.value), (f"u95_{name}", estimate.u95))
     }
 
 

@@ -2,14 +2,19 @@
 
 from typing import get_args
 
+import numpy as np
+
 from wakesurvey.consumers.alerts.check import Board, Check
 from wakesurvey.consumers.alerts.reference import Means, Reference
+from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.kinds import optional_module_for
 from wakesurvey.consumers.reduction.buffer import KeepEven, WindowBuffer
 from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.daemon.domain.probes import AnyProbe
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.statistics import PointStatistics
+
+_PILE_SHARE, _PILE_RATIO, _PILE_FEWEST, _PILE_LEVELS = 0.01, 4, 8, 8
 
 
 class ProbeChecks:
@@ -41,20 +46,16 @@ class ProbeChecks:
         return 0.0
 
 
-def checks_for(record: Record) -> ProbeChecks:
-    return _checks_of(record.opened.probe.kind)
+def checks_for(kind: str) -> ProbeChecks:
+    module = optional_module_for(kind, "checks")
+    return module.Checks() if module else ProbeChecks()
 
 
 def keys_of_every_kind() -> list[str]:
     """Return every kind's `keys`. An alert may be left from a survey whose end this process never saw."""
     models = get_args(get_args(AnyProbe)[0])
     kinds = (kind for model in models for kind in get_args(model.model_fields["kind"].annotation))
-    return [key for kind in kinds for key in _checks_of(kind).keys]
-
-
-def _checks_of(kind: str) -> ProbeChecks:
-    module = optional_module_for(kind, "checks")
-    return module.Checks() if module else ProbeChecks()
+    return [key for kind in kinds for key in checks_for(kind).keys]
 
 
 def part_of(record: Record, window: Window) -> str:
@@ -67,3 +68,12 @@ def topics_in(record: Record, window: Window) -> list[str]:
     probe = record.opened.probe
     parts = probe.chosen_parts(part_of(record, window))
     return sorted({channel.topic for part in parts for channel in probe.channels_of(part)})
+
+
+def piled_at_top(ordered: Floats) -> bool:
+    """Say whether rising values stop at a limit, rather than at the last step of a coarse converter."""
+    if len(ordered) < _PILE_FEWEST or ordered[-_PILE_FEWEST] != ordered[-1]:
+        return False
+    counts = np.unique(ordered, return_counts=True)[1]
+    least = max(_PILE_SHARE * len(ordered), _PILE_RATIO * counts[-4:-1].max(initial=0))
+    return len(counts) >= _PILE_LEVELS and bool(counts[-1] >= least)

@@ -124,7 +124,7 @@ class _Survey:
     """The checks of one open survey: the shared ones, and then those of its kind of probe."""
 
     def __init__(self, board: Board, record: Record, clock_rate: float) -> None:
-        self.record, self._kind = record, checks_for(record)
+        self.record, self._kind = record, checks_for(record.opened.probe.kind)
         self.passes = Passes(board, self._kind, clock_rate)
         self.checks = [*(check(board) for check in _SHARED), self.passes, *self._kind.checks(board, record)]
         topics = {topic for check in self.checks for topic in check.topics}

@@ -3,11 +3,9 @@
 from collections.abc import Collection
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from wakesurvey.consumers.analysis.field import Floats, WakeField
-from wakesurvey.consumers.analysis.wake.convention import AngleConvention
 from wakesurvey.consumers.report.plots.plane import (
     FONT_PT,
     HIGH_IS_DARK,
@@ -23,23 +21,6 @@ def wake_figure(field: WakeField, radius: float, hub: float) -> Figure:
     plane = Plane(field, radius, hub)
     if not plane.arrows(field.velocity[:, 1:]) or np.isfinite(field.velocity[:, 0]).any():
         plane.contours(field.velocity[:, 0], "Vx/U", SLOW_IS_DARK)
-    return plane.figure
-
-
-def map_figure(
-    field: WakeField,
-    radius: float,
-    hub: float,
-    values: Floats,
-    title: str,
-    colours: LinearSegmentedColormap,
-    polar: AngleConvention | None = None,
-) -> Figure:
-    """Return small contours of a value for each point; in a polar frame if its angles are given."""
-    plane = Plane(field, radius, hub, small=True)
-    if polar:
-        plane.spokes([f"{angle:.0f}°" for angle in polar.from_ours(np.arange(0, 360, 30))])
-    plane.contours(values, title, colours)
     return plane.figure
 
 

@@ -72,11 +72,8 @@ def _summary(condition: Condition) -> dict[str, str]:
     facts, fraction = condition.facts, condition.wake.fraction
     filled = f", {100 * fraction.filled_share:.1f} % filled" * (condition.wake.disc_origin == Status.FILLED)
     first = {"Title": facts.title, "Survey": facts.survey_id, "Folder": facts.folder}
-    return (
-        first
-        | {"Nominal wake fraction": with_uncertainty(fraction.value, fraction.u95) + filled}
-        | main_results(condition)
-    )
+    first["Nominal wake fraction"] = with_uncertainty(fraction.value, fraction.u95) + filled
+    return first | main_results(condition)
 
 
 def _planes(
@@ -142,10 +139,8 @@ def _means(wakes: Wakes) -> Blocks:
         yield Picture(f"Circumferential means. {BARS}", curves.against_radius(panels))
     for axis, component in enumerate(NAMES):
         columns = {name: wake.means[:, axis] for name, wake in wakes.items()}
-        volume = [
-            "volume",
-            *(marked(cells(wake.volume_means), wake.disc_origin)[axis] for wake in wakes.values()),
-        ]
+        of_discs = (marked(cells(wake.volume_means), wake.disc_origin)[axis] for wake in wakes.values())
+        volume = ["volume", *of_discs]
         origins = [wake.origin(axis) for wake in wakes.values()]
         yield by_radius(f"Circumferential and volume means of {component}.", ratios, columns, origins, volume)
 

@@ -78,8 +78,10 @@ def _map(
     wake: WakeAnalysis, caption: str, values: Floats, title: str, colours: LinearSegmentedColormap
 ) -> Iterator[Picture]:
     if _is_worth_plots(wake) and np.isfinite(values).any():
-        disc = wake.field, wake.radius, wake.hub
-        yield Picture(caption, figures.map_figure(*disc, values, title, colours, wake.convention))
+        plane = Plane(wake.field, wake.radius, wake.hub, small=True)
+        plane.spokes([f"{angle:.0f}°" for angle in wake.convention.from_ours(np.arange(0, 360, 30))])
+        plane.contours(values, title, colours)
+        yield Picture(caption, plane.figure)
 
 
 def _field(wake: WakeAnalysis) -> Blocks:

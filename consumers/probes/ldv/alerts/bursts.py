@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakesurvey.consumers.alerts.check import Board, Check
-from wakesurvey.consumers.alerts.probe_checks import part_of
-from wakesurvey.consumers.alerts.saturation import piled_at_top
+from wakesurvey.consumers.alerts.probe_checks import part_of, piled_at_top
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.weights import FEWEST_PER_TIME_SCALE, memory
 from wakesurvey.consumers.probes.ldv.alerts.buffer import bursts_in, stream_of

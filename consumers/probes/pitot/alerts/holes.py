@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakesurvey.consumers.alerts.check import Board, Check, dotted, keyed
-from wakesurvey.consumers.alerts.saturation import piled_at_top
+from wakesurvey.consumers.alerts.probe_checks import piled_at_top
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.probes.pitot.pressures import transducers_of
 from wakesurvey.consumers.reduction.segments import Segment

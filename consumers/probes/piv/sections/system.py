@@ -15,9 +15,8 @@ from wakesurvey.consumers.probes.piv.job.zones import FATES
 from wakesurvey.consumers.probes.piv.reduction import PivFindings
 from wakesurvey.consumers.probes.piv.sections import figures
 from wakesurvey.consumers.probes.piv.sections.budget import budget_section
-from wakesurvey.consumers.report import figures as maps
 from wakesurvey.consumers.report.layout.model import Blocks, Picture, Section, Table
-from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW, HIGH_IS_DARK, SIGNED
+from wakesurvey.consumers.report.plots.plane import FEWEST_TO_DRAW, HIGH_IS_DARK, SIGNED, Plane
 from wakesurvey.consumers.report.wake.tables import across
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, percent, span
 
@@ -186,8 +185,9 @@ def _stresses(reduced: PivFindings) -> Blocks:
         rows.append([name, fixed(values[peak], 2), *place])
         if np.isfinite(values).sum() >= FEWEST_TO_DRAW:
             kind, colours = ("Normal", HIGH_IS_DARK) if at < 3 else ("Shear", SIGNED)
-            disc = plane.field, given.propeller_radius, given.hub_radius
-            yield Picture(f"{kind} stress {name}.", maps.map_figure(*disc, values, "10⁻³ U²", colours))
+            drawn = Plane(plane.field, given.propeller_radius, given.hub_radius, small=True)
+            drawn.contours(values, "10⁻³ U²", colours)
+            yield Picture(f"{kind} stress {name}.", drawn.figure)
     caption = "The largest of each stress. Chance favours the largest, so it has no interval."
     yield Table(caption, ("stress", "value, 10⁻³ U²", "y, mm", "z, mm"), rows)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakesurvey.consumers.analysis.ldv.histogram import histogram
+from wakesurvey.consumers.analysis.ldv.moments import histogram
 from wakesurvey.consumers.console.page_state import PageState
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.consumers.reduction.buffer import KeepLatest, WindowBuffer

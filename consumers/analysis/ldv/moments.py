@@ -1,4 +1,4 @@
-"""Weighted moments beyond the mean, with no N − 1. Rows that are not finite are passed over.
+"""Weighted histograms, and moments beyond the mean with no N − 1. Rows that are not finite are passed over.
 
 Each interval is that of the mean of its moment's influence function, the share that one burst has in
 the moment's error. So it allows for correlation between bursts just as the mean's interval does.
@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.uncertainty import Joint, series_statistics
+
+_MOST_BINS = 400
 
 
 class Estimate(NamedTuple):
@@ -133,3 +135,25 @@ def _mean(values: Floats, weights: Floats) -> float:
 
 def _interval(influence: Floats, weights: Floats) -> float:
     return series_statistics(np.arange(influence.size, dtype=np.float64), influence, weights).u95_mean
+
+
+class Histogram(NamedTuple):
+    edges: Floats
+    """One more than there are bins. Every burst that weighs anything lies within them."""
+    density: Floats
+    """Share of the weight per unit of the values, so the area is 1."""
+
+
+def histogram(values: ArrayLike, weights: ArrayLike | None = None) -> Histogram | None:
+    """Return equal bins by Freedman and Diaconis's rule, about 400 at most; None if there is no scatter."""
+    (v,), w = usable_rows([values], weights)
+    levels = np.unique(v)
+    if levels.size < 2:
+        return None
+    low, spread, step = levels[0], levels[-1] - levels[0], np.diff(levels).min()
+    width = max(2 * np.ptp(np.percentile(v, [25, 75])) / v.size ** (1 / 3), spread / _MOST_BINS)
+    # Rounded readings would draw a comb, unless every bin holds as many of their levels.
+    width = width if width > 1e3 * step else step * math.ceil(width / step)
+    low -= step / 2
+    share = np.bincount(((v - low) / width).astype(np.intp), w)
+    return Histogram(low + width * np.arange(share.size + 1), share / width)

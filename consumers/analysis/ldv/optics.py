@@ -61,8 +61,6 @@ class Refraction:
     """The velocity component that is measured."""
     scale: float
     """The velocity along `direction`, over the one read with the fringe spacing in air."""
-    axis: Floats
-    """The bisector of the beams."""
     travel: float
     """How far the measuring volume moves along the window's normal, per unit that the probe does."""
     drift: Floats
@@ -101,8 +99,7 @@ def through_window(
     reach = np.linalg.lstsq(np.column_stack([in_water[0], -in_water[1]]), entries[1] - entries[0])[0]
     moved = (entries + reach[:, None] * in_water).mean(axis=0)
     travel = float(moved @ normal)
-    bisector = _unit(in_water.sum(axis=0), "axis")
-    return Refraction(_unit(difference, "direction"), scale, bisector, travel, moved - travel * normal)
+    return Refraction(_unit(difference, "direction"), scale, travel, moved - travel * normal)
 
 
 def _unit(vector: ArrayLike, name: str) -> Floats:

@@ -11,11 +11,12 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats
 from wakesurvey.consumers.analysis.ldv.coincidence import coincident
 from wakesurvey.consumers.analysis.ldv.correlation import FEWEST_TIME_SCALES, Correlation, autocorrelation
-from wakesurvey.consumers.analysis.ldv.histogram import Histogram, histogram
 from wakesurvey.consumers.analysis.ldv.moments import (
     UNKNOWN,
     Estimate,
+    Histogram,
     Moments,
+    histogram,
     kinetic_energy,
     moments,
     reynolds_stress,

@@ -102,10 +102,6 @@ class Tally:
         return Tally(tuple(kept))
 
     @property
-    def maps(self) -> int:
-        return sum(batch.moments.maps for batch in self.batches)
-
-    @property
     def total(self) -> Moments:
         if not self.batches:
             raise ValueError("there are no maps")

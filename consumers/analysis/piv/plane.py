@@ -65,36 +65,34 @@ class Plane:
 
 
 def assemble_campaign(
-    cuts: Sequence[Cut], plane: float = 0.0, spacing: float | None = None, tolerance: float = 0.0005
+    cuts: Sequence[Cut], plane: float = 0.0, spacing: float | None = None
 ) -> tuple[list[Cut], Plane]:
     """Return the cuts with the scatter between passes that all of them show, and the plane that they make.
 
     Overlaps are part of that evidence, so they are judged by the limits that passes and repeats alone give.
     """
-    first = assemble_cuts(known := with_campaign_scatter(cuts), plane, spacing, tolerance)
+    first = assemble_cuts(known := with_campaign_scatter(cuts), plane, spacing)
     once = {view[0] for view in views_of(known)}
     readings = [each for each in first.readings if each.cut in once]
     shown = {axis: found for axis in range(3) if (found := mismatch(readings, axis))}
     if not shown:
         return known, first
-    whole = assemble_cuts(known := with_campaign_scatter(cuts, shown), plane, spacing, tolerance)
+    whole = assemble_cuts(known := with_campaign_scatter(cuts, shown), plane, spacing)
     return known, replace(whole, overlaps=first.overlaps, crossing=first.crossing)
 
 
-def assemble_cuts(
-    cuts: Sequence[Cut], plane: float = 0.0, spacing: float | None = None, tolerance: float = 0.0005
-) -> Plane:
+def assemble_cuts(cuts: Sequence[Cut], plane: float = 0.0, spacing: float | None = None) -> Plane:
     """Return the field at x = `plane` [m], whatever the order of `cuts`.
 
     Its points are where cuts cross, and `spacing` [m] apart along each: two vectors unless given, and none
-    for infinity. Zones within `tolerance` [m] of each other's sheet are of one cut.
+    for infinity.
     """
     if len({cut.name for cut in cuts}) < len(cuts) or not cuts:
         raise ValueError("there must be at least one cut, and each needs a name of its own")
     spacing = 2 * max(cut.spacing for cut in cuts) if spacing is None else spacing
     if not spacing > 0:
         raise ValueError(f"the spacing of points must be above 0 m, not {spacing:g} m")
-    sheets = sheets_of(cuts, plane, tolerance)
+    sheets = sheets_of(cuts, plane)
     places, members = points_of(sheets, spacing)
     by_sheet = [
         [readings_of(cut, sheet, sheets, places, rows) for cut in sheet.zones]

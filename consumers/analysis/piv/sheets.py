@@ -9,6 +9,9 @@ import numpy as np
 from wakesurvey.consumers.analysis.field import Floats, Indices
 from wakesurvey.consumers.analysis.piv.cuts import Cut
 
+_SAME_SHEET_M = 0.0005
+"""Zones this near each other's sheet are of one cut."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
@@ -43,14 +46,14 @@ def _mean(values: Floats) -> Floats:
     return np.asarray(np.nansum(values, axis=0) / np.where(count > 0, count, np.nan))
 
 
-def sheets_of(cuts: Sequence[Cut], plane: float, tolerance: float) -> list[Sheet]:
+def sheets_of(cuts: Sequence[Cut], plane: float) -> list[Sheet]:
     """Return the horizontal sheets by rising z, then the vertical ones by rising y."""
     found: list[Sheet] = []
     for axis in (1, 2):
         offsets = {cut: cut.line(plane, np.zeros(1))[0, 3 - axis] for cut in cuts if cut.axis == axis}
         groups: list[list[Cut]] = []
         for cut in sorted(offsets, key=lambda each: (offsets[each], each.name)):
-            if not groups or offsets[cut] - offsets[groups[-1][0]] > tolerance:
+            if not groups or offsets[cut] - offsets[groups[-1][0]] > _SAME_SHEET_M:
                 groups.append([])
             groups[-1].append(cut)
         found += [Sheet(tuple(group), plane) for group in groups]

@@ -29,7 +29,6 @@ from wakesurvey.daemon.domain.probes.piv import PivProbe
 from wakesurvey.daemon.domain.recordings import taken_within
 from wakesurvey.daemon.domain.statistics import PointStatistics
 
-SAME_SHEET_M = 0.0005
 _FEWEST_FOR_A_GRID = 7
 
 
@@ -142,7 +141,7 @@ def reduce_campaign(campaign: Campaign, job: Job) -> PivFindings:
     spacing = campaign.spacing or (math.inf if _make_a_grid(list(cuts.values()), campaign.plane) else None)
     if not cuts:
         return PivFindings(campaign, outcome, {}, None)
-    widened, plane = assemble_campaign(list(cuts.values()), campaign.plane, spacing, SAME_SHEET_M)
+    widened, plane = assemble_campaign(list(cuts.values()), campaign.plane, spacing)
     return PivFindings(campaign, outcome, dict(zip(cuts, widened, strict=True)), plane)
 
 
@@ -151,7 +150,7 @@ def _make_a_grid(cuts: list[Cut], plane: float) -> bool:
 
     One between lacks a component, and so looks like a hole.
     """
-    along = [sheet.axis for sheet in sheets_of(cuts, plane, SAME_SHEET_M)]
+    along = [sheet.axis for sheet in sheets_of(cuts, plane)]
     fewer, more = sorted(along.count(axis) for axis in (1, 2))
     return fewer >= max(_FEWEST_FOR_A_GRID, more / 2)
 

@@ -45,7 +45,7 @@ def _source(survey: Survey, probe: LdvProbe, point: int) -> Source:
             f"{survey.folder}: point {point} has no window that counts: it is unmeasured or rejected, "
             "or its file is damaged"
         )
-    datum = record.datums[segments[-1].window.opened.datum - 1]
+    datum = record.datum_of(segments[-1].window)
     beams = beams_of(probe, part, record.calibrations, stream_direction(probe, datum)).values()
     speed = mean_speed(segments)
     one_clock = len({beam.channel.topic for beam in beams}) == 1

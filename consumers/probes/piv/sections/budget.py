@@ -12,7 +12,7 @@ from wakesurvey.consumers.analysis.piv.plane import STRESSES, Plane
 from wakesurvey.consumers.analysis.piv.readings import PRECISION
 from wakesurvey.consumers.analysis.piv.sheets import gradients, sheets_of
 from wakesurvey.consumers.formats.rounding import NOT_MEASURED, fixed
-from wakesurvey.consumers.probes.piv.reduction import SAME_SHEET_M, PivFindings
+from wakesurvey.consumers.probes.piv.reduction import PivFindings
 from wakesurvey.consumers.report.layout.model import Section, Table
 from wakesurvey.consumers.report.wording import COMPONENTS, counted, listed, percent
 
@@ -127,7 +127,7 @@ def _bias_table(reduced: PivFindings, name: str) -> Table | None:
     if not (example := _example(reduced, name)):
         return None
     cut, place = example
-    sheets = sheets_of(list(reduced.cuts.values()), reduced.campaign.plane, SAME_SHEET_M)
+    sheets = sheets_of(list(reduced.cuts.values()), reduced.campaign.plane)
     sheet = next(each for each in sheets if cut in each.zones)
     vx, slope = cut.values(place)[0, 0], gradients(cut, sheet, sheets, place[:, cut.axis])[0][:, 0, 0]
     scale, bias = cut.scale, cut.bias

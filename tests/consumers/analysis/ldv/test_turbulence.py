@@ -8,10 +8,10 @@ from scipy import stats
 
 from support.ldv.series import biased_bursts, correlated
 from wakesurvey.consumers.analysis.ldv.correlation import autocorrelation
-from wakesurvey.consumers.analysis.ldv.histogram import histogram
 from wakesurvey.consumers.analysis.ldv.moments import (
     Estimate,
     covariance,
+    histogram,
     kinetic_energy,
     moments,
     reynolds_stress,

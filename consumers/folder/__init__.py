@@ -1,4 +1,4 @@
-"""Reads, writes and verifies survey folders. docs/survey-folder.md describes the format."""
+"""Reads, writes and verifies survey folders. docs/storage/folder.md describes the format."""
 
 from wakesurvey.consumers.folder.reader import Survey, open_survey
 

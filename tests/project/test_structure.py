@@ -1,4 +1,4 @@
-"""Rules of the source's layout that the import contracts cannot state. docs/architecture.md has the reasons."""
+"""Rules of the layout that the import contracts cannot state. docs/architecture.md has the reasons."""
 
 import ast
 import re

@@ -28,7 +28,6 @@ class ChannelView:
     channel: Channel | None
     mean: Floats
     rms: Floats
-    speed: float
     samples: float
     """The median number of independent ones."""
     bias_left: float
@@ -95,9 +94,7 @@ def _add(
         for at, (reading, _, _) in enumerate(found[some]):
             _enter(reading, {name: float(each[at]) for name, each in errors.items()}, beam, probe)
     samples = float(np.median([_independent_samples(reading) for reading, _, _ in found]))
-    return ChannelView(
-        first.part, beam, channel, mean, rms, float(speed.mean()), samples, float(np.median(left))
-    )
+    return ChannelView(first.part, beam, channel, mean, rms, samples, float(np.median(left)))
 
 
 def _as_seen(

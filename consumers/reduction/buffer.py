@@ -42,9 +42,9 @@ class KeepLatest(KeepAll):
     _count = 0
 
     def add(self, block: Samples) -> None:
-        blocks, count = self.blocks, self._count + len(block)
+        blocks, count, limit = self.blocks, self._count + len(block), self.LIMIT
         blocks.append(block)
-        while count - len(blocks[0]) >= self.LIMIT:
+        while count - len(blocks[0]) >= limit:
             count -= len(blocks.popleft())
         self._count = count
 

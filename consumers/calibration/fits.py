@@ -24,6 +24,7 @@ from wakesurvey.consumers.calibration.records import (
     months_after,
 )
 from wakesurvey.daemon.domain.datum import MAX_ANGLE, Datum, Sign
+from wakesurvey.daemon.domain.models import prefixed
 
 _LEAST_GROWTH = 1e-3
 _WHOLE_TRAVEL_M = 100.0
@@ -191,10 +192,8 @@ def transducer_calibration(
     columns = {number: np.asarray(values, np.float64) for number, values in sorted(readings.items())}
     channels = {}
     for number, values in columns.items():
-        try:
+        with prefixed(f"channel {number}"):
             fit = fit_transducer(heads, values)
-        except ValueError as error:
-            raise ValueError(f"channel {number}: {error}") from None
         found = vars(fit) | {"residuals": fit.residuals.tolist()}
         channels[number] = Transducer(**found, lowest=heads.min(), highest=heads.max())
 

@@ -16,6 +16,7 @@ from wakesurvey.consumers.analysis.pitot.reduction import LeaveOutError, Reducti
 from wakesurvey.consumers.analysis.pitot.reynolds import reynolds_warnings
 from wakesurvey.consumers.analysis.pitot.rows import Rows, checked_rows
 from wakesurvey.consumers.formats.pitot.calibration import COLUMNS, parse_readings
+from wakesurvey.daemon.domain.models import prefixed
 
 FORMAT = 1
 KIND = "five-hole"
@@ -172,11 +173,9 @@ def parse_probe_calibration(text: str, name: str) -> ProbeCalibration:
     It is fitted again from its readings. A plain table gets the default method and convention.
     """
     table = None if is_calibration_file(text) else parse_readings(text, name).values
-    try:
+    with prefixed(name):
         readings, label = _from_json(text) if table is None else (table, {})
         return fit_table(readings, **label)
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
 
 
 def is_calibration_file(text: str) -> bool:

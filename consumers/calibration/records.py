@@ -21,7 +21,7 @@ from wakesurvey.consumers.analysis.ldv.calibration import free_stream_response
 from wakesurvey.consumers.formats.drafts import write_whole
 from wakesurvey.consumers.formats.rounding import with_uncertainty
 from wakesurvey.daemon.domain.datum import Sign
-from wakesurvey.daemon.domain.models import Line, Model, Position, Text, explained
+from wakesurvey.daemon.domain.models import Line, Model, Position, Text, explained, prefixed
 
 FORMAT = 1
 MAX_CHARACTERS = 16 << 20
@@ -256,10 +256,8 @@ def free_stream_calibration(
     for name, passes in readings.items():
         rows = np.array(passes, np.float64).reshape(-1, 4)
         speed, mean, u95_mean, rms = rows.T
-        try:
+        with prefixed(f"channel {name}"):
             slope, offset, u95 = free_stream_response(speed, mean, u95_mean)
-        except ValueError as error:
-            raise ValueError(f"channel {name}: {error}") from None
         ratios = (rms / speed)[np.isfinite(rms)]
         noise = math.sqrt(np.mean(ratios**2)) if ratios.size else None
         kept = as_readings(

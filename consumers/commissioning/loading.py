@@ -6,7 +6,7 @@ from pathlib import Path
 
 from wakesurvey.daemon.control.keyring import Keyring
 from wakesurvey.daemon.domain.grids.places import grid_places
-from wakesurvey.daemon.domain.models import read_toml
+from wakesurvey.daemon.domain.models import prefixed, read_toml
 from wakesurvey.daemon.domain.plan import Plan
 from wakesurvey.daemon.domain.plan_text import plan_from_text
 from wakesurvey.daemon.domain.probes import Probe
@@ -48,10 +48,8 @@ def local_access(rig: Rig) -> tuple[str, Path | None]:
 def load_plan(path: Path) -> Plan:
     """Return the plan with its listed points filled in: the daemon is sent contents, never a path."""
     plan = plan_from_text(read_toml(path)[1], path, lambda name: _listed_points(path.parent / name))
-    try:
+    with prefixed(path):
         grid_places(plan)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
     return plan
 
 

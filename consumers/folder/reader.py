@@ -16,6 +16,7 @@ from wakesurvey.consumers.folder.parts import index_path, part_numbers, samples_
 from wakesurvey.daemon.domain import events
 from wakesurvey.daemon.domain.events import Step
 from wakesurvey.daemon.domain.fold import checked_record
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.daemon.domain.record import Record, Window
 from wakesurvey.daemon.domain.recordings import references, taken_within
 from wakesurvey.daemon.domain.topics import SURVEY, Map, Samples, no_samples
@@ -103,10 +104,8 @@ class Survey:
 
     @cached_property
     def record(self) -> Record:
-        try:
+        with prefixed(self.folder):
             return checked_record(self.history)
-        except ValueError as error:
-            raise ValueError(f"{self.folder}: {error}") from None
 
     def samples_of(self, part: Map, topic: str) -> Samples:
         """Return a part's samples, mapped so that a window costs the memory of its own samples alone."""

@@ -21,6 +21,7 @@ from wakesurvey.consumers.formats.terminal import say
 from wakesurvey.consumers.formats.typed import Quantity
 from wakesurvey.daemon.bus import BusError
 from wakesurvey.daemon.bus.requests import local_user
+from wakesurvey.daemon.domain.models import prefixed
 
 if TYPE_CHECKING:
     from wakesurvey.consumers.calibration.records import Calibration
@@ -88,10 +89,8 @@ class Job:
 
         if self.readings:
             rows = read_rows(self.readings, columns)
-            try:
+            with prefixed(self.readings):
                 return fit_rows(rows)
-            except ValueError as error:
-                raise ValueError(f"{self.readings}: {error}") from None
         for number, step in enumerate(steps, 1):
             say(f"{number}. {step}")
         self._sheet = (self.output or Path(name)).with_suffix(".readings.csv")

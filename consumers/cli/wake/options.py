@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from wakesurvey.consumers.cli.options import comma_parts, disguised, in_panel, positive_speed
 from wakesurvey.consumers.formats.typed import angle, quantity
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.devices.units import LENGTH
 
 if TYPE_CHECKING:
@@ -119,10 +120,8 @@ def load_wake(
 def angle_convention(flag: str, text: str) -> "AngleConvention":
     from wakesurvey.consumers.formats.wakes.reading import parse_angles
 
-    try:
+    with prefixed(flag):
         return parse_angles(text)
-    except ValueError as error:
-        raise ValueError(f"{flag}: {error}") from None
 
 
 def _reading(typed: WakeOptions) -> "ReadOptions":

@@ -9,6 +9,7 @@ from wakesurvey.consumers.cli.options import AsJson, print_json, print_lines
 from wakesurvey.consumers.cli.wake import numbers as wake_numbers
 from wakesurvey.consumers.cli.wake.options import WakeOptions, load_wake, with_reading_flags
 from wakesurvey.consumers.formats.rounding import json_keys
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.devices.units import AREA, LENGTH, SPEED
 
 if TYPE_CHECKING:
@@ -178,7 +179,5 @@ def _local_wake(
         f"Its wake is the mean from r/R = {low:g} to {high:g} at θ = {theta:g}°.",
     ]
     notes += [f"{wake.name}: {remark}" for remark in remarks]
-    try:
+    with prefixed(wake.name):
         return local_wake(wake.field, radius, *place)
-    except ValueError as error:
-        raise ValueError(f"{wake.name}: {error}") from None

@@ -26,6 +26,7 @@ from wakesurvey.consumers.probes.pitot.calibration_page.page import (
     render_probe_page,
 )
 from wakesurvey.consumers.probes.pitot.pressure_table import mapped_columns
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.devices.files.text import read_text
 
 _MOST_STRAYS_SHOWN = 40
@@ -80,10 +81,8 @@ def fit_and_write(
     source: Source, out: Path, page: Path, existed: bool
 ) -> tuple[ProbeCalibration, Path | None]:
     """Write the calibration and its page. Return it, and where the one that `existed` at `out` was put."""
-    try:
+    with prefixed(source.file):
         calibration = fit_table(source.readings.values, **source.label)
-    except ValueError as error:
-        raise ValueError(f"{source.file}: {error}") from None
     content = calibration.to_json().encode()
     plots = render_probe_page({calibration.serial or source.file.name: calibration})
     kept = None

@@ -21,6 +21,7 @@ from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.pitot.calibration import PASCALS, Columns, parse_column_map, parse_columns
 from wakesurvey.consumers.formats.pitot.flow import write_flow
 from wakesurvey.consumers.formats.pitot.zeros import find_zeros
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.files.cells import plain_unit
 from wakesurvey.devices.files.text import read_text
@@ -153,10 +154,8 @@ def kinematic_viscosity(given: float | None, temperature: float | None, salinity
 def mapped_columns(text: str, file: Path, column_map: str, unit: str) -> Columns:
     if unit and plain_unit(unit) not in PASCALS:
         raise ValueError(f"--unit: {unit!r} is not one of {', '.join(PASCALS)}")
-    try:
+    with prefixed("--columns"):
         sources = parse_column_map(column_map)
-    except ValueError as error:
-        raise ValueError(f"--columns: {error}") from None
     return parse_columns(text, str(file), sources, unit)
 
 

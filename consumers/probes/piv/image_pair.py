@@ -13,6 +13,7 @@ from wakesurvey.consumers.formats.drafts import drafting
 from wakesurvey.consumers.formats.frames import read_pair
 from wakesurvey.consumers.formats.masks import read_mask
 from wakesurvey.consumers.formats.terminal import printable
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.daemon.domain.topics import Map
 
 TITLES = "x,y,u,v,valid"
@@ -32,10 +33,8 @@ def evaluate_files(
     """Write the vectors to `out`, and perhaps their plot. Return their counts, medians and warnings."""
     frames = read_pair(a, b, stacked=stacked)
     mask = read_mask(mask_file, frames[0].shape) if mask_file else None
-    try:
+    with prefixed(a):
         found = correlate(*frames, settings, mask)
-    except ValueError as error:
-        raise ValueError(f"{a}: {error}") from None
     masked = masked_windows(mask, found.x, found.y, settings.window)
     _write(found, out)
     if plot:

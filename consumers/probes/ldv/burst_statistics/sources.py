@@ -7,6 +7,7 @@ from pathlib import Path
 from wakesurvey.consumers.analysis.ldv.moments import Estimate
 from wakesurvey.consumers.analysis.ldv.outliers import Rule
 from wakesurvey.consumers.analysis.ldv.summary import Bursts, Summary, summarise
+from wakesurvey.daemon.domain.models import prefixed
 from wakesurvey.daemon.domain.topics import Map
 from wakesurvey.devices.burst_files import read_runs
 from wakesurvey.devices.burst_files.recordings import run_labels
@@ -40,10 +41,8 @@ class Source:
     warnings: Sequence[str] = ()
 
     def summary(self, weight: str, rule: Rule, window_s: float | None, shaft_bins: int | None) -> Summary:
-        try:
+        with prefixed(f"{self.about.path}{self.about.within}"):
             found = summarise(self.channels, weight, rule, window_s, shaft_bins)
-        except ValueError as error:
-            raise ValueError(f"{self.about.path}{self.about.within}: {error}") from None
         channels = [replace(each, rate_hz=self.rates.get(each.name, each.rate_hz)) for each in found.channels]
         return replace(found, channels=channels, warnings=[*found.warnings, *self.warnings])
 

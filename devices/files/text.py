@@ -4,30 +4,22 @@ import os
 from pathlib import Path
 
 MAX_BYTES = 128 * 2**20
-_RANKS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "latin_1": 2, "utf_16_le": 3, "utf_16_be": 3}
-"""The encodings that are read, the likeliest first. Latin-1 has the five bytes that Windows-1252 lacks."""
-_MOST_MESS = 2.5
-"""On charset-normalizer's scale, punctuation scores at most 1, and the zero bytes of UTF-16 about 4."""
+_MARKED = ["utf_16", "utf_32"]
+_NARROW = ["utf_8", "cp1252", "latin_1", *_MARKED]
+"""Latin-1 takes any bytes, so that a remark in another code page leaves the numbers readable."""
+_WIDE = ["utf_16_le", "utf_16_be", *_MARKED]
 
 
 def decode(data: bytes, name: object) -> str:
     """Return the text, without its byte-order mark. `name` begins the ValueError for what is not text."""
     from charset_normalizer import from_bytes
 
-    # Its defaults are for prose: they turn down a table rich in signs, or take it for Chinese. So it only
-    # rules encodings out, and its own order holds only within a rank. It decodes all the bytes whatever
-    # the size of the sample, and a longer one would only slow it with a search for the language.
-    matches = from_bytes(
-        data,
-        steps=1,
-        chunk_size=64,
-        threshold=_MOST_MESS,
-        cp_isolation=list(_RANKS),
-        preemptive_behaviour=False,
-    )
-    # It files Windows-1252 under UTF-16-LE when they score alike, as Python hashes both texts alike.
-    fitting = [each for match in matches for each in (match, *match.submatch)]
-    match = min(fitting, key=lambda each: _RANKS[each.encoding], default=None)
+    # The library judges a sample as prose, and would take a table rich in signs for Chinese. With no sample
+    # it takes the first encoding that fits. Only unmarked UTF-16 needs one, for its byte order.
+    encodings, sample = (_WIDE, 64) if 0 in data[:2] else (_NARROW, 0)
+    match = from_bytes(
+        data, steps=1, chunk_size=sample, threshold=2.5, cp_isolation=encodings, preemptive_behaviour=False
+    ).best()
     if match is None or "\0" in (text := str(match)):
         raise ValueError(f"{name}: is not a text file: it holds zero bytes")
     if text.startswith("ï»¿"):

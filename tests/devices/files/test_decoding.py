@@ -31,8 +31,20 @@ def test_a_file_beyond_the_librarys_size_for_lazy_decoding():
     assert all(decode(text.encode(encoding), "f") == text for encoding in ("utf-8-sig", "cp1252"))
 
 
-def test_a_remark_in_another_code_page_leaves_the_numbers_readable():
-    assert decode("# Prüfstand 2\ny,z\n1,2\n".encode("cp850"), "f").endswith("stand 2\ny,z\n1,2\n")
+@pytest.mark.parametrize("start", ["", "# ", "#  "])
+@pytest.mark.parametrize(
+    ("remark", "encoding"),
+    [
+        ("Prüfstand", "cp850"),
+        ("╔" + "═" * 70 + "╗", "cp850"),
+        ("伴流計測結果　模型船　満載状態", "shift_jis"),
+        ("船模伴流测量结果", "gbk"),
+        ("반류 계측 결과", "euc_kr"),
+        ("Попутный поток", "cp1251"),
+    ],
+)
+def test_a_remark_in_another_code_page_leaves_the_numbers_readable(start, remark, encoding):
+    assert decode(f"{start}{remark} 2\ny,z\n1,2\n".encode(encoding), "f").endswith(" 2\ny,z\n1,2\n")
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from wakesurvey.consumers.reduction.point import Measurement, PointResult, Point
 from wakesurvey.consumers.reduction.reading import NOT_COMMON, Reading
 from wakesurvey.consumers.reduction.reduced import Findings, Reduced, Writer, is_complete
 from wakesurvey.consumers.reduction.reducer import Job, Reducer
-from wakesurvey.consumers.reduction.segments import Segment, mean_speed, measured_points
+from wakesurvey.consumers.reduction.segments import Segment, mean_speed, measured_points, segments_of
 from wakesurvey.consumers.reduction.tables import Row, write_by_angle, write_table
 from wakesurvey.consumers.reduction.velocity import PointVelocity, combine, merge_rows
 from wakesurvey.daemon.domain.record import Window
@@ -35,10 +35,16 @@ class PointReducer(Reducer[Findings]):
 
     columns: ClassVar[Sequence[str]] = ("n",)
     """The titles of what `cells` adds to `points.csv`."""
+    zeros: Any = ()
+    """What `zero` made of the zero windows, in order, for `measure` to take off its readings."""
 
     @abstractmethod
     def measure(self, samples: PointSamples) -> Measurement:
         """Return mean velocities along known directions, over `samples.speed`, with their errors."""
+
+    def use_zeros(self, zeros: Sequence[Any]) -> None:
+        """Keep the zeros: those round the point while it is measured, and afterwards all that count."""
+        self.zeros = zeros
 
     @property
     def speed_u95(self) -> float:
@@ -78,6 +84,7 @@ class PointReducer(Reducer[Findings]):
     def live(
         self, point: int, segments: Sequence[Segment], zeros: Sequence[Any], final: bool
     ) -> PointStatistics:
+        self.use_zeros(zeros)
         result = self.reduce_point(point, segments, whole=final)
         least, _ = self.record.plan.dwell.limits(self.record.points[point].check)
         found, over = result.estimate, self.over_tolerance(result)
@@ -100,9 +107,17 @@ class PointReducer(Reducer[Findings]):
         )
 
     def reduce(self, survey: Survey, job: Job) -> Reduced[Findings]:
-        return self.assemble(
-            {point: self.reduce_point(point, each) for point, each in measured_points(survey)}
-        )
+        self.read_zeros(survey)
+        return self.assemble(self.reduce_points(survey))
+
+    def read_zeros(self, survey: Survey) -> None:
+        """Use all the zeros of a survey that count."""
+        at_rest = [each for each in self.record.windows if each.opened.kind == "zero"]
+        segments = (own for each in filter(self.record.counts, at_rest) for own in segments_of(survey, each))
+        self.use_zeros([zero for zero in map(self.zero, segments) if zero is not None])
+
+    def reduce_points(self, survey: Survey) -> dict[int, PointResult]:
+        return {point: self.reduce_point(point, each) for point, each in measured_points(survey)}
 
     def reduce_point(self, point: int, segments: Sequence[Segment], whole: bool = True) -> PointResult:
         """Return a point's result. There must be a segment, and each must have a reference speed."""

@@ -50,6 +50,9 @@ async def test_a_hot_film_goes_from_a_survey_to_a_report(tmp_path, with_a_hot_fi
         await day.stop("daemon")
         checked = await asyncio.to_thread(wakesurvey, "check", day.rig, tmp_path / "plan.toml")
         assert checked.returncode == 0 and "48 points" in checked.stdout, checked.stdout + checked.stderr
+        (tmp_path / "calm.toml").write_text(tomli_w.dumps(contents | {"grid": {"kind": "free-stream"}}))
+        refused = await asyncio.to_thread(wakesurvey, "check", day.rig, tmp_path / "calm.toml")
+        assert refused.returncode and "hot film makes no record" in refused.stdout + refused.stderr
         await day.start("daemon")
         await day.instruments_up()
         await day.run(contents)

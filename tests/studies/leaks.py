@@ -16,7 +16,6 @@ import numpy as np
 
 from wakesurvey.consumers.folder import open_survey
 from wakesurvey.consumers.probes.pitot.heads import reduction_of
-from wakesurvey.consumers.probes.pitot.pressures import zeros_of
 from wakesurvey.consumers.probes.pitot.proofs import Proofs
 from wakesurvey.consumers.probes.pitot.whole_survey import sighting
 from wakesurvey.consumers.reduction.reducer import reducer_for
@@ -57,7 +56,7 @@ def main(*folders):
     for folder in folders:
         survey = open_survey(Path(folder))
         record, reducer = survey.record, reducer_for(survey.record)
-        reducer.zeros = zeros_of(reducer.probe, survey)
+        reducer.read_zeros(survey)
         results = {point: reducer.reduce_point(point, each) for point, each in measured_points(survey)}
         sound = sorted(map(sighting, results.values()), key=lambda each: each.window)
         visits += sum(record.points[each.point].repeat for each in sound)

@@ -13,8 +13,7 @@ from wakesurvey.consumers.analysis.pitot.coefficients import HOLE_PLACES
 from wakesurvey.consumers.analysis.transducers import AIR_DENSITY
 from wakesurvey.consumers.calibration.cited import Texts, cited
 from wakesurvey.consumers.calibration.records import Transducer, TransducerCalibration
-from wakesurvey.consumers.folder import Survey
-from wakesurvey.consumers.reduction.segments import Segment, segments_of
+from wakesurvey.consumers.reduction.segments import Segment
 from wakesurvey.consumers.reduction.water import water_density
 from wakesurvey.daemon.domain.probes.pitot import HOLES, PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
@@ -142,11 +141,3 @@ def _depth(probe: PitotProbe, part: str, record: Record, segment: Segment) -> Fl
         return np.array([np.subtract(*(at[hole] for hole in tap.split("_"))) for tap in probe.taps_of(part)])
     read = np.array([at[tap] for tap in probe.taps_of(part)])
     return read if probe.plumbing == "absolute" else np.asarray(at["centre"] - read)
-
-
-def zeros_of(probe: PitotProbe, survey: Survey) -> Zeros:
-    """Return all the zeros of a survey that count."""
-    record = survey.record
-    at_rest = [each for each in record.windows if each.opened.kind == "zero" and record.counts(each)]
-    found = [zero_of(probe, record, segment) for each in at_rest for segment in segments_of(survey, each)]
-    return Zeros([zero for zero in found if zero], record.purges)

@@ -12,19 +12,17 @@ from wakesurvey.consumers.folder.reader import Survey
 from wakesurvey.consumers.probes.pitot.calibration_runs import pass_readings, probe_calibrations
 from wakesurvey.consumers.probes.pitot.heads import check_head, correct_shear, reduce_pitot
 from wakesurvey.consumers.probes.pitot.leaks import Level, Sighting
-from wakesurvey.consumers.probes.pitot.pressures import Zero, Zeros, roll_of, zero_of, zeros_of
+from wakesurvey.consumers.probes.pitot.pressures import Zero, Zeros, roll_of, zero_of
 from wakesurvey.consumers.probes.pitot.whole_survey import proved, sighting
 from wakesurvey.consumers.reduction.field_errors import Slopes
 from wakesurvey.consumers.reduction.free_stream import free_stream_records
 from wakesurvey.consumers.reduction.point import Measurement, PointResult, PointSamples
 from wakesurvey.consumers.reduction.point_reducer import PointReducer
-from wakesurvey.consumers.reduction.reduced import Reduced
-from wakesurvey.consumers.reduction.reducer import Distribution, Job
+from wakesurvey.consumers.reduction.reducer import Distribution
 from wakesurvey.consumers.reduction.segments import Segment, earlier_visits, measured_points
 from wakesurvey.consumers.reduction.tables import Row
 from wakesurvey.daemon.domain.probes.pitot import PitotProbe
 from wakesurvey.daemon.domain.record import Record, Window
-from wakesurvey.daemon.domain.statistics import PointStatistics
 
 _FLOW = ("yaw", "pitch", "q", "p_static", "misfit")
 
@@ -44,7 +42,7 @@ class PitotReducer(PointReducer[PitotFindings]):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self.zeros = Zeros()
+        self.zeros: Zeros = Zeros()
         self._levels: dict[str, Level] = {}
         self._set_aside: list[Sighting] = []
 
@@ -81,18 +79,14 @@ class PitotReducer(PointReducer[PitotFindings]):
     def findings(self) -> PitotFindings:
         return PitotFindings(self.zeros, self._levels)
 
-    def live(
-        self, point: int, segments: Sequence[Segment], zeros: Sequence[Zero], final: bool
-    ) -> PointStatistics:
+    def use_zeros(self, zeros: Sequence[Zero]) -> None:
         self.zeros = Zeros(zeros, self.record.purges)
-        return super().live(point, segments, zeros, final)
 
-    def reduce(self, survey: Survey, job: Job) -> Reduced[PitotFindings]:
-        self.zeros = zeros_of(self.probe, survey)
+    def reduce_points(self, survey: Survey) -> dict[int, PointResult]:
         earlier = (self.reduce_point(point, each) for point, each in earlier_visits(survey))
         # A visit whose pressures were lost says nothing of the head.
         self._set_aside = [sighting(each) for each in earlier if each.estimate.n]
-        return super().reduce(survey, job)
+        return super().reduce_points(survey)
 
     def zero(self, segment: Segment) -> Zero | None:
         return zero_of(self.probe, self.record, segment)
@@ -110,7 +104,7 @@ class PitotReducer(PointReducer[PitotFindings]):
 
     def records(self, survey: Survey) -> Mapping[str, CitedRecord]:
         """Return each head's calibration, or the probe's one free-stream record."""
-        self.zeros = zeros_of(self.probe, survey)
+        self.read_zeros(survey)
         if self.record.plan.purpose == "calibration":
             return probe_calibrations(self.probe, survey, self.zeros)
         results = (self.reduce_point(point, each) for point, each in measured_points(survey))

@@ -142,11 +142,10 @@ class Probe(Model):
             raise ValueError(CUTS_REFUSAL)
         if isinstance(grid, RakeGrid | CalibrationGrid):
             raise ValueError(f"grid: a {grid.kind} grid is for a Pitot probe")
+        if isinstance(grid, FreeStreamGrid):
+            raise ValueError(f"grid: this {self.noun} makes no record from a free-stream grid")
         places = grid_places(plan)
         for setup in self.planned_setups(plan):
-            if isinstance(grid, FreeStreamGrid):
-                found += [self.points_at(grid.place, setup)] * grid.passes
-                continue
             own = with_checks(plan, [self.points_at(place, setup) for place in places])
             own = toured(plan, own, levels_of(plan, places))
             found += (

@@ -91,7 +91,12 @@ async def test_a_file_cut_short_is_named_with_its_points(tmp_path):
         await day.run(plan(points=10))
         survey = await day.reported()
     window = survey.record.windows_of(1)[0]
-    (part,) = survey.parts_with("ldv.a", window.end - 10**8, window.end)
+    spans = [(part, part["topics"].get("ldv.a", {})) for part in survey.parts]
+    (part,) = [
+        part
+        for part, span in spans
+        if "samples" in span and span["first_time"] < window.end and span["last_time"] >= window.end - 10**8
+    ]
     path = day.survey / "raw" / f"{part['part']:06}.h5"
     path.write_bytes(path.read_bytes()[:-1000])
     for command in ("verify", "report"):

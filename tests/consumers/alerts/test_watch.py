@@ -338,6 +338,14 @@ def test_saturation(rig, clip, words):
     assert words in alerts(bus)[0].message
 
 
+def test_with_no_zero_to_compare_with_a_flat_reading_does_not_clear_saturation():
+    """As after a restart of the alerts. Without a zero, a wholly flat reading shows nothing either way."""
+    rng, bus = np.random.default_rng(8), survey(probe=PITOT)
+    for clip in (1820, 900, 900, 900, 900):
+        pressures(bus, rng, UNDER_WAY, 1, 20.0, clip)
+    assert story(bus) == ["+saturated:centre"]
+
+
 @pytest.mark.parametrize(("share", "words"), [(0.1, "10 % of its readings are out"), (1, "100 % of its")])
 def test_readings_that_the_driver_found_out_of_range(share, words):
     rng, bus = np.random.default_rng(8), survey(probe=PITOT)

@@ -128,18 +128,20 @@ class Holes(Check):
         full, rest = self._probe.pressure_range, self._at_rest
         for at, ordered in enumerate(np.sort(readings, axis=1)):
             message, flat = None, None
+            # Nearly all of it may be at the limit. A blocked hole would still show its noise.
+            ends = [end for end in ordered[[0, -1]] if np.mean(ordered == end) > 0.95]
             if piled_at_top(ordered):
                 flat = ordered[-1]
             elif piled_at_top(-ordered[::-1]):
                 flat = ordered[0]
             elif rest and rest.quick[at] > 0 and abs(look.mean[at] - rest.mean[at]) > _MOVED * rest.quick[at]:
-                # Nearly all of it may be at the limit. A blocked hole would still show its noise.
-                ends = [end for end in ordered[[0, -1]] if np.mean(ordered == end) > 0.95]
                 flat = ends[0] if ends and at not in self._coarse else None
             if full and (share := np.mean(np.abs(ordered) >= _FULL_SCALE * full)) > _AT_FULL_SCALE:
                 message = f"{share * 100:.0f} % of its readings are at the range of {full:g} Pa"
             elif flat is not None:
                 message = f"{np.mean(ordered == flat) * 100:.0f} % of its readings are flat at {flat:z.0f} Pa"
+            elif ends and rest is None:
+                continue  # With no zero to compare with, as after a restart, this shows nothing either way.
             self._weigh_saturation(at, look.window, message)
 
     def _weigh_saturation(self, at: int, window: Window, message: str | None) -> None:
